@@ -1,0 +1,17 @@
+"""Errors that the command line reports in a sentence, without a traceback."""
+
+
+class PipelineError(Exception):
+    """A run cannot start or go on. The message names the cause and the fix."""
+
+
+class ConfigError(PipelineError, ValueError):
+    """The experiment, or a file it names, is not valid."""
+
+
+class StoreError(PipelineError):
+    """The store cannot be read or written, or holds something else."""
+
+
+class ClusterError(PipelineError):
+    """The cluster cannot be reached or cannot do the work."""
