@@ -1,0 +1,1 @@
+"""Compiled loops. Nothing here is public; docs/solver.md derives the mathematics."""

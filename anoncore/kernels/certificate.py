@@ -1,0 +1,68 @@
+"""Feasibility and the duality gap, from the problem as given and not from any factorisation of it."""
+
+from typing import NamedTuple
+
+from anoncore.kernels.cone import Cone, combine, project
+from anoncore.kernels.dense import energy, multiply, multiply_adjoint
+from anoncore.kernels.jit import allocator, step
+from anoncore.kernels.lanes import LaneArray, maximum, minimum, pair, splat, sqrt, where
+from anoncore.kernels.transfer import complex_matrix, complex_vector, real_vector
+
+
+class Problem(NamedTuple):
+    """Maximise the margin of G z subject to ‖z‖ ≤ 1 and ‖F_j z‖ ≤ 1; with room to check an answer."""
+
+    gain: LaneArray  # G
+    limits: LaneArray  # the F_j, stacked
+    weights: LaneArray  # the multiplier of each F_j
+    leak: LaneArray
+    pushback: LaneArray
+    residual: LaneArray
+
+
+@allocator
+def new_problem(n_streams: int, size: int, n_limits: int, n_rows: int) -> Problem:
+    return Problem(
+        complex_matrix(n_streams, size),
+        complex_matrix(n_limits * n_rows, size),
+        real_vector(n_limits),
+        complex_vector(n_rows),
+        complex_vector(size),
+        complex_vector(size),
+    )
+
+
+@step
+def certify(problem: Problem, cone: Cone, z: LaneArray, bounds: LaneArray) -> None:
+    """Scale z onto its tightest limit; put its margin, and a bound on every margin, in `bounds`.
+
+    For any λ ≥ 0 and any vectors v_j, no feasible point has a margin above
+    (‖Gᴴ y − Σ F_jᴴ v_j‖ + Σ ‖v_j‖) / Σ λ. We take v_j = weight_j F_j z.
+    """
+    for p in range(cone.scratch.shape[0]):
+        cone.scratch[p] = maximum(cone.multipliers[p], 0.0)
+    total = combine(cone, cone.scratch)
+    multiply_adjoint(problem.gain, cone.pull, problem.residual)
+    load, bound = energy(z), splat(0.0)
+    n_rows = problem.leak.shape[0]
+    for j in range(problem.weights.shape[0]):
+        limit = problem.limits[j * n_rows : (j + 1) * n_rows]
+        multiply(limit, z, problem.leak)
+        used = energy(problem.leak)
+        load = maximum(used, load)
+        bound += problem.weights[j] * sqrt(used)
+        multiply_adjoint(limit, problem.leak, problem.pushback)
+        for i in range(z.shape[0]):
+            problem.residual[i] -= problem.weights[j] * problem.pushback[i]
+    bounds[1] = (bound + sqrt(energy(problem.residual))) / total
+
+    multiply(problem.gain, z, cone.outputs)
+    project(cone, cone.outputs, cone.scratch)
+    margin = splat(1e300)
+    for p in range(cone.scratch.shape[0]):
+        margin = minimum(cone.scratch[p], margin)
+    shrink = 1.0 / sqrt(load)
+    useful = (margin * shrink > 0.0) & (margin < 1e300)  # Otherwise silence is at least as good.
+    bounds[0] = where(useful, margin * shrink, 0.0)
+    for i in range(z.shape[0]):
+        z[i] = where(useful, z[i] * shrink, pair(0.0, 0.0))

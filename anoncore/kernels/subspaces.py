@@ -1,0 +1,96 @@
+"""Batched QR: a matrix's part inside and outside another's column space."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anoncore.kernels.dense import back_substitute, cholesky, energy, outer_gram, solve_lower, triangularise
+from anoncore.kernels.jit import kernel, step
+from anoncore.kernels.lanes import WIDTH, LaneArray, inner, pair, splat, sqrt, where
+from anoncore.kernels.transfer import (
+    complex_matrix,
+    complex_vector,
+    gather,
+    real_vector,
+    scatter,
+    scatter_reals,
+)
+
+
+@kernel
+def split(
+    bases: NDArray[np.complex128], targets: NDArray[np.complex128], solve: bool
+) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """Qᴴ Z for each tall H = Q R in `bases` and Z in `targets`, and a measure of H's independence.
+
+    With `solve`, the first rows hold H† Z instead.
+    """
+    count, n_rows, n_columns = bases.shape
+    work, quality = complex_matrix(n_rows, n_columns + targets.shape[2]), real_vector(1)
+    result, independence = np.empty(targets.shape, np.complex128), np.empty((count, 1))
+    for first in range(0, count, WIDTH):
+        gather(bases, first, work, 0)
+        gather(targets, first, work, n_columns)
+        quality[0] = triangularise(work, n_columns)
+        if solve:
+            back_substitute(work, n_columns)
+        scatter(work, n_columns, first, result)
+        scatter_reals(quality, first, independence)
+    return result, independence
+
+
+@kernel
+def outside_products(
+    bases: NDArray[np.complex128], signal: NDArray[np.complex128], noise: NDArray[np.complex128]
+) -> NDArray[np.float64]:
+    """‖M′‖², Re⟨M′, N′⟩, ‖N′‖² and H's independence, where ′ is the part outside H's column space.
+
+    bases (count, n_users, n_rx, n_tx), signal M and noise N (count, n_rx, width) give (n_users, count, 4).
+    """
+    count, n_users, n_rx, n_tx = bases.shape
+    width = signal.shape[2]
+    shared, work = complex_matrix(n_rx, 2 * width), complex_matrix(n_rx, n_tx + 2 * width)
+    sums, result = real_vector(4), np.empty((n_users, count, 4))
+    for first in range(0, count, WIDTH):
+        gather(signal, first, shared, 0)
+        gather(noise, first, shared, width)
+        for user in range(n_users):
+            gather(bases[:, user], first, work, 0)
+            for i in range(n_rx):
+                for j in range(2 * width):
+                    work[i, n_tx + j] = shared[i, j]
+            sums[3] = triangularise(work, n_tx)
+            _products(work, n_tx, width, sums)
+            scatter_reals(sums, first, result[user])
+    return result
+
+
+@step
+def _products(work: LaneArray, n_tx: int, width: int, sums: LaneArray) -> None:
+    signal, cross, noise = splat(0.0), splat(0.0), splat(0.0)
+    for i in range(n_tx, work.shape[0]):
+        for j in range(n_tx, n_tx + width):
+            signal += inner(work[i, j], work[i, j])
+            cross += inner(work[i, j], work[i, j + width])
+            noise += inner(work[i, j + width], work[i, j + width])
+    sums[0], sums[1], sums[2] = signal, cross, noise
+
+
+@kernel
+def zero_forcing_floor(gains: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """1 / √(N_s tr (G Gᴴ)⁻¹): a margin that unit power reaches for every symbol vector. (count, 1)."""
+    count, n_streams, size = gains.shape
+    gain, gram = complex_matrix(n_streams, size), complex_matrix(n_streams, n_streams)
+    column, floor, result = complex_vector(n_streams), real_vector(1), np.empty((count, 1))
+    for first in range(0, count, WIDTH):
+        gather(gains, first, gain, 0)
+        outer_gram(gain, gram, 0)
+        cholesky(gram)
+        trace = splat(0.0)
+        for m in range(n_streams):
+            for k in range(n_streams):
+                column[k] = pair(1.0 if k == m else 0.0, 0.0)
+            solve_lower(gram, column)
+            trace += energy(column)
+        floor[0] = where(trace < 1e300, 1.0 / sqrt(n_streams * trace), 0.0)
+        scatter_reals(floor, first, result)
+    return result
