@@ -1,0 +1,117 @@
+"""Channel models. Each is called with a trial's generator and returns (n_users, n_rx, n_tx)."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+
+from anoncore.arrays import Complexes
+from anoncore.linalg import energy
+
+ChannelModel: TypeAlias = Callable[[Generator, int, int, int], Complexes]
+
+
+def complex_normal(rng: Generator, *shape: int) -> Complexes:
+    """Independent CN(0, 1) entries."""
+    parts = rng.standard_normal((*shape[:-1], 2 * shape[-1]))
+    parts *= math.sqrt(0.5)
+    return parts.view(np.complex128)
+
+
+@dataclass(frozen=True)
+class Rayleigh:
+    """Independent CN(0, 1) entries.
+
+    >>> Rayleigh()(np.random.default_rng(0), 15, 12, 8).shape
+    (15, 12, 8)
+    """
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int) -> Complexes:
+        return complex_normal(rng, n_users, n_rx, n_tx)
+
+
+@dataclass(frozen=True)
+class Rician:
+    """H = √(κ / (κ + 1)) e^{jφ} a_r a_tᵀ + √(1 / (κ + 1)) N, with κ = `k_factor` (linear).
+
+    a_r and a_t steer half-wavelength linear arrays; their angles and φ are uniform for each user.
+    """
+
+    k_factor: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.k_factor < math.inf:
+            raise ValueError(f"k_factor must be finite and 0 or more (linear, not dB), not {self.k_factor}")
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int) -> Complexes:
+        scattered = complex_normal(rng, n_users, n_rx, n_tx)
+        arrival, departure, phase = rng.uniform(-np.pi, np.pi, (3, n_users, 1))
+        receive = np.exp(1j * (np.pi * np.sin(arrival) * np.arange(n_rx) + phase))
+        transmit = np.exp(1j * np.pi * np.sin(departure) * np.arange(n_tx))
+        direct = math.sqrt(self.k_factor) * receive[:, :, None] * transmit[:, None, :]
+        return np.asarray((direct + scattered) / math.sqrt(self.k_factor + 1))
+
+
+@dataclass(frozen=True)
+class Kronecker:
+    """E[H_ab conj(H_cd)] = ρ_r^|a − c| ρ_t^|b − d|: exponential correlation at each end."""
+
+    rx_correlation: float
+    tx_correlation: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 <= value < 1:
+                raise ValueError(f"{name} must be at least 0 and below 1, not {value}")
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int) -> Complexes:
+        white = complex_normal(rng, n_users, n_rx, n_tx)
+        return _colouring(self.rx_correlation, n_rx) @ white @ _colouring(self.tx_correlation, n_tx).T
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """Rayleigh fading times a gain for each user, uniform in dB on ±`path_loss_spread_db`."""
+
+    path_loss_spread_db: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.path_loss_spread_db <= 100:
+            raise ValueError(f"path_loss_spread_db must be from 0 to 100, not {self.path_loss_spread_db}")
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int) -> Complexes:
+        fading = complex_normal(rng, n_users, n_rx, n_tx)
+        return np.asarray(
+            fading * 10 ** (self.path_loss_spread_db * rng.uniform(-1, 1, (n_users, 1, 1)) / 20)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Recorded channels: one of (n, n_users, n_rx, n_tx), or distinct ones of (n, n_rx, n_tx) as the users."""
+
+    matrices: Complexes
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int) -> Complexes:
+        if self.matrices.ndim == 4:
+            return np.asarray(self.matrices[rng.integers(len(self.matrices))])
+        return np.asarray(self.matrices[rng.choice(len(self.matrices), n_users, replace=False)])
+
+
+def estimate(channels: Complexes, errors: Complexes, variance: float) -> Complexes:
+    """Ĥ = H + E, where CN(0, 1) `errors` are scaled to `variance` times each matrix's mean entry power."""
+    size = np.sqrt(variance * energy(channels) / (channels.shape[-2] * channels.shape[-1]))
+    return np.asarray(channels + size[..., None, None] * errors)
+
+
+@functools.lru_cache(maxsize=16)
+def _colouring(correlation: float, size: int) -> Complexes:
+    """The Cholesky factor of the exponential correlation matrix, in closed form."""
+    lag = np.subtract.outer(np.arange(size), np.arange(size))
+    factor = np.tril(float(correlation) ** np.abs(lag))
+    factor[:, 1:] *= math.sqrt(1 - correlation**2)
+    return factor.astype(np.complex128)

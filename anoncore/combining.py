@@ -1,0 +1,38 @@
+"""Partitioned equal-gain combining (P-EGC) and the signal-to-disturbance ratio after it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from anoncore.arrays import Floats
+
+
+def pegc_matrix(n_rx: int, n_streams: int) -> Floats:
+    """C, (n_streams, n_rx): row m sums a contiguous group of antennas, larger groups first.
+
+    >>> pegc_matrix(12, 5).sum(axis=1)
+    array([3., 3., 2., 2., 2.])
+    """
+    if not 1 <= n_streams <= n_rx:
+        raise ValueError(f"n_streams must be between 1 and n_rx = {n_rx}, not {n_streams}")
+    sizes = n_rx // n_streams + (np.arange(n_streams) < n_rx % n_streams)
+    return np.repeat(np.eye(n_streams), sizes, axis=1)
+
+
+def post_combining_sdr(
+    channel: ArrayLike, signal: ArrayLike, n_streams: int, noise_variance: float
+) -> Floats:
+    """Γ_m = |c_m H x|² / (|S_m| σ²), (..., n_streams, L), for channel (..., n_rx, n_tx), signal (..., n_tx, L)."""
+    matrices = np.asarray(channel)
+    combiner = pegc_matrix(matrices.shape[-2], n_streams)
+    outputs = combiner @ matrices @ np.asarray(signal)
+    return np.asarray(np.abs(outputs) ** 2 / (combiner.sum(1)[:, None] * noise_variance))
+
+
+def guaranteed_sdr(margin: ArrayLike, n_rx: int, n_streams: int, noise_variance: float) -> Floats:
+    """Γ* = min_ℓ γ_ℓ² / (max_m |S_m| σ²), the SDR that margins (..., L) guarantee throughout a block.
+
+    >>> float(guaranteed_sdr([3.0, 6.0], n_rx=12, n_streams=4, noise_variance=0.5))
+    6.0
+    """
+    worst = np.maximum(np.min(margin, axis=-1), 0)
+    return np.asarray(worst**2 / (pegc_matrix(n_rx, n_streams).sum(1).max() * noise_variance))

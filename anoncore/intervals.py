@@ -1,0 +1,59 @@
+"""95 % confidence intervals from additive counts."""
+
+import numpy as np
+import scipy.special
+
+from anoncore.arrays import Floats
+
+TAIL = 0.025
+
+
+def wilson(errors: Floats, trials: Floats) -> tuple[Floats, Floats]:
+    """Wilson's score interval for one Bernoulli draw a trial.
+
+    >>> np.round(wilson(np.array(10.0), np.array(100.0)), 4)
+    array([0.0552, 0.1744])
+    """
+    z = scipy.special.ndtri(1 - TAIL)
+    centre = (errors + z**2 / 2) / (trials + z**2)
+    half = z * np.sqrt(errors * (trials - errors) / trials + z**2 / 4) / (trials + z**2)
+    return np.where(errors == 0, 0, centre - half), np.where(errors == trials, 1, centre + half)
+
+
+def clustered(
+    first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats
+) -> tuple[Floats, Floats]:
+    """An interval for a rate whose errors come in blocks of `size` that share a channel.
+
+    first, second, third are Σ e, Σ e², Σ e³ over the trials' error counts e. Each limit is a quantile of
+    the beta distribution with the mean and variance of the rate over trials. The upper limit first adds
+    one unseen bad block, of Σ e³ / Σ e² errors, after Fay and Feuer's gamma interval. If no error was
+    seen, nothing is known of how bad a block can be, and the limit is that on the share of bad blocks.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        burst = third / second
+        low = _beta_quantile(first, second, trials, size, TAIL)
+        high = _beta_quantile(first + burst, second + burst**2, trials + 1, size, 1 - TAIL)
+        blocks, rate = TAIL ** (1 / trials), first / (trials * size)
+    low = np.where(rate == 0, 0, np.where(rate == 1, blocks, np.where(trials == 1, 0, low)))
+    high = np.where(rate == 0, 1 - blocks, np.where((rate == 1) | (trials == 1), 1, high))
+    return np.minimum(low, rate), np.maximum(high, rate)
+
+
+def standard_error(first: Floats, second: Floats, trials: Floats) -> Floats:
+    """The standard error of a mean, from Σ x and Σ x². NaN for one trial."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(
+            np.sqrt(
+                np.maximum(second - first**2 / trials, 0)
+                / (trials * np.where(trials > 1, trials - 1, np.nan))
+            )
+        )
+
+
+def _beta_quantile(first: Floats, second: Floats, trials: Floats, size: Floats, level: float) -> Floats:
+    rate = first / (trials * size)
+    inflation = (scipy.special.stdtrit(trials - 1, TAIL) / scipy.special.ndtri(TAIL)) ** 2
+    variance = inflation * (standard_error(first, second, trials) / size) ** 2
+    effective = np.minimum(rate * (1 - rate) / variance, trials * size)
+    return np.asarray(scipy.special.betaincinv(rate * effective, (1 - rate) * effective, level))

@@ -1,0 +1,101 @@
+"""Projections of batches of matrices: compiled QR where the rank is full, the SVD where it is not."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from anoncore.arrays import Booleans, Complexes, Floats, Integers
+from anoncore.kernels import subspaces
+from anoncore.kernels.jit import contiguous
+
+RANK_TOLERANCE = 1e-13  # singular values below this share of the largest count as zero
+INDEPENDENT = 1e-16  # the least min |R_ii|² / max |R_ii|² at which QR is trusted to have full rank
+NEGLIGIBLE_LEAK = 1e-20  # energy, relative to ‖H‖², that cannot be told from rounding
+
+
+def adjoint(matrices: Complexes) -> Complexes:
+    """The conjugate transpose, in C order."""
+    result: Complexes = np.conjugate(matrices.swapaxes(-1, -2), order="C")
+    return result
+
+
+def inner(a: Complexes, b: Complexes) -> Floats:
+    """Re⟨A, B⟩ over the last two axes."""
+    x, y = (
+        contiguous(m, np.complex128).view(float).reshape(*m.shape[:-2], 2 * m.shape[-2] * m.shape[-1])
+        for m in (a, b)
+    )
+    result: Floats = np.vecdot(x, y)
+    return result
+
+
+def energy(matrices: Complexes) -> Floats:
+    """‖A‖² over the last two axes."""
+    return inner(matrices, matrices)
+
+
+def column_basis(matrices: Complexes) -> tuple[Complexes, Integers]:
+    """U with U Uᴴ = A A†, its columns beyond the rank set to zero; and the rank."""
+    left, values, _ = np.linalg.svd(matrices, full_matrices=False)
+    kept = values > RANK_TOLERANCE * values[..., :1]
+    return left * kept[..., None, :], kept.sum(-1)
+
+
+def split(bases: Complexes, targets: Complexes, *, solve: bool = False) -> tuple[Complexes, Booleans]:
+    """Qᴴ Z for H = Q R (with `solve`, H† Z in the first rows), and where H has full column rank."""
+    shape = (*bases.shape[:-1], targets.shape[-1])
+    if bases.shape[-2] < bases.shape[-1]:
+        return np.zeros(shape, np.complex128), np.zeros(shape[:-2], bool)
+    whole = targets if targets.shape == shape else np.broadcast_to(targets, shape)
+    flat = (
+        contiguous(m, np.complex128).reshape(math.prod(shape[:-2]), *m.shape[-2:]) for m in (bases, whole)
+    )
+    result, independence = subspaces.split(*flat, solve)
+    return result.reshape(shape), independence.reshape(shape[:-2]) > INDEPENDENT
+
+
+def solve(bases: Complexes, targets: Complexes) -> Complexes:
+    """H† Z, for Z that broadcasts to H's batch."""
+    if bases.shape[-2] < bases.shape[-1]:
+        return np.asarray(np.linalg.pinv(bases, RANK_TOLERANCE) @ targets)
+    both, regular = split(bases, targets, solve=True)
+    result = both[..., : bases.shape[-1], :]
+    if not regular.all():
+        whole = np.broadcast_to(targets, both.shape)
+        result[~regular] = np.linalg.pinv(bases[~regular], RANK_TOLERANCE) @ whole[~regular]
+    return result
+
+
+def outside(aliases: Complexes, targets: Complexes) -> Iterator[tuple[Integers, Complexes]]:
+    """Matrices B_i with ‖B_i x‖ = ‖(I − H_i H_i†) Z x‖, for aliases (count, a, n_rx, n_tx).
+
+    Yields (indices, B) for parts of the batch, since B has more rows where an alias lacks rank.
+    """
+    turned, regular = split(aliases, targets[:, None])
+    full = np.all(regular, axis=1)
+    if full.any():
+        yield np.flatnonzero(full), turned[full, :, aliases.shape[-1] :]
+    if not full.all():
+        basis, _ = column_basis(aliases[~full])
+        rest = targets[~full, None]
+        yield np.flatnonzero(~full), rest - basis @ (adjoint(basis) @ rest)
+
+
+def hidden_inputs(channel: Complexes, aliases: Complexes) -> Iterator[tuple[Integers, Complexes]]:
+    """Orthonormal bases of the inputs x for which H x lies in every alias's column space.
+
+    Yields (indices, bases) for parts of the batch, since the dimension may differ.
+    """
+    n_tx = channel.shape[-1]
+    for part, leaks in outside(aliases, channel):
+        stacked, noise = leaks.reshape(len(part), -1, n_tx), NEGLIGIBLE_LEAK * energy(channel[part])
+        n_rows = min(stacked.shape[1], n_tx)
+        tall = adjoint(stacked) if n_rows < n_tx else stacked
+        turned, regular = split(tall, np.eye(tall.shape[1], n_tx, dtype=complex))
+        regular &= energy(stacked) > 1e10 * noise
+        if regular.any():
+            yield part[regular], adjoint(turned[regular, n_rows:n_tx])
+        for i in np.flatnonzero(~regular):
+            _, values, right = np.linalg.svd(stacked[i])
+            yield part[i : i + 1], adjoint(right[None, np.sum(values**2 > noise[i]) :])
