@@ -1,7 +1,7 @@
 """The random numbers of a trial: a function of the seed, the trial's index and the system alone."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,6 +48,7 @@ class Draws:
         self.alias_priority: Floats = aliases
         self.tie_priority: Floats = ties
         self.levels: Floats = 2 * levels - 1  # β_i / d
+        self.groups: dict[Hashable, Integers] = {}  # alias groups, which many schemes share
         self._symbols = symbols.reshape(count, system.n_streams, length)
 
     def symbol_indices(self, order: int) -> Integers:

@@ -1,5 +1,6 @@
 """What reaches the receiver, over a grid of SNRs and noise spreads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +37,7 @@ class Observation:
     log_ratios: Floats  # ln(σ_i² / σ²), (count, n_spreads, n_users)
     levels: Floats  # β_i / d, (count, n_users)
     scheme: Scheme
+    groups: Callable[[], Integers]  # the alias rule's groups, as the receiver works them out
 
     @cached_property
     def variances(self) -> Floats:

@@ -25,7 +25,7 @@ def replay(seen: Observation, effort: Effort) -> Floats:
     """ln p(Y | user i): the Gaussian likelihood of each rerun signal, averaged over i's alias sets."""
     count, n_users = seen.levels.shape
     if trait(seen.scheme.precoder, "uses_aliases"):
-        groups = seen.scheme.groups(seen.levels, seen.channels, seen.symbols)
+        groups = seen.groups()
     else:
         groups = np.broadcast_to(np.arange(n_users)[:, None], (count, n_users, 1))
     size = groups.shape[-1]

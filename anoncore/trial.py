@@ -5,6 +5,7 @@ draw → design (scheme) → observe (SNR) → identify (noise spread, detector)
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Block:
     draws: Draws
     snrs: slice  # the part of the SNR axis that this design serves
     group: Integers  # (count, 1 + n_aliases), the sender first
+    channels_at_tx: Complexes
     sent: Integers  # the symbols' indices
     transmitted: Complexes  # X
     combiner: Complexes | Floats
@@ -61,11 +63,24 @@ def send(draws: Draws, scheme: Scheme, snr_db: Floats, spread_db: Floats) -> Ite
         if scheme.csi_error_rx
         else draws.channels
     )
+
+    def groups(channels: Complexes, error: float, side: str) -> Integers:
+        key = (
+            scheme.alias_selection,
+            scheme.n_aliases,
+            scheme.modulation,
+            scheme.noise_model,
+            error and (error, side),
+        )
+        if key not in draws.groups:
+            draws.groups[key] = scheme.groups(levels, channels, symbols)
+        return draws.groups[key]
+
     if scheme.alias_selection == "random":
         partners = aliases.pick_at_random(draws.sender, draws.alias_priority, scheme.n_aliases)
     else:
         partners = aliases.pick_from_groups(
-            draws.sender, draws.alias_priority, scheme.groups(levels, at_tx, symbols)
+            draws.sender, draws.alias_priority, groups(at_tx, scheme.csi_error_tx, "tx")
         )
 
     per_snr = trait(scheme.precoder, "uses_noise")
@@ -88,11 +103,13 @@ def send(draws: Draws, scheme: Scheme, snr_db: Floats, spread_db: Floats) -> Ite
             log_ratios=log_ratios,
             levels=levels,
             scheme=scheme,
+            groups=partial(groups, at_rx, scheme.csi_error_rx, "rx"),
         )
         yield Block(
             draws=draws,
             snrs=snrs,
             group=np.column_stack([draws.sender, partners]),
+            channels_at_tx=at_tx,
             sent=sent,
             transmitted=transmitted,
             combiner=combiner,
@@ -146,6 +163,7 @@ def detection_outcomes(block: Block, statistics: Floats, effort: Effort) -> dict
     return {
         "detection_errors": (~named[..., 0]).astype(float),
         "alias_errors": named[..., 1:].any(-1).astype(float),
+        "other_errors": (~named.any(-1)).astype(float),
         "entropy": entropy,
         "solves": effort.solves[:, None, None],
         "fallbacks": effort.fallbacks[:, None, None],
@@ -171,17 +189,16 @@ def _views(block: Block) -> Iterator[tuple[slice, slice, Observation]]:
     for i, j in np.ndindex(seen.sigma.shape[1:]):
         spreads = slice(j, j + 1) if seen.sigma.shape[2] > 1 else slice(None)
         outputs = block.outputs + seen.sigma[:, i, j, None, None] * block.output_noise
-        yield (
-            slice(first + i, first + i + 1),
-            spreads,
-            replace(
-                seen,
-                symbols=points[modulation.demodulate(outputs, seen.scheme.modulation)],
-                sigma=seen.sigma[:, i : i + 1, spreads],
-                nominal=seen.nominal[i : i + 1],
-                log_ratios=seen.log_ratios[:, spreads],
-            ),
+        decoded = points[modulation.demodulate(outputs, seen.scheme.modulation)]
+        view = replace(
+            seen,
+            symbols=decoded,
+            groups=partial(seen.scheme.groups, seen.levels, seen.channels, decoded),
+            sigma=seen.sigma[:, i : i + 1, spreads],
+            nominal=seen.nominal[i : i + 1],
+            log_ratios=seen.log_ratios[:, spreads],
         )
+        yield slice(first + i, first + i + 1), spreads, view
 
 
 def _combine(combiner: Complexes | Floats, signal: Complexes) -> Complexes:

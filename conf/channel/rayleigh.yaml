@@ -1,0 +1,2 @@
+# Independent CN(0, 1) entries.
+name: rayleigh

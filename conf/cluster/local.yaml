@@ -1,0 +1,3 @@
+# Worker processes on this machine, listening on loopback only.
+name: local
+n_workers: null            # null is one for each available core

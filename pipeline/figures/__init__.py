@@ -1,0 +1,6 @@
+"""Figures of results and of single trials. Each function returns a matplotlib Figure, one IEEE column wide."""
+
+from pipeline.figures.rates import rate, tradeoff
+from pipeline.figures.trials import constellation, e_const, statistics
+
+__all__ = ["constellation", "e_const", "rate", "statistics", "tradeoff"]

@@ -1,0 +1,59 @@
+"""Progress with an ETA: a bar on a terminal, plain lines in a log."""
+
+import datetime
+import sys
+import time
+from collections import deque
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+LOG_SECONDS = 10
+
+
+def duration(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(seconds))) if seconds < 1e10 else "centuries"
+
+
+class Display:
+    def __init__(self) -> None:
+        console = Console(stderr=True, force_jupyter=False)
+        self._bar = Progress(
+            BarColumn(),
+            TextColumn("{task.description}", markup=False),
+            console=console,
+            disable=not console.is_terminal,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._task = self._bar.add_task("starting")
+        self._history: deque[tuple[float, int]] = deque(maxlen=200)
+        self._logged = -float("inf")
+
+    def __enter__(self) -> Self:
+        if not self._bar.disable:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def update(self, done: int, wanted: int, status: str) -> None:
+        now = time.monotonic()
+        if not self._history or done != self._history[-1][1]:
+            self._history.append((now, done))
+        # Go by the later half of the updates: the early ones include start-up and compilation.
+        then, before = self._history[len(self._history) // 2]
+        eta = duration((wanted - done) * (now - then) / (done - before)) if done > before else "unknown"
+        line = f"{100 * done // wanted:3d}%  {done:,}/{wanted:,} trials  ETA {eta}  ({status})"
+        self._bar.update(self._task, completed=done, total=wanted, description=line)
+        if self._bar.disable and (now - self._logged > LOG_SECONDS or done == wanted):
+            self._logged = now
+            say(line)
+
+
+def say(message: str) -> None:
+    """Tell the user, on standard error, without interpreting the text."""
+    print(message, file=sys.stderr, flush=True)

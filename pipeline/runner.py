@@ -1,0 +1,112 @@
+"""A run: config → schedule → chunks → tally → store."""
+
+import contextlib
+import socket
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from pipeline import plugins, tally
+from pipeline.cluster.execute import Executor, Serial
+from pipeline.config import Config
+from pipeline.progress import Display, say
+from pipeline.schedule import Schedule
+from pipeline.signals import Interrupts
+from pipeline.store.files import Folder
+from pipeline.store.layout import Contents
+from pipeline.store.writer import Writer, open_writer, starting_point
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+SAVE_SECONDS = 2.0
+SAVE_SHARE = 0.05  # the most of a run's time that saving may take
+
+
+def plan(config: Config, folder: Folder) -> tuple[Schedule, bool]:
+    """The work left, and whether the store already describes exactly this experiment."""
+    if config.overwrite:
+        contents, current = Contents(config.experiment, tally.empty(config.experiment.grid)), False
+    else:
+        contents, current = starting_point(folder, config.experiment)
+    return Schedule(config.experiment, contents.counts, config.chunk_size), current
+
+
+def run_to_store(config: Config, client: "Client | None" = None) -> None:
+    """Return once every requested trial is stored. Whatever ends a run early, finished chunks are kept."""
+    folder = Folder(config.output)
+    plan(config, folder)  # A refused run must not even take the lock.
+    with Interrupts() as interrupts, open_writer(folder) as writer:
+        schedule, current = plan(config, folder)
+        saver = _Saver(writer, schedule, interrupts)
+        done, wanted = schedule.progress
+        if done:
+            say(f"Resuming: {done:,} of {wanted:,} trials are stored already.")
+        if schedule.finished:
+            if not current:
+                saver.save()
+            return
+        if not current and not config.overwrite:  # Old results go only when there are new ones.
+            saver.save()
+        with _executor(config, folder, client) as executor:
+            try:
+                _drive(schedule, executor, saver, interrupts)
+            finally:
+                saver.save_if_changed()
+
+
+def _drive(schedule: Schedule, executor: Executor, saver: "_Saver", interrupts: Interrupts) -> None:
+    with Display() as display:
+        while not schedule.finished:
+            interrupts.check()
+            display.update(*schedule.progress, executor.status)
+            while schedule.outstanding < executor.capacity and (chunk := schedule.next_chunk()):
+                executor.submit(chunk)
+            if saver.is_due:
+                saver.save_if_changed()
+            if result := executor.collect():
+                with interrupts.deferred():
+                    schedule.absorb(*result)
+        display.update(*schedule.progress, executor.status)
+
+
+class _Saver:
+    def __init__(self, writer: Writer, schedule: Schedule, interrupts: Interrupts) -> None:
+        self._writer, self._schedule, self._interrupts = writer, schedule, interrupts
+        self._saved, self._due = self._total(), time.monotonic() + SAVE_SECONDS
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def save(self) -> None:
+        started = time.monotonic()
+        with self._interrupts.deferred():
+            self._writer.commit(Contents(self._schedule.experiment, self._schedule.counts))
+            self._saved = self._total()
+        self._due = time.monotonic() + max(SAVE_SECONDS, (time.monotonic() - started) / SAVE_SHARE)
+
+    def save_if_changed(self) -> None:
+        if self._total() != self._saved:
+            self.save()
+
+    def _total(self) -> float:
+        return float(self._schedule.counts[..., tally.TRIALS].sum())
+
+
+@contextlib.contextmanager
+def _executor(config: Config, folder: Folder, client: "Client | None") -> Iterator[Executor]:
+    if client is None and config.cluster.name == "serial":
+        yield Serial(config.job)
+        return
+    from pipeline.cluster.dispatch import dispatcher
+    from pipeline.cluster.start import connect, expected_workers
+
+    pickled = plugins.pickle_with_code(config.job, list(config.targets))
+    with contextlib.nullcontext(client) if client else connect(config.cluster) as connected:
+        say(f"Dashboard: {connected.dashboard_link}")
+        owner = f"{socket.gethostname()} {folder.path}" if folder.is_local else folder.location
+        with dispatcher(
+            connected, pickled, owner, 1 if client else expected_workers(config.cluster)
+        ) as running:
+            yield running

@@ -1,0 +1,119 @@
+"""One writer at a time. A dead writer's lock frees itself."""
+
+import contextlib
+import errno
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+
+import psutil
+
+from pipeline.errors import StoreError
+from pipeline.store.files import Folder
+
+LOCK = "counts/writer.lock"
+LEASE = "counts/writer.lease"
+HEARTBEAT_SECONDS, EXPIRY_SECONDS = 2.0, 20.0
+
+
+@contextlib.contextmanager
+def exclusive(folder: Folder) -> Iterator[Callable[[], None]]:
+    """Hold the store. Yields a function that raises if the hold was lost; call it before each write."""
+    with contextlib.ExitStack() as stack:
+        with folder.explained("lock"):
+            confirm = _flock(folder, stack) if folder.is_local else None
+            confirm = confirm or stack.enter_context(_Lease(folder)).confirm
+        yield confirm
+
+
+def _busy(folder: Folder) -> StoreError:
+    return StoreError(
+        f"Another run is writing to {folder.location} and holds its lock. Wait, or set another output."
+    )
+
+
+def _flock(folder: Folder, stack: contextlib.ExitStack) -> Callable[[], None] | None:
+    """The operating system's lock, which ends with its process. None where the file system has none."""
+    path = folder.path / LOCK
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        import fcntl
+
+        handle = stack.enter_context(path.open("ab"))
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:
+        return None
+    except BlockingIOError:
+        raise _busy(folder) from None
+    except OSError as error:
+        if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            return None
+        raise
+
+    def confirm() -> None:
+        if not path.exists() or not os.path.samestat(path.stat(), os.fstat(handle.fileno())):
+            raise StoreError(f"{folder.location} was moved or deleted during the run.")
+
+    return confirm
+
+
+class _Lease:
+    """A file that its holder rewrites every few seconds. One that stays unchanged has lost its holder."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder, self._ended, self._guard = folder, threading.Event(), threading.Lock()
+        self._holder = {"id": uuid.uuid4().hex, "machine": _machine(), "pid": os.getpid()}
+        self._heart = threading.Thread(target=self._beat, daemon=True)
+
+    def __enter__(self) -> "_Lease":
+        found = self._folder.read(LEASE)
+        if found is not None:
+            self._outlive(found)
+            self._folder.remove(LEASE)
+        if not self._folder.create(LEASE, self._content()):
+            raise _busy(self._folder)
+        self._heart.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ended.set()
+        self._heart.join()
+        with contextlib.suppress(Exception):  # A lease left behind expires.
+            self.confirm()
+            self._folder.remove(LEASE)
+
+    def confirm(self) -> None:
+        with self._guard:
+            if str(self._holder["id"]).encode() not in (self._folder.read(LEASE) or b""):
+                raise StoreError(f"Another run took over {self._folder.location} while this one was stalled.")
+            self._folder.write({LEASE: self._content()})
+
+    def _content(self) -> bytes:
+        return json.dumps(self._holder | {"time": time.time()}).encode()
+
+    def _beat(self) -> None:
+        while not self._ended.wait(HEARTBEAT_SECONDS):
+            with contextlib.suppress(Exception):  # The next write reports a lasting failure.
+                self.confirm()
+
+    def _outlive(self, found: bytes) -> None:
+        """Return once the holder is known to be dead. No clocks are compared."""
+        with contextlib.suppress(ValueError, KeyError):
+            holder = json.loads(found)
+            if holder["machine"] == _machine() and not psutil.pid_exists(holder["pid"]):
+                return
+        deadline = time.monotonic() + EXPIRY_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(HEARTBEAT_SECONDS / 4)
+            if self._folder.read(LEASE) != found:
+                raise _busy(self._folder)
+
+
+def _machine() -> str:
+    """Equal for processes that see each other's process ids."""
+    namespace = os.readlink("/proc/self/ns/pid") if os.path.exists("/proc/self/ns/pid") else ""
+    return uuid.uuid5(uuid.NAMESPACE_OID, f"{socket.gethostname()} {psutil.boot_time()} {namespace}").hex

@@ -1,0 +1,113 @@
+"""Checks on single config values. Each returns the clean value or raises an error that names the key."""
+
+import difflib
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeAlias
+
+from pipeline.errors import ConfigError
+
+Check: TypeAlias = Callable[[str, Any], Any]
+
+
+def _as_number(key: str, value: Any) -> int | float:
+    if isinstance(value, str):
+        try:
+            value = float({".inf": "inf", "+.inf": "inf"}.get(value.strip().lower(), value))
+        except ValueError:
+            hint = " A list needs square brackets, as in [10, 20], and decimals a point." * ("," in value)
+            hint += " Write a range as {start: 0, stop: 30, step: 2}." * (":" in value)
+            raise ConfigError(f"{key} must be a number, not {value!r}.{hint}") from None
+    if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
+        raise ConfigError(f"{key} must be a number, not {_shown(value)}.")
+    return value
+
+
+def number(low: float, high: float) -> Check:
+    def check(key: str, value: Any) -> int | float:
+        result = _as_number(key, value)
+        if not low <= result <= high:
+            bounds = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+            raise ConfigError(f"{key} must be {bounds}, not {value}.")
+        return result + 0  # turns -0.0 into 0.0
+
+    return check
+
+
+def whole(low: int, high: int) -> Check:
+    def check(key: str, value: Any) -> int:
+        result = _as_number(key, value)
+        if not low <= result <= high or result != int(result):
+            raise ConfigError(f"{key} must be a whole number from {low:,} to {high:,}, not {value}.")
+        return int(result)
+
+    return check
+
+
+def choice(options: Collection[str], hint: str = "") -> Check:
+    def check(key: str, value: Any) -> str:
+        for option in options:
+            if str(value).strip().lower() == option.lower():
+                return option
+        raise ConfigError(f"{key} must be one of {', '.join(options)}, not {_shown(value)}.{hint}")
+
+    return check
+
+
+def flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ConfigError(f"{key} must be true or false, not {_shown(value)}.")
+    return value
+
+
+def text(key: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise ConfigError(f"{key} must be text, not {_shown(value)}.")
+    return str(value)
+
+
+def texts(key: str, value: Any) -> tuple[str, ...]:
+    return tuple(text(key, item) for item in (value if isinstance(value, list) else [value]))
+
+
+def optional(check: Check) -> Check:
+    return lambda key, value: None if value is None else check(key, value)
+
+
+def mapping(key: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ConfigError(f"{key} must hold keys and values, not {_shown(value)}. Is the indentation right?")
+    return {str(name): item for name, item in value.items()}
+
+
+def section(
+    key: str, value: Any, checks: Mapping[str, Check], elsewhere: Collection[str] = ()
+) -> dict[str, Any]:
+    """A mapping with exactly the keys of `checks`; a missing key is checked as null."""
+    given, prefix = mapping(key, value), f"{key}." if key else ""
+    for name in given.keys() - checks.keys():
+        known = {k.rsplit(".")[-1]: k for k in [*elsewhere, *(prefix + k for k in checks)]}
+        close = difflib.get_close_matches(name.rsplit(".")[-1].lower(), known, 1)
+        fix = f"Did you mean {known[close[0]]}?" if close else f"Known here: {', '.join(checks)}."
+        raise ConfigError(f"Unknown key {prefix}{name}. {fix} See --help.")
+    return {name: check(prefix + name, given.get(name)) for name, check in checks.items()}
+
+
+def _shown(value: Any) -> str:
+    return "empty" if value is None else "NaN" if value != value else repr(value)
+
+
+def axis(check: Check) -> Check:
+    """One value or a list of distinct ones, as a tuple."""
+
+    def check_all(key: str, value: Any) -> tuple[Any, ...]:
+        items = tuple(check(key, item) for item in (value if isinstance(value, list) else [value]))
+        if not items:
+            raise ConfigError(f"{key} is an empty list. Give it at least one value.")
+        for item, times in Counter(items).most_common(1):
+            if times > 1:
+                raise ConfigError(f"{key} has the duplicate value {item}. List each value once.")
+        return items
+
+    return check_all
