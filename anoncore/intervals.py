@@ -42,13 +42,9 @@ def clustered(
 
 def standard_error(first: Floats, second: Floats, trials: Floats) -> Floats:
     """The standard error of a mean, from Σ x and Σ x². NaN for one trial."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.asarray(
-            np.sqrt(
-                np.maximum(second - first**2 / trials, 0)
-                / (trials * np.where(trials > 1, trials - 1, np.nan))
-            )
-        )
+    scatter = second - first**2 / trials
+    scatter = np.where(scatter < 1e-11 * second, 0, scatter)  # Less than that is rounding error.
+    return np.asarray(np.sqrt(scatter / (trials * np.where(trials > 1, trials - 1, np.nan))))
 
 
 def _beta_quantile(first: Floats, second: Floats, trials: Floats, size: Floats, level: float) -> Floats:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 SAVE_SECONDS = 2.0
-SAVE_SHARE = 0.05  # the most of a run's time that saving may take
+SAVE_SHARE = 0.05  # the most of a long run's time that saving may take
 
 
 def plan(config: Config, folder: Folder) -> tuple[Schedule, bool]:
@@ -73,7 +73,8 @@ def _drive(schedule: Schedule, executor: Executor, saver: "_Saver", interrupts: 
 class _Saver:
     def __init__(self, writer: Writer, schedule: Schedule, interrupts: Interrupts) -> None:
         self._writer, self._schedule, self._interrupts = writer, schedule, interrupts
-        self._saved, self._due = self._total(), time.monotonic() + SAVE_SECONDS
+        self._saved, self._began = self._total(), time.monotonic()
+        self._due = self._began + SAVE_SECONDS
 
     @property
     def is_due(self) -> bool:
@@ -84,7 +85,9 @@ class _Saver:
         with self._interrupts.deferred():
             self._writer.commit(Contents(self._schedule.experiment, self._schedule.counts))
             self._saved = self._total()
-        self._due = time.monotonic() + max(SAVE_SECONDS, (time.monotonic() - started) / SAVE_SHARE)
+        now = time.monotonic()
+        # Saves are spaced out as the run goes on, so that a kill never costs most of it.
+        self._due = now + max(SAVE_SECONDS, min((now - started) / SAVE_SHARE, now - self._began))
 
     def save_if_changed(self) -> None:
         if self._total() != self._saved:

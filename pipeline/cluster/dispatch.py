@@ -45,10 +45,13 @@ def _portable() -> tuple[Any, Any, Any]:
         worker: Any = distributed.get_worker()
         if (found := fingerprint()) != expected:
             return {"refused": {worker.address: found}}
+        import numba
+
         from pipeline.cluster import execute
         from pipeline.errors import PipelineError
         from pipeline.job import Chunk
 
+        numba.set_num_threads(1)  # for plug-ins; the built-in kernels start no threads
         payload = worker.plugins[name]
         if payload.job is None:
             payload.job = pickle.loads(payload.pickled)

@@ -4,12 +4,12 @@ import contextlib
 import importlib.machinery
 import logging
 import multiprocessing.resource_tracker
+import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import dask.config
 import dask.system
 from distributed import Client, LocalCluster, Security
 from distributed.core import Status
@@ -58,11 +58,7 @@ def connect(settings: ClusterSettings) -> Iterator[Client]:
 
 @contextlib.contextmanager
 def _local_cluster(n_workers: int) -> Iterator[Any]:
-    options = {
-        "distributed.nanny.pre-spawn-environ": dask.config.get("distributed.nanny.pre-spawn-environ")
-        | ONE_THREAD
-    }
-    with dask.config.set(options), _main_not_reimported(), contextlib.ExitStack() as stack:
+    with _environment(ONE_THREAD), _main_not_reimported(), contextlib.ExitStack() as stack:
         with _interrupt_blocked():
             try:
                 cluster = LocalCluster(
@@ -94,6 +90,21 @@ def _close_local(cluster: Any) -> None:
     with contextlib.suppress(Exception):
         cluster.sync(kill)
     cluster.close()
+
+
+@contextlib.contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for workers to inherit, and afterwards give the caller its own values back."""
+    previous = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in previous.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextlib.contextmanager

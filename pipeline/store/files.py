@@ -83,6 +83,7 @@ class Folder:
         """Write a file unless it exists, and say whether this call did."""
         try:
             if self.is_local:
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 with (self.path / name).open("xb") as stream:
                     stream.write(data)
             else:
