@@ -1,0 +1,124 @@
+"""Other ways to solve P2. Each takes a list of slots and returns a function that gives their margins.
+
+The direct solvers get the smallest form of the problem, with its matrices built before the clock starts.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import clarabel
+import cvxpy as cp
+import ecos
+import numpy as np
+import qoco
+import scipy.linalg
+import scipy.sparse
+
+from anoncore import pegc_matrix
+from anoncore.arrays import Complexes, Floats
+
+TOLERANCE = 1e-7
+_CLARABEL = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), TOLERANCE)
+
+Solve = Callable[[], list[float]]
+
+
+@dataclass(frozen=True)
+class Slot:
+    channel: Complexes
+    aliases: Complexes
+    symbols: Complexes
+    epsilon: float
+
+    @cached_property
+    def rows(self) -> Floats:
+        """A, with A z ≥ γ for QPSK and z = (Re x, Im x)."""
+        turned = self.symbols.conj()[:, None] * (
+            pegc_matrix(len(self.channel), len(self.symbols)) @ self.channel
+        )
+        edges = np.concatenate([(1 + 1j) * turned, (1 - 1j) * turned])
+        return np.c_[edges.real, -edges.imag]
+
+    @cached_property
+    def leaks(self) -> list[Floats]:
+        """For each alias B / √ε, with ‖B z‖ the leak."""
+        leaks = (scipy.linalg.null_space(a.conj().T).conj().T @ self.channel for a in self.aliases)
+        return [np.block([[b.real, -b.imag], [b.imag, b.real]]) / np.sqrt(self.epsilon) for b in leaks]
+
+    @cached_property
+    def conic(self) -> tuple[Floats, Any, Floats, int, list[int]]:
+        """c, G, h and the cones of: minimise cᵀv with h − G v in (nonnegative, second-order, ...)."""
+        size = self.rows.shape[1]
+        balls = [np.pad(matrix, ((1, 0), (0, 1))) for matrix in (np.eye(size), *self.leaks)]
+        matrix = np.concatenate([np.c_[-self.rows, np.ones(len(self.rows))], *balls])
+        offset = np.concatenate([np.zeros(len(self.rows)), *(np.eye(len(ball))[0] for ball in balls)])
+        return (
+            -np.eye(size + 1)[-1],
+            scipy.sparse.csc_matrix(matrix),
+            offset,
+            len(self.rows),
+            list(map(len, balls)),
+        )
+
+
+def cvxpy_as_in_the_paper(slots: list[Slot]) -> Solve:
+    def solve(slot: Slot) -> float:
+        H, s = slot.channel, slot.symbols
+        W, gamma = cp.Variable((H.shape[1], len(s)), complex=True), cp.Variable()
+        u = cp.multiply(pegc_matrix(len(H), len(s)) @ H @ W @ s, s.conj())
+        constraints = [cp.abs(cp.imag(u)) <= cp.real(u) - gamma, cp.norm(W @ s) <= 1]
+        for alias in slot.aliases:
+            outside = np.eye(len(H)) - alias @ np.linalg.pinv(alias)
+            constraints.append(cp.norm(outside @ H @ W @ s) <= np.sqrt(slot.epsilon))
+        try:
+            return float(cp.Problem(cp.Maximize(gamma), constraints).solve(cp.CLARABEL, **_CLARABEL))
+        except cp.SolverError:
+            return np.nan
+
+    return lambda: list(map(solve, slots))
+
+
+def cvxpy_with_parameters(slots: list[Slot]) -> Solve:
+    rows, *leaks = (cp.Parameter(matrix.shape) for matrix in (slots[0].rows, *slots[0].leaks))
+    z, gamma = cp.Variable(rows.shape[1]), cp.Variable()
+    problem = cp.Problem(
+        cp.Maximize(gamma), [rows @ z >= gamma, cp.norm(z) <= 1, *(cp.norm(b @ z) <= 1 for b in leaks)]
+    )
+
+    def solve(slot: Slot) -> float:
+        for parameter, value in zip((rows, *leaks), (slot.rows, *slot.leaks), strict=True):
+            parameter.value = value
+        return float(problem.solve(cp.CLARABEL, **_CLARABEL))
+
+    return lambda: list(map(solve, slots))
+
+
+def clarabel_direct(slots: list[Slot], tolerance: float = TOLERANCE) -> Solve:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    c, _, _, linear, balls = slots[0].conic
+    cones = [clarabel.NonnegativeConeT(linear), *map(clarabel.SecondOrderConeT, balls)]
+    zero = scipy.sparse.csc_matrix((len(c), len(c)))
+    return lambda: [
+        -clarabel.DefaultSolver(zero, *slot.conic[:3], cones, settings).solve().obj_val for slot in slots
+    ]
+
+
+def ecos_direct(slots: list[Slot]) -> Solve:
+    options = dict.fromkeys(("abstol", "reltol", "feastol"), TOLERANCE)
+    cones = dict(zip("lq", slots[0].conic[3:], strict=True))
+    return lambda: [ecos.solve(*slot.conic[:3], cones, verbose=False, **options)["x"][-1] for slot in slots]
+
+
+def qoco_direct(slots: list[Slot]) -> Solve:
+    def solve(slot: Slot) -> float:
+        c, matrix, offset, linear, balls = slot.conic
+        solver = qoco.QOCO()
+        data = (len(c), len(offset), 0, None, c, None, None, matrix, offset, linear, len(balls), balls)
+        solver.setup(*data, abstol=TOLERANCE, reltol=TOLERANCE, verbose=False)
+        return float(solver.solve().x[-1])
+
+    return lambda: list(map(solve, slots))
