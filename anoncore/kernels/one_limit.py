@@ -136,8 +136,8 @@ def _diagonalise(problem: Problem, diagonal: Diagonal) -> Real:
 def _search(diagonal: Diagonal, cone: Cone, nu: Real, scale: Real, running: Mask) -> Real:
     """Find ν, leaving λ in the cone and z in the diagonal basis.
 
-    At first ν and the free rows move together. Later ν moves only once λ is optimal for it, inside a
-    bracket, which is slower but safe.
+    At first ν takes small steps while the free rows still change. Otherwise it moves only once λ is optimal
+    for it, inside a bracket, which is slower but safe.
     """
     low, high, pivots = splat(-1.0), splat(1e300), splat(0.0)
     for iteration in range(MAX_ITERATIONS):
@@ -156,7 +156,8 @@ def _search(diagonal: Diagonal, cone: Cone, nu: Real, scale: Real, running: Mask
         pivots = where(settled, 0.0, pivots + 1.0)
         low = where(settled & (leak > power), nu, low)
         high = where(settled & ~(leak > power), nu, high)
-        nu = where(running if iteration < 4 else settled, _safeguard(target, nu, low, high), nu)
+        eager = running & (splat(iteration) < 4.0) & (target < 8.0 * nu)
+        nu = where(settled | eager, _safeguard(target, nu, low, high), nu)
     return nu
 
 
