@@ -92,7 +92,7 @@ class PathLoss:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Recorded channels: one of (n, n_users, n_rx, n_tx), or distinct ones of (n, n_rx, n_tx) as the users."""
+    """Recorded channels: one of (n, n_users, n_rx, n_tx), or a distinct one of (n, n_rx, n_tx) a user."""
 
     matrices: Complexes
 

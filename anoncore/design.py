@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,7 +88,7 @@ def design_symmetric(
     Whichever member sends, H x is the same. Shapes are those of `design_precoder`.
     """
     batch, h, aliases, s, order = _inputs(channel, alias_channels, symbols, power, solver, modulation)
-    check_intersection(*h.shape[1:], aliases.shape[1])
+    check_intersection(h.shape[1], h.shape[2], aliases.shape[1])
     # Every member solves the very same problem, so that not even rounding depends on who sends.
     group = np.concatenate([h[:, None], aliases], axis=1)
     rank = np.argsort(linalg.inner(group, _fingerprint(*h.shape[1:])), axis=1, kind="stable")
@@ -109,7 +110,7 @@ def check_intersection(n_rx: int, n_tx: int, n_aliases: int) -> None:
     """Refuse a group whose column spaces share nothing."""
     if (n_aliases + 1) * n_tx - n_aliases * n_rx < 1:
         raise ValueError(
-            f"the intersection of {n_aliases + 1} users' column spaces is empty at n_rx = {n_rx}, n_tx = {n_tx}: "
+            f"the intersection of {n_aliases + 1} users' column spaces is empty at {n_rx} × {n_tx}: "
             f"it needs n_tx ≥ {n_aliases * n_rx // (n_aliases + 1) + 1}, or fewer n_aliases"
         )
 
@@ -172,14 +173,15 @@ def _literal(
 
 def _fingerprint(n_rx: int, n_tx: int) -> Complexes:
     """A fixed matrix without structure, whose inner product with a channel orders the users."""
-    return np.exp(1j * np.arange(1, n_rx * n_tx + 1) ** 2).reshape(n_rx, n_tx)
+    return np.asarray(np.exp(1j * np.arange(1, n_rx * n_tx + 1) ** 2).reshape(n_rx, n_tx))
 
 
 def _design(solution: Solution, symbols: Complexes, batch: tuple[int, ...], power: float) -> Design:
     signal, margin, fallback = solution
     if power != 1:
         signal, margin = signal * math.sqrt(power), margin * math.sqrt(power)
-    return Design(*(array.reshape(batch + array.shape[1:]) for array in (signal, margin, fallback, symbols)))
+    arrays: list[Any] = [signal, margin, fallback, symbols]
+    return Design(*(array.reshape(batch + array.shape[1:]) for array in arrays))
 
 
 def _inputs(

@@ -59,7 +59,7 @@ def glrt(seen: Observation, _: Effort) -> Floats:
 
 
 def subspace(seen: Observation, _: Effort) -> Floats:
-    """−(N_r − N_t) L ln(π σ_i²) − ‖(I − P_i) Y‖² / σ_i²: the likelihood of what no input of user i explains."""
+    """−(N_r − N_t) L ln(π σ_i²) − ‖(I − P_i) Y‖² / σ_i²: the likelihood of what H_i cannot explain."""
     n_rx, n_tx = seen.channels.shape[2:]
     return seen.log_likelihood(seen.distances, (n_rx - n_tx) * seen.signal.shape[-1])
 

@@ -51,7 +51,7 @@ def split(bases: Complexes, targets: Complexes, *, solve: bool = False) -> tuple
     flat = (
         contiguous(m, np.complex128).reshape(math.prod(shape[:-2]), *m.shape[-2:]) for m in (bases, whole)
     )
-    result, independence = subspaces.split(*flat, solve)
+    result, independence = subspaces.split(next(flat), next(flat), solve)
     return result.reshape(shape), independence.reshape(shape[:-2]) > INDEPENDENT
 
 

@@ -48,7 +48,7 @@ def as_psk(symbols: Complexes, modulation: str) -> Complexes:
     error = max(np.abs((powers - first).view(float)).max(initial=0), np.abs(np.abs(first) - 1).max(initial=0))
     if error > 1e-3:
         raise ValueError(
-            f"symbols must be unit-modulus {modulation} points; for others set modulation to one of {', '.join(ORDERS)}"
+            f"symbols must be unit-modulus {modulation} points; modulation may be {', '.join(ORDERS)}"
         )
     return symbols if error < 1e-13 else symbols / np.abs(symbols)
 

@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import hydra
 import yaml
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.config_store import ConfigStore
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-import hydra
 from pipeline import ranges, sweep_file, values
 from pipeline.errors import ConfigError
 from pipeline.sweep_file import CONF, GROUPS
@@ -44,13 +44,16 @@ def compose(
         key = override.key_or_group
         if override.is_sweep_override():
             raise ConfigError(
-                f"{override.input_line} lists several values without brackets. Write {key}=[a,b] for a dimension "
-                f"of one store ('{key}={{start:0,stop:30,step:2}}' for a range), or add -m for a store per value."
+                f"{override.input_line} lists several values without brackets. For a dimension of one store "
+                f"write {key}=[a,b] or '{key}={{start:0,stop:30,step:2}}'. For a store per value add -m."
             )
         if override.is_delete():
             raise ConfigError(f"{override.input_line}: keys cannot be deleted; set {key}=null instead.")
         if key == "sweep":
             sweep = override.value()
+        elif key == "hydra.searchpath":
+            paths = values.texts(key, override.value())
+            folders = [*folders, *(Path(path.removeprefix("file://")) for path in paths)]
         elif key in GROUPS and isinstance(override.value(), str):
             chosen[key] = str(override.value())
         else:  # Always "add or override": validation names unknown keys better than Hydra can.

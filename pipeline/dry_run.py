@@ -36,7 +36,8 @@ def describe(config: Config) -> str:
         [
             "Grid:",
             *(f"  {grid.key(name)} = {grid.as_typed(name)}" for name in grid.axes),
-            f"{grid.shape[0]:,} design points, {math.prod(grid.shape):,} cells, {bound}{config.experiment.trials:,} trials each",
+            f"{grid.shape[0]:,} design points, {math.prod(grid.shape):,} cells, "
+            f"{bound}{config.experiment.trials:,} trials each",
             f"Solves: {bound}{solves:,} slots still to design",
             f"Estimated time: {bound}{duration(seconds)} on one core like this one"
             + (f", {duration(seconds / workers)} on {workers} workers" if workers > 1 else "")

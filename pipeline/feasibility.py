@@ -101,6 +101,6 @@ def _check_groups(job: Job, point: dict[str, Any]) -> None:
     for setting, count in needs.items():
         if count > MAX_DESIGNS_PER_TRIAL:
             raise ConfigError(
-                f"params.{setting} would enumerate too many alias sets: {count:,} in each trial, where the limit "
-                f"is {MAX_DESIGNS_PER_TRIAL:,}. Lower params.n_aliases or params.n_users."
+                f"params.{setting} would enumerate too many alias sets: {count:,} in each trial; "
+                f"the limit is {MAX_DESIGNS_PER_TRIAL:,}. Lower params.n_aliases or params.n_users."
             )

@@ -40,8 +40,8 @@ class Job:
         return System(**{name: point[name] for name in SIZES}, channel=channel)
 
     def scheme(self, point: Mapping[str, Any]) -> Scheme:
-        settings = {name: point[name] for name in SCHEME} | {"precoder": self.precoders[point["precoder"]]}
-        return Scheme(**settings, solver=self.solver).effective()
+        settings = {name: point[name] for name in SCHEME if name != "precoder"}
+        return Scheme(**settings, precoder=self.precoders[point["precoder"]], solver=self.solver).effective()
 
     def distinct_schemes(self, points: list[dict[str, Any]]) -> tuple[list[Scheme], list[int]]:
         """The schemes that need computing, and for each point the one that serves it."""

@@ -49,7 +49,7 @@ def bind(key: str, target: Any, options: Mapping[str, Any], n_arguments: int) ->
     """A class is instantiated with the options; a function gets them as keyword arguments."""
     options = {name: value for name, value in options.items() if name not in ("_target_", "_partial_")}
     try:
-        bound = target(**options) if inspect.isclass(target) else functools.partial(target, **options)
+        bound: Any = target(**options) if inspect.isclass(target) else functools.partial(target, **options)
         inspect.signature(bound).bind(*[None] * n_arguments)
     except Exception as error:
         raise ConfigError(

@@ -47,6 +47,8 @@ class Display:
         # Go by the later half of the updates: the early ones include start-up and compilation.
         then, before = self._history[len(self._history) // 2]
         eta = duration((wanted - done) * (now - then) / (done - before)) if done > before else "unknown"
+        if len(self._history) == 1 and now - then > 5:
+            status += "; a first run compiles for up to a minute"
         line = f"{100 * done // wanted:3d}%  {done:,}/{wanted:,} trials  ETA {eta}  ({status})"
         self._bar.update(self._task, completed=done, total=wanted, description=line)
         if self._bar.disable and (now - self._logged > LOG_SECONDS or done == wanted):

@@ -61,7 +61,7 @@ def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
         own = part.merged_seeds or (part.experiment.seed,)
         if shared := sorted(set(own) & set(seeds)):
             raise StoreError(
-                f"{os.fspath(store)} repeats seed {shared[0]}, so its trials overlap with an earlier store's. "
+                f"{os.fspath(store)} repeats seed {shared[0]}, so the stores' trials overlap. "
                 "Merge stores of different seeds only."
             )
         other = dataclasses.replace(part.experiment, seed=first.experiment.seed)

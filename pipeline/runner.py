@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 SAVE_SECONDS = 2.0
-SAVE_SHARE = 0.05  # the most of a long run's time that saving may take
+SAVE_SHARE = 0.02  # the most of a long run's time that saving may take
 
 
 def plan(config: Config, folder: Folder) -> tuple[Schedule, bool]:
@@ -46,9 +46,11 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
             if not current:
                 saver.save()
             return
-        if not current and not config.overwrite:  # Old results go only when there are new ones.
+        if not current and not config.overwrite:
             saver.save()
         with _executor(config, folder, client) as executor:
+            if config.overwrite:  # Old results go only once there is a cluster to compute new ones.
+                saver.save()
             try:
                 _drive(schedule, executor, saver, interrupts)
             finally:

@@ -121,6 +121,7 @@ def _refuse_surprises(path: Path, root: yaml.Node | None) -> None:
             digits = node.value.lstrip("+-")
             if ":" in digits or (digits.isdigit() and len(digits) > 1 and digits[0] == "0"):
                 raise ConfigError(
-                    f"{path}, line {node.start_mark.line + 1}: YAML would read {key}: {node.value} in base 60 or 8. "
-                    "Quote a time, drop leading zeros, and write a range as {start: 0, stop: 30, step: 2}."
+                    f"{path}, line {node.start_mark.line + 1}: YAML would read {key}: {node.value} in "
+                    "base 60 or 8. Quote a time, drop leading zeros, and write a range as "
+                    "{start: 0, stop: 30, step: 2}."
                 )

@@ -17,8 +17,9 @@ from anoncore.draws import Draws, System
 
 
 def test_anoncore_imports_none_of_the_pipelines_stack():
-    code = "import anoncore, sys; print([m for m in ('dask', 'hydra', 'xarray', 'zarr', 'pipeline') if m in sys.modules])"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+    code = "import anoncore, sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"numpy", "dask", "hydra", "xarray", "zarr", "pipeline"} & set(loaded) == {"numpy"}
 
 
 def test_uneven_groups_and_the_sdr_they_guarantee(rng):

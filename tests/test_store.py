@@ -39,7 +39,8 @@ def test_a_store_opens_with_no_project_code_and_no_warning(store):
         assert results.der.sel(epsilon=1e-3, snr_db=10, noise_spread_db=0, detector="glrt").shape == ()
         assert results.precoder == "anonymous" and results.n_rx == 12 and results.snr_db.dtype.kind == "i"
         assert results.ser.dims == ("epsilon", "snr_db") and results.margin.dims == ("epsilon",)
-        assert json.loads(results.config)["params"]["snr_db"] == [10, 20] and "numpy" in json.loads(results.versions)
+        assert json.loads(results.config)["params"]["snr_db"] == [10, 20]
+        assert "numpy" in json.loads(results.versions)
         print(results.format_version, results.seed)
     """
     assert subprocess.check_output([sys.executable, "-W", "error", "-c", code, store], text=True) == "1 0\n"

@@ -6,6 +6,7 @@ import os
 import pickle
 import shutil
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +18,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_LOADING = threading.Lock()
 _njit: Any = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
 
 
@@ -40,7 +42,8 @@ def kernel(function: F) -> F:
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         if not ready:
-            ready.append(_load(function, tuple(numba.typeof(a) for a in args)))
+            with _LOADING:
+                ready.append(ready[0] if ready else _load(function, tuple(numba.typeof(a) for a in args)))
         return ready[0](*args)
 
     return cast(F, call)

@@ -75,6 +75,9 @@ def _define(names: list[Any], cases: list[tuple[Any, ...]], emit: Callable[..., 
             _extend.lower_builtin(name, *case[1:])(lower)
 
 
+# These functions only lend their names. The `_define` calls below give numba their meaning.
+
+
 def splat(value: float) -> Real:
     """The same number in every lane."""
 
@@ -181,7 +184,7 @@ _define([anywhere], [(types.boolean, _MASK)], _anywhere)
 class _ComplexAttributes(AttributeTemplate):
     key = _COMPLEX
 
-    def generic_resolve(self, _: Any, name: str) -> Any:
+    def generic_resolve(self, _: Any, name: str) -> Any:  # type: ignore[override]
         return _REAL if name in ("real", "imag") else None
 
 

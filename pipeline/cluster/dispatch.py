@@ -67,8 +67,8 @@ def _portable() -> tuple[Any, Any, Any]:
 class Dispatcher:
     def __init__(self, client: Client, name: str, task: Any, expected_workers: int) -> None:
         self._client, self._name, self._task, self._expected = client, name, task, expected_workers
-        self._pending: dict[Future, Chunk] = {}
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._pending: dict[Future[Any], Chunk] = {}
+        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._attempts: Counter[Chunk] = Counter()
         self._workers, self._threads, self._polled, self._answered = 0, 0, -float("inf"), time.monotonic()
 
@@ -104,8 +104,8 @@ class Dispatcher:
             self._attempts[chunk] += isinstance(error, KilledWorker)
             if self._attempts[chunk] >= MAX_ATTEMPTS:
                 raise ClusterError(
-                    f"Workers keep dying on trials {chunk.start} to {chunk.stop - 1}. Give them more memory or "
-                    "time, lower chunk_size, or look for a crash with cluster=serial."
+                    f"Workers keep dying on trials {chunk.start} to {chunk.stop - 1}. Give them more "
+                    "memory or time, lower chunk_size, or look for a crash with cluster=serial."
                 ) from None
             self.submit(chunk)
             return None

@@ -19,7 +19,7 @@ def slurm_cluster(
     settings: ClusterSettings, security: Security | None, environment: Mapping[str, str]
 ) -> Iterator[Any]:
     try:
-        from dask_jobqueue import SLURMCluster
+        from dask_jobqueue.slurm import SLURMCluster
     except ImportError:
         raise ClusterError("cluster=slurm needs dask-jobqueue. Install this package's slurm extra.") from None
     if shutil.which("sbatch") is None:

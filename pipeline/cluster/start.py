@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import dask.config
 import dask.system
 from distributed import Client, LocalCluster, Security
 from distributed.core import Status
@@ -19,6 +20,13 @@ from pipeline.errors import ClusterError
 
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
 CONNECT_SECONDS = 10
+# A local cluster's monitoring takes its time from the workers' cores.
+_LESS_MONITORING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "2s",
+}
 
 
 def expected_workers(settings: ClusterSettings) -> int:
@@ -58,7 +66,9 @@ def connect(settings: ClusterSettings) -> Iterator[Client]:
 
 @contextlib.contextmanager
 def _local_cluster(n_workers: int) -> Iterator[Any]:
-    with _environment(ONE_THREAD), _main_not_reimported(), contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack:
+        for setting in (_environment(ONE_THREAD), dask.config.set(_LESS_MONITORING), _main_not_reimported()):
+            stack.enter_context(setting)
         with _interrupt_blocked():
             try:
                 cluster = LocalCluster(

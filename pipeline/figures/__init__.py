@@ -1,4 +1,4 @@
-"""Figures of results and of single trials. Each function returns a matplotlib Figure, one IEEE column wide."""
+"""Figures of results and single trials. Each function returns a matplotlib Figure, one IEEE column wide."""
 
 from pipeline.figures.rates import rate, tradeoff
 from pipeline.figures.trials import constellation, e_const, statistics

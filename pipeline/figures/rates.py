@@ -33,7 +33,7 @@ def rate(results: xr.Dataset, variable: str = "der", *, x: str | None = None, ti
     places = _place_on_x(axes, data[x] if x else xr.DataArray([""]), categorical)
     series, entries, bounded = list(_series(data, data[variable], x)), {}, False
     for index, (settings, part) in enumerate(series):
-        look = style.series_style(index)
+        look = style.series_style(index, joined=not categorical)
         value, low, high = _with_interval(part, variable)
         unseen = (value == 0) & (f"{variable}_high" in part)
         seen, low, top = (np.where(unseen, np.nan, array) for array in (value, low, high))
@@ -43,7 +43,7 @@ def rate(results: xr.Dataset, variable: str = "der", *, x: str | None = None, ti
         else:
             axes.fill_between(at, low, top, color=look["color"], alpha=0.18, linewidth=0)
         every = (index % max(1, len(at) // 12), max(1, len(at) // 12))
-        (line,) = axes.plot(at, seen, markevery=every, **look | ({"linestyle": ""} if categorical else {}))
+        (line,) = axes.plot(at, seen, markevery=every, **look)
         axes.plot(at[unseen], high[unseen], "v", color=look["color"], markerfacecolor="none", markersize=5)
         bounded |= bool(unseen.any())
         if settings:
@@ -72,15 +72,14 @@ def tradeoff(results: xr.Dataset, *, title: str = "") -> Figure:
         distinct[key] = ({name: value for name, value in shared.items() if settings[name] == value}, part)
     entries, bounded = {}, False
     for index, (settings, part) in enumerate(distinct.values()):
-        look = style.series_style(index)
         (der, der_low, der_high), (ser, ser_low, ser_high) = (
             _with_interval(part, name) for name in ("der", "ser")
         )
         x, y = np.where(der == 0, der_high, der), np.where(ser == 0, ser_high, ser)
+        look = style.series_style(index, joined=bool(np.ptp(x) or np.ptp(y)))
         axes.hlines(y, der_low, der_high, color=look["color"], linewidth=0.6)
         axes.vlines(x, np.where(ser == 0, np.nan, ser_low), ser_high, color=look["color"], linewidth=0.6)
-        single = np.ptp(x) == 0 and np.ptp(y) == 0
-        (line,) = axes.plot(x, np.where(ser == 0, np.nan, y), **look | ({"linestyle": ""} if single else {}))
+        (line,) = axes.plot(x, np.where(ser == 0, np.nan, y), **look)
         hollow = {"color": look["color"], "markerfacecolor": "none", "markersize": 5}
         axes.plot(x[ser == 0], y[ser == 0], "v", **hollow)
         bounded |= bool((ser == 0).any())
@@ -117,7 +116,7 @@ def _with_interval(part: xr.Dataset, name: str) -> tuple[Floats, Floats, Floats]
 
 
 def _place_on_x(axes: Axes, coordinate: xr.DataArray, categorical: bool) -> Floats:
-    """Where each value goes. Values that no scale holds, such as ε = 0 and inf, get a place beside the rest."""
+    """Where each value goes. Those that no scale holds, such as ε = 0 and inf, go beside the rest."""
     values = coordinate.values
     if categorical:
         long = sum(len(str(value)) for value in values) > 45

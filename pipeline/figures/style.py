@@ -17,22 +17,44 @@ COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#5
 _MARKERS = "os^DPX*ph<>d"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
 _RC: Any = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"], "mathtext.fontset": "stix", "font.size": 8, "axes.titlesize": 8,
-    "legend.fontsize": 7.5, "legend.frameon": False, "legend.columnspacing": 1.2, "legend.handlelength": 2.6,
-    "lines.linewidth": 1, "lines.markersize": 3.5, "lines.markeredgewidth": 0.7, "axes.linewidth": 0.6,
-    "axes.grid": True, "axes.axisbelow": True, "grid.color": "0.9", "grid.linewidth": 0.5,
-    "pdf.fonttype": 42, "text.usetex": False, "savefig.bbox": "standard",
-}  # fmt: skip
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.6,
+    "lines.linewidth": 1,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.7,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+    "savefig.bbox": "standard",
+}
 _AXIS_LABELS = {
-    "snr_db": "Transmit SNR (dB)", "noise_spread_db": "Noise spread $d$ (dB)", "epsilon": r"Relaxation $\epsilon$",
-    "der": "DER", "ser": "SER", "ber": "BER",
-}  # fmt: skip
+    "snr_db": "Transmit SNR (dB)",
+    "noise_spread_db": "Noise spread $d$ (dB)",
+    "epsilon": r"Relaxation $\epsilon$",
+    "der": "DER",
+    "ser": "SER",
+    "ber": "BER",
+}
 _SETTINGS = {
-    "snr_db": "SNR = {} dB", "noise_spread_db": "$d$ = {} dB", "epsilon": r"$\epsilon$ = {}", "n_streams": "$N_s$ = {}",
+    "snr_db": "SNR = {} dB",
+    "noise_spread_db": "$d$ = {} dB",
+    "epsilon": r"$\epsilon$ = {}",
+    "n_streams": "$N_s$ = {}",
     **dict.fromkeys(("precoder", "detector", "modulation", "alias_selection"), "{}"),
-}  # fmt: skip
+}
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 def styled(function: Callable[P, R]) -> Callable[P, R]:
@@ -49,11 +71,11 @@ def new_axes(height: float = 2.6) -> tuple[Figure, Axes]:
     return figure, figure.add_subplot()
 
 
-def series_style(index: int) -> dict[str, Any]:
+def series_style(index: int, *, joined: bool) -> dict[str, Any]:
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
+        "linestyle": _DASHES[index % len(_DASHES)] if joined else "",
     }
 
 

@@ -1,5 +1,7 @@
 """Pictures of one trial from `pipeline.replay_trial`, and of the paper's closed form."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -47,13 +49,15 @@ def constellation(trial: xr.Dataset) -> Figure:
 
 @style.styled
 def statistics(trial: xr.Dataset) -> Figure:
-    """Each detector's statistic for every user, less the sender's. A point above zero is a detection error."""
+    """Each detector's statistic for every user, less the sender's. A point above zero is an error."""
     figure, axes = style.new_axes()
-    sender, entries = int(trial["sender"]), {}
+    sender, entries = int(trial["sender"]), dict[str, Any]()
     for index, detector in enumerate(trial["detector"].values):
         values = trial["statistics"].values[index]
-        look = style.series_style(index) | {"linestyle": "", "markerfacecolor": "none"}
-        (entries[style.literal(detector)],) = axes.plot(values - values[sender], **look)
+        look = style.series_style(index, joined=False)
+        (entries[style.literal(detector)],) = axes.plot(
+            values - values[sender], markerfacecolor="none", **look
+        )
     entries["sender"] = axes.axvspan(sender - 0.45, sender + 0.45, color="0.8", linewidth=0)
     for alias in trial["aliases"].values:
         entries["alias"] = axes.axvspan(alias - 0.45, alias + 0.45, fill=False, hatch="////", color="0.8")

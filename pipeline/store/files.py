@@ -25,7 +25,7 @@ class Folder:
         if self.is_local:
             self.path = Path(self.location).absolute()
             return
-        if re.search(r"://[^/]*:.*@|://[^/]*@|\?", location):
+        if re.search(r"://[^/]*(:.*)?@|\?", location):
             raise StoreError(
                 "The output URL must hold no credentials or query. Use AWS_ACCESS_KEY_ID, "
                 "AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL, or an AWS profile."
@@ -102,7 +102,7 @@ class Folder:
                 (self.path / parent).rmdir()
 
     def names(self) -> Iterator[str]:
-        """Every file, and on disk every empty folder. The name "." stands for a file at the location itself."""
+        """Every file and empty folder. The name "." stands for a file at the location itself."""
         if not self.is_local:
             yield from (
                 name.removeprefix(self._root).lstrip("/") or "." for name in self._fs.find(self._root)

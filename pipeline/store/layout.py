@@ -46,12 +46,12 @@ def root_attributes(folder: Folder) -> dict[str, Any] | None:
         attributes = {}
     if attributes.get("format") != FORMAT:
         raise StoreError(
-            f"{folder.location} exists and is not a store of this program, so it is left alone. Set another output."
+            f"{folder.location} is not a store of this program, so it is left alone. Set another output."
         )
     version = attributes.get("format_version")
     if version != FORMAT_VERSION:
         raise StoreError(
-            f"{folder.location} has format version {version}, newer than the version {FORMAT_VERSION} that this "
+            f"{folder.location} has format version {version}, newer than the {FORMAT_VERSION} that this "
             "release reads. Upgrade anonymous-precoding."
         )
     return attributes

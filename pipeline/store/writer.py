@@ -28,6 +28,7 @@ class Writer:
         files = layout.encode(contents, self._generation + 1)
         root = files.pop(ROOT)
         changed = {name: data for name, data in files.items() if self._written.get(name) != hash(data)}
+        self._written = {name: digest for name, digest in self._written.items() if name not in changed}
         descriptions = {name: changed.pop(name) for name in list(changed) if name.endswith(ROOT)}
         with self._folder.explained("write"):
             for batch in (changed, descriptions, {ROOT: root}):
