@@ -2,8 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -41,13 +40,6 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
         return results.assign_coords(worst_detector=results["detector"].variable).drop_vars("detector")
     best = results["der"].fillna(-1).argmin("detector")
     return results.isel(detector=best).rename(detector="worst_detector")
-
-
-def evenly_spaced(results: xr.Dataset, keep: Mapping[Any, int]) -> xr.Dataset:
-    """So many values of each of these dimensions, the first and the last among them."""
-    return results.isel(
-        {dim: np.linspace(0, results.sizes[dim] - 1, n).round().astype(int) for dim, n in keep.items()}
-    )
 
 
 def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:

@@ -6,14 +6,16 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pipeline.results import evenly_spaced, worst_case
+from pipeline.results import worst_case
+from pipeline.thinning import thin
 
-MAX_ROWS = 30
+MAX_ROWS = 36
 
 
 def print_summary(results: xr.Dataset) -> None:
     several = results.sizes.get("detector", 1) > 1
-    shown = _thinned(worst_case(results))
+    lead = worst_case(results)
+    shown = thin(lead, lead["der"].dims, MAX_ROWS)
     dims = [str(dim) for dim in shown["der"].dims]
     headings = [*dims, "worst-case DER [95 %]" if several else "DER [95 %]", *["detector"] * several]
     table = Table(*headings, "SER [95 %]", "trials", box=box.SIMPLE_HEAD, pad_edge=False)
@@ -27,19 +29,10 @@ def print_summary(results: xr.Dataset) -> None:
         console.width, console.measure(table, options=console.options.update_width(400)).maximum
     )
     console.print(table)
-    if shown["der"].size < worst_case(results)["der"].size:
-        print(f"{shown['der'].size} of {worst_case(results)['der'].size:,} rows; the CSV has them all.")
+    if shown["der"].size < lead["der"].size:
+        print(f"{shown['der'].size} of {lead['der'].size:,} rows; the CSV has them all.")
     if fallbacks := float(results["n_fallbacks"].sum()):
         print(f"Clarabel solved {fallbacks / float(results['n_solves'].sum()):.2g} of the slots.")
-
-
-def _thinned(results: xr.Dataset) -> xr.Dataset:
-    """Evenly spaced values of each axis, few enough for a screen. Numeric axes are thinned first."""
-    keep = dict(results["der"].sizes)
-    while np.prod(list(keep.values())) > MAX_ROWS:
-        numeric = [dim for dim in keep if results[dim].dtype.kind in "if" and keep[dim] > 2]
-        keep[max(numeric or keep, key=lambda dim: keep[dim] if dim != "precoder" else 1.5)] -= 1
-    return evenly_spaced(results, keep)
 
 
 def _label(value: object) -> str:

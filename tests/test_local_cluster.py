@@ -33,7 +33,7 @@ def test_the_main_command(tmp_path):
     assert "ETA" in result.stderr
     assert "Dashboard: http://127.0.0.1:" in result.stderr
     assert "Traceback" not in result.stderr
-    assert len(result.stdout.splitlines()) < 40
+    assert len(result.stdout.splitlines()) < 45
     output = result.stdout.splitlines()[-1].removeprefix("Store: ")
     assert_same(pipeline.load(output), run(tmp_path / "serial", "+sweep=noise_heterogeneity", trials=200))
     assert Path(output.removesuffix(".zarr") + "_report/der-snr_db_10.pdf").exists()

@@ -76,9 +76,9 @@ def test_the_worst_case_leads(store, capsys):
 
 def test_users_text_stays_text(store):
     names = ['=cmd|"x",1', r"_$\bad{$"]
-    results = run(store, trials=4, params={"precoder": ["zf", "ci"], "snr_db": [0, 1, 2]}).assign_coords(
-        precoder=names
-    )
+    results = run(
+        store, trials=4, params={"precoder": ["zf", "ci"], "snr_db": [-30, -25, -20]}
+    ).assign_coords(precoder=names)
     Path("t.csv").write_bytes(tidy_csv(results))
     assert list(pd.read_csv("t.csv")["precoder"].unique()) == ["'" + names[0], names[1]]
     figure = figures.rate(results)

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from pipeline.figures import style
 from pipeline.figures.rates import choose_x, rate, tradeoff
-from pipeline.results import evenly_spaced, worst_case
+from pipeline.results import worst_case
+from pipeline.thinning import thin
 
 MAX_SERIES, MAX_PANELS = 6, 6
 _SERIES_FIRST = ("detector", "precoder", "epsilon", "n_streams", "snr_db")
@@ -38,18 +39,16 @@ def figures_for(results: xr.Dataset) -> Iterator[tuple[str, Figure]]:
 
 def _panels(data: xr.Dataset, dims: list[str], series: list[str]) -> Iterator[tuple[str, str, xr.Dataset]]:
     """Make series of the dimensions that fit in one figure, and a figure for each value of the others."""
-    facets = {}
+    facets = []
     for dim in sorted(dims, key=lambda dim: (*_SERIES_FIRST, dim).index(dim)):
         if not series and data[dim].dtype.kind in "if":
-            data = evenly_spaced(data, {dim: min(data.sizes[dim], MAX_SERIES)})
+            data = thin(data, [dim], MAX_SERIES)
         if not series or math.prod(data.sizes[name] for name in (*series, dim)) <= MAX_SERIES:
             series = [*series, dim]
         else:
-            facets[dim] = data.sizes[dim]
-    while math.prod(facets.values()) > MAX_PANELS:
-        facets[max(facets, key=facets.__getitem__)] -= 1
-    data = evenly_spaced(data, facets)
-    for index in itertools.product(*map(range, facets.values())):
+            facets.append(dim)
+    data = thin(data, facets, MAX_PANELS)
+    for index in itertools.product(*(range(data.sizes[dim]) for dim in facets)):
         panel = data.isel(dict(zip(facets, index, strict=True)))
         settings = {dim: panel[dim].item() for dim in facets}
         suffix = "".join(

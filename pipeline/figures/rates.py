@@ -15,6 +15,7 @@ from pipeline.figures import style
 from pipeline.results import worst_case
 
 _BOUND = "upper bound"
+_NO_ERRORS = " (no errors)"  # Such series are drawn as bounds alone, which may coincide.
 _X_PREFERENCE = ("epsilon", "noise_spread_db", "snr_db")  # the later, the likelier to go on the x axis
 
 
@@ -47,7 +48,7 @@ def rate(results: xr.Dataset, variable: str = "der", *, x: str | None = None, ti
         axes.plot(at[unseen], high[unseen], "v", color=look["color"], markerfacecolor="none", markersize=5)
         bounded |= bool(unseen.any())
         if settings:
-            entries[style.settings_label(settings)] = line
+            entries[style.settings_label(settings) + _NO_ERRORS * bool(unseen.all())] = line
     if variable in ("ser", "ber"):
         _log_y(axes, data, variable)
     axes.set_xlabel(style.axis_label(x, results[x].attrs) if x else "")
@@ -84,7 +85,7 @@ def tradeoff(results: xr.Dataset, *, title: str = "") -> Figure:
         axes.plot(x[ser == 0], y[ser == 0], "v", **hollow)
         bounded |= bool((ser == 0).any())
         if settings:
-            entries[style.settings_label(settings)] = line
+            entries[style.settings_label(settings) + _NO_ERRORS * bool((ser == 0).all())] = line
     _log_y(axes, data, "ser")
     axes.set(xlabel=_rate_label(data, "der"), ylabel="SER")
     return _finish(figure, axes, entries, bounded, title)
