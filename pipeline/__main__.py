@@ -1,4 +1,8 @@
+import gc
+
 from pipeline.cli import main
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    status = main()
+    gc.freeze()  # Collecting what the imports made would add half a second to every exit.
+    raise SystemExit(status)
