@@ -6,12 +6,14 @@ import tempfile
 import time
 from typing import NamedTuple
 
+import numpy as np
 import psutil
+from numpy.typing import ArrayLike
 
 from benchmarks.timing import print_table
 from pipeline.schedule import CHUNK_SECONDS
 
-TRIALS = 500_000
+TRIALS, ROUNDS = 500_000, 3
 
 
 class Usage(NamedTuple):
@@ -24,33 +26,38 @@ class Usage(NamedTuple):
 def main() -> None:
     one, two = "cluster.n_workers=1", "cluster.n_workers=2"
     _command(16, "cluster=serial")  # fills the compilation cache
-    runs = {
-        "serial": _command(TRIALS, "cluster=serial"),
-        "one worker": _command(TRIALS, one),
-        "two workers": _command(TRIALS, two),
-        "two workers, a tenth of the trials": _command(TRIALS // 10, two),
-        "two workers, 16 trials": _command(16, two),
+    commands = {
+        "serial": (TRIALS, "cluster=serial"),
+        "one worker": (TRIALS, one),
+        "two workers": (TRIALS, two),
+        "two workers, a tenth of the trials": (TRIALS // 10, two),
+        "two workers, 16 trials": (16, two),
     }
+    rounds = np.array([[_command(*command) for command in commands.values()] for _ in range(ROUNDS)])
+    runs = {name: Usage(*median) for name, median in zip(commands, np.median(rounds, axis=0), strict=True)}
     rows = [
         [name, f"{u.seconds:.1f}", f"{u.client_megabytes:.0f}", f"{u.total_megabytes:.0f}"]
         for name, u in runs.items()
     ]
     print_table(f"Whole commands, {TRIALS:,} trials", ["", "seconds", "client MB", "all processes MB"], rows)
 
-    serial, single, double, tenth, empty = runs.values()
+    serial, single, double, tenth, _ = (Usage(*columns) for columns in rounds.transpose(1, 2, 0))
     few, many = (_command(tasks, two, "chunk_size=1") for tasks in (500, 3500))
     per_task = (many.client_cpu_seconds - few.client_cpu_seconds) / 3000
-    net = (single.seconds - empty.seconds) / (double.seconds - empty.seconds)
     rows = [
-        ["one worker over serial, time", f"{single.seconds / serial.seconds:.2f}"],
-        ["two workers over one, speed", f"{single.seconds / double.seconds:.2f}"],
-        ["the same without the 16-trial run's time", f"{net:.2f}"],
-        ["ten times the trials, time", f"{double.seconds / tenth.seconds:.2f}"],
-        ["ten times the trials, peak memory", f"{double.total_megabytes / tenth.total_megabytes:.2f}"],
+        ["one worker over serial, time", _ratio(single.seconds, serial.seconds)],
+        ["two workers over one, speed", _ratio(single.seconds, double.seconds)],
+        ["ten times the trials, time", _ratio(double.seconds, tenth.seconds)],
+        ["ten times the trials, peak memory", _ratio(double.total_megabytes, tenth.total_megabytes)],
         ["client and scheduler CPU for a task, ms", f"{per_task * 1e3:.1f}"],
         [f"workers kept busy by {CHUNK_SECONDS} s chunks", f"{CHUNK_SECONDS / per_task:.0f}"],
     ]
-    print_table("Ratios", ["", "measured"], rows)
+    print_table("Ratios", ["", "median (range)"], rows)
+
+
+def _ratio(above: ArrayLike, below: ArrayLike) -> str:
+    ratios = np.divide(above, below)
+    return f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
 
 
 def _command(trials: int, *overrides: str) -> Usage:

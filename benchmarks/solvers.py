@@ -86,4 +86,4 @@ def _distinct_symbols(rng: np.random.Generator, n_streams: int) -> Complexes:
 
 
 def _microseconds(seconds: float | None) -> str:
-    return "–" if seconds is None else f"{float(f'{seconds * 1e6:.3g}'):,g}"
+    return "–" if seconds is None else f"{float(f'{seconds * 1e6:.3g}'):,.7g}"

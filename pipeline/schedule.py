@@ -13,6 +13,7 @@ from pipeline.experiment import Experiment
 from pipeline.job import Chunk
 
 CHUNK_SECONDS = 0.5
+TASK_SECONDS = 0.005  # about what a task costs the client and scheduler; large clusters get longer chunks
 MAX_POINTS, MAX_CELLS = 64, 20_000  # in one chunk
 
 
@@ -79,10 +80,8 @@ class Schedule:
         """Take a chunk's result. It waits here until the chunks before it have arrived."""
         bundle = self._owner[chunk.points[0]]
         if self._fixed_size is None:
-            length = chunk.stop - chunk.start
-            size = max(
-                1, min(int(length * CHUNK_SECONDS / max(seconds, 1e-6)), 16 * max(length, bundle.size))
-            )
+            length, target = chunk.stop - chunk.start, max(CHUNK_SECONDS, self.outstanding * TASK_SECONDS)
+            size = max(1, min(int(length * target / max(seconds, 1e-6)), 16 * max(length, bundle.size)))
             bundle.size = size - size % 16 if size > 16 else size
         self._arrived[chunk] = sums
         while bundle.issued and bundle.issued[0] in self._arrived:
