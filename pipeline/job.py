@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anoncore import trial
+from anoncore.aliases import count_groups
 from anoncore.arrays import Floats
 from anoncore.channels import ChannelModel
 from anoncore.detectors import Detector
@@ -85,5 +86,10 @@ class Job:
         size = 32 * (matrices + samples + 2 * statistics)
         if "replay" in self.grid.axes["detector"]:
             size += max(count_hypotheses(s, system.n_users) * (48 + 24 * s.n_aliases) for s in schemes)
+        for s in schemes:
+            if s.alias_selection != "random":
+                size += (
+                    24 * (s.n_aliases + 1) * count_groups(s.alias_selection, system.n_users, s.n_aliases + 1)
+                )
         fits = max(1, min(256, BATCH_BYTES // size))
         return fits - fits % 16 if fits > 16 else fits
