@@ -34,5 +34,5 @@ def guaranteed_sdr(margin: ArrayLike, n_rx: int, n_streams: int, noise_variance:
     >>> float(guaranteed_sdr([3.0, 6.0], n_rx=12, n_streams=4, noise_variance=0.5))
     6.0
     """
-    worst = np.maximum(np.min(margin, axis=-1), 0)
+    worst = np.maximum(np.asarray(margin, float).min(-1), 0)
     return np.asarray(worst**2 / (pegc_matrix(n_rx, n_streams).sum(1).max() * noise_variance))
