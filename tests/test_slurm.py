@@ -16,6 +16,7 @@ from helpers import (
     gate_workers,
     gated,
     open_gate,
+    run,
     started,
     stored_trials,
     wait_for,
@@ -97,6 +98,7 @@ def test_jobs_scale_up_retire_are_cancelled_and_end(slurm, tmp_path, store):
     rejected = cli(*cluster, "cluster.queue=none")
     assert (rejected.returncode, "Slurm rejects the job" in rejected.stderr) == (1, True)
 
+    run("warm.zarr", trials=1)  # These workers would retire before they had compiled the kernels.
     log = tmp_path / "log"
     with started(command(*gated(tmp_path), *cluster, f"output={store}"), log) as client:
         wait_for(lambda: len(queue("--states=R", "--format=%i")) == 2, "two jobs")

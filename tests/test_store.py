@@ -212,6 +212,12 @@ def test_a_lease_stands_in_where_the_file_system_cannot_lock(store, monkeypatch)
             confirm()
 
 
+def test_what_a_run_killed_before_its_first_save_leaves_is_no_obstacle(store):
+    for name in (lock.LOCK, lock.LEASE + ".partial", "zarr.json.partial"):
+        Folder(store).create(name, b"")
+    assert run(store, trials=1)["n_trials"] == 1
+
+
 def test_merge_adds_seeds_and_refuses_overlap(tmp_path):
     parts = [run(f"{seed}.zarr", seed=seed, trials=20 + seed, params=GRID) for seed in range(2)]
     parts.append(run("2.zarr", seed=2, trials=22, params=GRID | {"snr_db": [20, 10]}).sel(snr_db=[10, 20]))

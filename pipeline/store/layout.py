@@ -24,6 +24,7 @@ from pipeline.store.lock import LEASE, LOCK
 FORMAT, FORMAT_VERSION = "anonymous-precoding", 1
 ROOT = "zarr.json"
 SUMS = "counts/sums"
+_BEGINNINGS = ("counts", LOCK, LEASE, LEASE + PARTIAL, ROOT + PARTIAL)  # what may precede the root
 _PACKAGES = ("anonymous-precoding", "numpy", "numba", "scipy", "cvxpy", "clarabel", "dask", "xarray", "zarr")
 
 
@@ -37,9 +38,10 @@ class Contents:
 def root_attributes(folder: Folder) -> dict[str, Any] | None:
     """The attributes of our store; None if there is nothing yet. Anything else is refused."""
     with folder.explained("read"):
-        root = folder.read(ROOT)
-        if root is None and all(name in ("counts", LOCK, LEASE, ROOT + PARTIAL) for name in folder.names()):
-            return None
+        if (root := folder.read(ROOT)) is None:
+            if all(name in _BEGINNINGS for name in folder.names()):
+                return None
+            root = folder.read(ROOT)  # Another run may have begun the store in the meantime.
     try:
         attributes = dict(json.loads(root or b"")["attributes"])
     except (ValueError, KeyError, TypeError):
