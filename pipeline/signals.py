@@ -3,8 +3,11 @@
 import contextlib
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any, Self
+
+CLEANUP_SECONDS = 3  # A repeated signal within this time does not cut the clean-up short.
 
 
 class Interrupted(KeyboardInterrupt):
@@ -14,10 +17,10 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Interrupts:
-    """While entered, either signal raises Interrupted, once, outside the `deferred` sections."""
+    """While entered, either signal raises Interrupted, outside the `deferred` sections."""
 
     def __init__(self) -> None:
-        self._number, self._deferring = 0, False
+        self._number, self._signalled, self._deferring = 0, -float("inf"), False
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -46,6 +49,8 @@ class Interrupts:
             raise Interrupted(self._number)
 
     def _handle(self, number: int, _: object) -> None:
-        first, self._number = not self._number, self._number or number
-        if first and not self._deferring:
+        fresh = time.monotonic() - self._signalled > CLEANUP_SECONDS
+        if fresh:
+            self._number, self._signalled = number, time.monotonic()
+        if fresh and not self._deferring:
             raise Interrupted(number)

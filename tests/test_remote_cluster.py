@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -124,9 +125,14 @@ def test_a_late_worker_with_other_code_is_refused_too(new_cluster, tmp_path, sto
     assert stored_trials(store) == 0
 
 
-def test_an_address_where_nothing_listens():
-    address = f"tcp://127.0.0.1:{free_port()}"
-    result = cli("cluster=remote", f"cluster.address={address}")
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_address_that_refuses_or_stays_silent(listening):
+    with socket.socket() as peer:
+        peer.bind(("127.0.0.1", 0))
+        if listening:
+            peer.listen()
+        address = f"tcp://127.0.0.1:{peer.getsockname()[1]}"
+        result = cli("cluster=remote", f"cluster.address={address}")
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     assert f"Cannot reach a Dask scheduler at {address}" in result.stderr
 

@@ -1,5 +1,6 @@
 """Starting or joining a Dask cluster, and leaving no process behind."""
 
+import asyncio
 import contextlib
 import importlib.machinery
 import logging
@@ -8,10 +9,12 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import dask.config
 import dask.system
+import distributed.comm.core
 from distributed import Client, LocalCluster, Security
 from distributed.core import Status
 
@@ -51,6 +54,8 @@ def connect(settings: ClusterSettings) -> Iterator[Client]:
         else:
             target, security = stack.enter_context(_local_cluster(expected_workers(settings))), None
         try:
+            if settings.name == "remote":
+                _greet(settings.address, security or Security())
             client = Client(target, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise ClusterError(
@@ -62,6 +67,28 @@ def connect(settings: ClusterSettings) -> Iterator[Client]:
         finally:
             with contextlib.suppress(Exception):
                 client.close(timeout=2)
+
+
+def _greet(address: str, security: Security) -> None:
+    """Dask's own time-out ends once a socket is open, so a silent peer would hold the client for ever."""
+
+    async def handshake() -> None:
+        channel = await distributed.comm.core.connect(
+            address, CONNECT_SECONDS, **security.get_connection_args("client")
+        )
+        await channel.close()
+
+    async def in_time() -> None:
+        try:
+            await asyncio.wait_for(handshake(), CONNECT_SECONDS + 1)
+        except TimeoutError:
+            raise OSError(f"no answer in {CONNECT_SECONDS} s") from None
+
+    pool = ThreadPoolExecutor(1)  # A notebook's own thread already has an event loop.
+    try:
+        pool.submit(asyncio.run, in_time()).result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 @contextlib.contextmanager
