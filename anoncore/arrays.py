@@ -22,6 +22,11 @@ def checked(name: str, value: ArrayLike, *axes: str) -> Complexes:
     return array
 
 
+def take(batch: NDArray[Any], part: Integers) -> NDArray[Any]:
+    """batch[part] for increasing indices, without a copy in the usual case that they are all there."""
+    return batch if len(part) == len(batch) else batch[part]
+
+
 def flatten(**arrays: tuple[NDArray[Any], int]) -> tuple[tuple[int, ...], list[NDArray[Any]]]:
     """Broadcast the batch axes of (array, number of core axes) pairs and merge them into one."""
     leading = {name: array.shape[: array.ndim - core] for name, (array, core) in arrays.items()}

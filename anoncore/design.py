@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anoncore import linalg
-from anoncore.arrays import Booleans, Complexes, Floats, Integers, checked, flatten
+from anoncore.arrays import Booleans, Complexes, Floats, Integers, checked, flatten, take
 from anoncore.combining import pegc_matrix
 from anoncore.kernels.jit import contiguous
 from anoncore.modulation import as_psk, constructive_margin, order_of
@@ -128,8 +128,8 @@ def _anonymous_problems(h: Complexes, aliases: Complexes, epsilon: float) -> Pro
         for part, basis in linalg.hidden_inputs(h[tight], aliases[tight]):
             yield tight[part], basis, np.empty((len(part), 0, 0, basis.shape[-1]), complex)
     if len(loose := np.flatnonzero(~exact)):
-        for part, leaks in linalg.outside(aliases[loose], h[loose]):
-            yield loose[part], None, leaks * epsilon**-0.5
+        for part, leaks in linalg.outside(take(aliases, loose), take(h, loose)):
+            yield loose[part], None, (leaks.view(float) * epsilon**-0.5).view(complex)
 
 
 def _symmetric_problems(lead: Complexes, rest: Complexes) -> Problems:
@@ -148,8 +148,8 @@ def _certified(h: Complexes, symbols: Complexes, order: int, problems: Problems)
         np.empty((count, n_tx, length), complex), np.empty((count, length)), np.empty((count, length), bool)
     )
     for part, basis, limits in problems:
-        reduced = gain[part] if basis is None else gain[part] @ basis
-        piece = maximise_margin(reduced, limits, symbols[part], order, scale[part])
+        reduced = take(gain, part) if basis is None else take(gain, part) @ basis
+        piece = maximise_margin(reduced, limits, take(symbols, part), order, scale[part])
         if basis is not None:
             piece = piece._replace(signal=basis @ piece.signal)
         if len(part) == count:

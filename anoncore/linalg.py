@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from anoncore.arrays import Booleans, Complexes, Floats, Integers
+from anoncore.arrays import Booleans, Complexes, Floats, Integers, take
 from anoncore.kernels import subspaces
 from anoncore.kernels.jit import contiguous
 
@@ -75,7 +75,8 @@ def outside(aliases: Complexes, targets: Complexes) -> Iterator[tuple[Integers, 
     turned, regular = split(aliases, targets[:, None])
     full = np.all(regular, axis=1)
     if full.any():
-        yield np.flatnonzero(full), turned[full, :, aliases.shape[-1] :]
+        part = np.flatnonzero(full)
+        yield part, take(turned[:, :, aliases.shape[-1] :], part)
     if not full.all():
         basis, _ = column_basis(aliases[~full])
         rest = targets[~full, None]

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.kernels import scoring
 from anoncore.kernels.jit import contiguous
+from anoncore.kernels.slots import psk_error
 
 ORDERS = {"bpsk": 2, "qpsk": 4, "8psk": 8, "16psk": 16}
 
@@ -40,13 +41,8 @@ def demodulate(outputs: ArrayLike, modulation: str = "qpsk") -> Integers:
 
 def as_psk(symbols: Complexes, modulation: str) -> Complexes:
     """Symbols (count, n_streams, L), checked to be of this modulation and cleaned of rounding."""
-    powers = contiguous(symbols, np.complex128)
-    for _ in range(order_of(modulation).bit_length() - 1):
-        powers = powers * powers
-    # The M-th powers of M-PSK symbols are all one number of modulus 1, however the constellation is turned.
-    first = powers[:, :1, :1]
-    error = max(np.abs((powers - first).view(float)).max(initial=0), np.abs(np.abs(first) - 1).max(initial=0))
-    if error > 1e-3:
+    error = psk_error(contiguous(symbols, np.complex128), order_of(modulation))
+    if not error < 1e-3:
         raise ValueError(
             f"symbols must be unit-modulus {modulation} points; modulation may be {', '.join(ORDERS)}"
         )

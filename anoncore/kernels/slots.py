@@ -1,11 +1,12 @@
 """Rotation classes: symbol vectors that differ by a common phase share one solve."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.kernels.jit import allocator, step
+from anoncore.kernels.jit import allocator, kernel, step
 from anoncore.kernels.lanes import WIDTH, LaneArray, Mask, complex_floats, real_floats
 from anoncore.kernels.transfer import complex_matrix, floats, real_matrix
 
@@ -27,6 +28,21 @@ def new_slots(n_streams: int, size: int, length: int) -> Slots:
         floats(WIDTH * length).reshape(WIDTH, length),
         floats(length),
     )
+
+
+@kernel
+def psk_error(symbols: NDArray[np.complex128], order: int) -> float:
+    """How far the blocks are from M-PSK, however turned: its M-th powers are one number of modulus 1."""
+    error = 0.0
+    for block in range(symbols.shape[0] if symbols.size else 0):
+        first = symbols[block, 0, 0] ** order
+        error = max(error, abs(abs(first) - 1) ** 2)
+        for symbol in symbols[block].ravel():
+            power, exponent = symbol * symbol, 2
+            while exponent < order:
+                power, exponent = power * power, 2 * exponent
+            error = max(error, (power - first).real ** 2 + (power - first).imag ** 2)
+    return math.sqrt(error)
 
 
 @step
