@@ -5,7 +5,8 @@ import numpy as np
 import scipy.sparse
 
 from anoncore.arrays import Complexes, Floats
-from anoncore.modulation import constructive_margin, cotangent
+from anoncore.kernels.cone import cotangent
+from anoncore.modulation import constructive_margin
 from anoncore.solver import SolverError
 
 ACCURACY = 1e-6

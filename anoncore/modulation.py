@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.kernels import scoring
+from anoncore.kernels.cone import cotangent
 from anoncore.kernels.jit import contiguous
 from anoncore.kernels.slots import psk_error
 
@@ -47,11 +48,6 @@ def as_psk(symbols: Complexes, modulation: str) -> Complexes:
             f"symbols must be unit-modulus {modulation} points; modulation may be {', '.join(ORDERS)}"
         )
     return symbols if error < 1e-13 else symbols / np.abs(symbols)
-
-
-def cotangent(order: int) -> float:
-    """cot θ for the constructive sector's half-angle θ = π / M. BPSK's sector is a half-plane."""
-    return 0.0 if order == 2 else float(1 / np.tan(np.pi / order))
 
 
 def constructive_margin(outputs: Complexes, symbols: Complexes, order: int) -> Floats:

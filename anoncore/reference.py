@@ -13,8 +13,8 @@ import scipy.linalg
 
 from anoncore.arrays import Complexes
 from anoncore.combining import pegc_matrix
+from anoncore.kernels.cone import cotangent
 from anoncore.linalg import NEGLIGIBLE_LEAK, RANK_TOLERANCE
-from anoncore.modulation import cotangent
 from anoncore.solver import SolverError
 
 cp: Any = cvxpy

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from anoncore.kernels.dense import factor_free, multiply, solve_free
-from anoncore.kernels.jit import allocator, step
+from anoncore.kernels.jit import allocator, shared, step
 from anoncore.kernels.lanes import (
     LaneArray,
     Mask,
@@ -41,6 +41,12 @@ class Cone(NamedTuple):
     scratch: LaneArray  # one number per row
 
 
+@shared
+def cotangent(order: int) -> float:
+    """cot θ for the constructive sector's half-angle θ = π / M. BPSK's sector is a half-plane."""
+    return 0.0 if order == 2 else 1 / math.tan(math.pi / order)
+
+
 @allocator
 def new_cone(n_streams: int, order: int) -> Cone:
     sides = 1 if order == 2 else 2
@@ -63,10 +69,10 @@ def new_cone(n_streams: int, order: int) -> Cone:
 def aim(cone: Cone, symbols: LaneArray, order: int) -> None:
     """Set the rows for one symbol vector, all of them free."""
     sides = cone.edges.shape[1]
-    cotangent = 0.0 if order == 2 else 1 / math.tan(math.pi / order)
+    slope = cotangent(order)
     for m in range(symbols.shape[0]):
         for side in range(sides):
-            cone.edges[m, side] = symbols[m] * pair(1.0, cotangent * (1 - 2 * side))
+            cone.edges[m, side] = symbols[m] * pair(1.0, slope * (1 - 2 * side))
             cone.free[m * sides + side] = splat(1.0)
 
 

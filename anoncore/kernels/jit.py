@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+import numba.extending
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
@@ -30,6 +31,12 @@ def step(function: F) -> F:
 def allocator(function: F) -> F:
     """Compile a function that only kernels call and that allocates arrays."""
     return cast(F, _njit(function, no_cpython_wrapper=True))
+
+
+def shared(function: F) -> F:
+    """Let kernels call a scalar function that stays plain Python for other callers."""
+    extend: Any = numba.extending
+    return cast(F, extend.register_jitable(error_model="numpy")(function))
 
 
 def kernel(function: F) -> F:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from anoncore.kernels.cone import cotangent
 from anoncore.kernels.jit import kernel
 
 NEGLIGIBLE = -36.0  # exp of this is below the rounding error of 1
@@ -24,7 +25,7 @@ def count_symbol_errors(
     `clean`, `noise` and `sent` are (count, n); `flips[i, j]` is the bits in which points i and j differ.
     """
     order = points.shape[0]
-    cotangent = 0.0 if order == 2 else 1 / math.tan(math.pi / order)
+    slope = cotangent(order)
     errors = np.zeros((2, clean.shape[0], sigma.shape[1]))
     for trial in range(clean.shape[0]):
         for i in range(clean.shape[1]):
@@ -34,7 +35,7 @@ def count_symbol_errors(
             for k in range(sigma.shape[1]):
                 real = signal.real + sigma[trial, k] * disturbance.real
                 imag = signal.imag + sigma[trial, k] * disturbance.imag
-                if real > cotangent * abs(imag):
+                if real > slope * abs(imag):
                     continue
                 received = clean[trial, i] + sigma[trial, k] * noise[trial, i]
                 decided, best = index, -np.inf

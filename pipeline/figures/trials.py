@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import anoncore
-from anoncore.modulation import cotangent
+from anoncore.kernels.cone import cotangent
 from pipeline.figures import style
 
 
