@@ -1,13 +1,12 @@
 """The short table at the end of a run."""
 
-import numpy as np
 import xarray as xr
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from pipeline.results import worst_case
-from pipeline.thinning import thin
+from pipeline.thinning import combinations, thin
 
 MAX_ROWS = 36
 
@@ -19,9 +18,8 @@ def print_summary(results: xr.Dataset) -> None:
     dims = [str(dim) for dim in shown["der"].dims]
     headings = [*dims, "worst-case DER [95 %]" if several else "DER [95 %]", *["detector"] * several]
     table = Table(*headings, "SER [95 %]", "trials", box=box.SIMPLE_HEAD, pad_edge=False)
-    for index in np.ndindex(shown["der"].shape):
-        cell = shown.isel(dict(zip(dims, index, strict=True)))
-        row = [_label(cell[dim].item()) for dim in dims] + [_interval(cell, "der", ".4f")]
+    for settings, cell in combinations(shown, dims):
+        row = [*map(_label, settings.values()), _interval(cell, "der", ".4f")]
         row += [str(cell["worst_detector"].item())] * several
         table.add_row(*row, _interval(cell, "ser", ".2e"), f"{int(cell['n_trials']):,}")
     console = Console(highlight=False, markup=False, emoji=False)

@@ -1,10 +1,18 @@
 """Showing a large grid in a small space."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
+
+
+def combinations(results: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
+    """Each combination of these dimensions' values, the last varying fastest, and the results there."""
+    for index in np.ndindex(*(results.sizes[dim] for dim in dims)):
+        part = results.isel(dict(zip(dims, index, strict=True)))
+        yield {dim: part[dim].item() for dim in dims}, part
 
 
 def thin(results: xr.Dataset, dims: Iterable[Hashable], most: int) -> xr.Dataset:

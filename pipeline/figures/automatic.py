@@ -1,6 +1,5 @@
 """Which figures to draw for an arbitrary grid."""
 
-import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 from pipeline.figures import style
 from pipeline.figures.rates import choose_x, rate, tradeoff
 from pipeline.results import worst_case
-from pipeline.thinning import thin
+from pipeline.thinning import combinations, thin
 
 MAX_SERIES, MAX_PANELS = 6, 6
 _SERIES_FIRST = ("detector", "precoder", "epsilon", "n_streams", "snr_db")
@@ -47,10 +46,7 @@ def _panels(data: xr.Dataset, dims: list[str], series: list[str]) -> Iterator[tu
             series = [*series, dim]
         else:
             facets.append(dim)
-    data = thin(data, facets, MAX_PANELS)
-    for index in itertools.product(*(range(data.sizes[dim]) for dim in facets)):
-        panel = data.isel(dict(zip(facets, index, strict=True)))
-        settings = {dim: panel[dim].item() for dim in facets}
+    for settings, panel in combinations(thin(data, facets, MAX_PANELS), facets):
         suffix = "".join(
             f"-{dim}_{re.sub(r'[^A-Za-z0-9._-]', '_', str(value))[:40]}" for dim, value in settings.items()
         )

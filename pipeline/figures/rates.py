@@ -1,6 +1,5 @@
 """Curves of error rates, with their intervals."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,8 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from anoncore.arrays import Floats
 from pipeline.figures import style
 from pipeline.results import worst_case
+from pipeline.thinning import combinations
 
 _BOUND = "upper bound"
+_HOLLOW: dict[str, Any] = {"markerfacecolor": "none", "markersize": 5}
 _NO_ERRORS = " (no errors)"  # Such series are drawn as bounds alone, which may coincide.
 _X_PREFERENCE = ("epsilon", "noise_spread_db", "snr_db")  # the later, the likelier to go on the x axis
 
@@ -45,7 +46,7 @@ def rate(results: xr.Dataset, variable: str = "der", *, x: str | None = None, ti
             axes.fill_between(at, low, top, color=look["color"], alpha=0.18, linewidth=0)
         every = (index % max(1, len(at) // 12), max(1, len(at) // 12))
         (line,) = axes.plot(at, seen, markevery=every, **look)
-        axes.plot(at[unseen], high[unseen], "v", color=look["color"], markerfacecolor="none", markersize=5)
+        axes.plot(at[unseen], high[unseen], "v", color=look["color"], **_HOLLOW)
         bounded |= bool(unseen.any())
         if settings:
             entries[style.settings_label(settings) + _NO_ERRORS * bool(unseen.all())] = line
@@ -81,8 +82,7 @@ def tradeoff(results: xr.Dataset, *, title: str = "") -> Figure:
         axes.hlines(y, der_low, der_high, color=look["color"], linewidth=0.6)
         axes.vlines(x, np.where(ser == 0, np.nan, ser_low), ser_high, color=look["color"], linewidth=0.6)
         (line,) = axes.plot(x, np.where(ser == 0, np.nan, y), **look)
-        hollow = {"color": look["color"], "markerfacecolor": "none", "markersize": 5}
-        axes.plot(x[ser == 0], y[ser == 0], "v", **hollow)
+        axes.plot(x[ser == 0], y[ser == 0], "v", color=look["color"], **_HOLLOW)
         bounded |= bool((ser == 0).any())
         if settings:
             entries[style.settings_label(settings) + _NO_ERRORS * bool((ser == 0).all())] = line
@@ -102,10 +102,7 @@ def choose_x(array: xr.DataArray) -> str | None:
 def _series(
     data: xr.Dataset, array: xr.DataArray, along: str | None
 ) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
-    dims = [str(dim) for dim in array.dims if dim != along]
-    for index in itertools.product(*(range(data.sizes[dim]) for dim in dims)):
-        part = data.isel(dict(zip(dims, index, strict=True)))
-        yield {dim: part[dim].item() for dim in dims}, part
+    return combinations(data, [str(dim) for dim in array.dims if dim != along])
 
 
 def _with_interval(part: xr.Dataset, name: str) -> tuple[Floats, Floats, Floats]:
@@ -156,7 +153,7 @@ def _rate_label(results: xr.Dataset, name: str) -> str:
 
 def _finish(figure: Figure, axes: Axes, entries: dict[str, Any], bounded: bool, title: str) -> Figure:
     if bounded:
-        (entries[_BOUND],) = axes.plot([], [], "v", color="0.3", markerfacecolor="none", markersize=5)
+        (entries[_BOUND],) = axes.plot([], [], "v", color="0.3", **_HOLLOW)
     axes.set_title(title, wrap=True)
     style.add_legend(figure, entries)
     return figure
