@@ -22,8 +22,6 @@ def parse_axes(names: Sequence[str] | None) -> tuple[str, ...]:
     """
     if not names:
         return ()
-    if isinstance(names, str):
-        names = re.findall(r"[^\s,\[\]]+", names)
     if not isinstance(names, Iterable) or not all(isinstance(name, str) and name.strip() for name in names):
         raise ConfigError(f"channel.axes: {names} is not a list of names, like 'channel.axes=[sample,rx,tx]'")
     roles = tuple(_role(name) for name in names)

@@ -19,7 +19,7 @@ def select_variable(catalogue: Catalogue, name: str | None, axes: tuple[str, ...
             raise _refusal(problem, variables, axes)
         chosen = usable[0]
     else:
-        chosen = _find(catalogue, str(name), axes)  # Hydra reads a name such as 7 as a number
+        chosen = _find(catalogue, name, axes)
     if not axes:
         problem = "channel.axes is needed: name each axis sample, user, rx or tx, in the file's order."
         raise _refusal(problem, [chosen], axes, heading="The variable is")
