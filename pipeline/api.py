@@ -35,7 +35,8 @@ def run(*overrides: str | Sequence[str], client: "Client | None" = None, **keys:
 
 
 def run_and_report(config: Config, client: "Client | None" = None) -> tuple[xr.Dataset, str]:
-    from pipeline.report import write_report
+    from pipeline.report import report_on
 
     run_to_store(config, client)
-    return load(config.output), write_report(config.output, figures=config.figures)
+    results = load(config.output)
+    return results, report_on(results, figures=config.figures)

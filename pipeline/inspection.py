@@ -33,7 +33,7 @@ def replay_trial(
     recorded path of a channel file. Both must have the content they had in the run.
     """
     contents, _ = read(store)
-    stored, seeds = contents.experiment, contents.merged_seeds or (contents.experiment.seed,)
+    stored, seeds = contents.experiment, contents.seeds
     if seed not in seeds and (seed is not None or len(seeds) > 1):
         raise ConfigError(f"seed must be one of this store's: {list(seeds)}.")
     if not isinstance(index, int | np.integer) or index < 0:

@@ -17,7 +17,11 @@ MANIFEST = ".written.json"
 
 def write_report(store: Location, *, figures: bool = True) -> str:
     """Write results.csv and the figures into NAME_report, beside NAME.zarr, and return that folder."""
-    results = load(store)
+    return report_on(load(store), figures=figures)
+
+
+def report_on(results: xr.Dataset, *, figures: bool) -> str:
+    """`write_report` for a store that is loaded already."""
     files = {"results.csv": tidy_csv(results)}
     if results.sizes.get("detector", 1) > 1:
         files["worst_case.csv"] = tidy_csv(worst_case(results))

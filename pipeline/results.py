@@ -4,7 +4,6 @@ import dataclasses
 import os
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 
 from pipeline import tally
@@ -46,12 +45,11 @@ def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
     """Add up stores of one experiment with different seeds into a new store, and return its dataset."""
     if isinstance(stores, str | os.PathLike) or len(stores) < 2:
         raise StoreError("merge needs a list of at least two stores.")
-    first, seeds = read(stores[0])[0], list[int]()
-    counts = np.zeros_like(first.counts)
-    for store in stores:
+    first = read(stores[0])[0]
+    counts, seeds = first.counts.copy(), list(first.seeds)
+    for store in stores[1:]:
         part = read(store)[0]
-        own = part.merged_seeds or (part.experiment.seed,)
-        if shared := sorted(set(own) & set(seeds)):
+        if shared := sorted(set(part.seeds) & set(seeds)):
             raise StoreError(
                 f"{os.fspath(store)} repeats seed {shared[0]}, so the stores' trials overlap. "
                 "Merge stores of different seeds only."
@@ -59,7 +57,7 @@ def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
         other = dataclasses.replace(part.experiment, seed=first.experiment.seed)
         if differences := first.experiment.differences(other) or other.differences(first.experiment):
             raise StoreError(f"{os.fspath(store)} holds another experiment:\n  " + "\n  ".join(differences))
-        seeds += own
+        seeds += part.seeds
         counts += tally.regrid(part.counts, other.grid, first.experiment.grid)
     experiment = dataclasses.replace(first.experiment, trials=int(counts[..., tally.TRIALS].max()))
     folder = Folder(output)

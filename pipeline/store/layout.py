@@ -34,6 +34,10 @@ class Contents:
     counts: Floats
     merged_seeds: tuple[int, ...] = ()
 
+    @property
+    def seeds(self) -> tuple[int, ...]:
+        return self.merged_seeds or (self.experiment.seed,)
+
 
 def root_attributes(folder: Folder) -> dict[str, Any] | None:
     """The attributes of our store; None if there is nothing yet. Anything else is refused."""
