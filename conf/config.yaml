@@ -23,4 +23,7 @@ dry_run: false             # print the grid, the number of solves and a time est
 precoders: {}              # your own, as name: {_target_: module.function}
 detectors: {}
 alias_rules: {}
+receivers: {}
+radios: {}
+codes: {}
 metrics: {}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pipeline.config.channel_file import load_channels
+from pipeline.channel_files import load_channels
 from pipeline.errors import ConfigError
 
 AXES = ("sample", "rx", "tx")

@@ -15,13 +15,15 @@ TIE = 1e-12  # statistics closer than this share of their size differ by roundin
 @common_kernel(float64[:, :, ::1], float64[:, ::1])
 def choose_user(
     statistics: NDArray[np.float64], priority: NDArray[np.float64]
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The best user and the posterior's entropy in bits, for statistics (count, n_points, n_users).
+) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
+    """The best user, the posterior's entropy in bits, and 1 − its largest probability.
 
-    Statistics equal to within rounding tie, and the highest priority among them wins.
+    `statistics` is (count, n_points, n_users). Those equal to within rounding tie, and the highest priority
+    among them wins.
     """
     count, n_points, n_users = statistics.shape
     chosen, entropy = np.empty((count, n_points), np.int64), np.empty((count, n_points))
+    doubt = np.empty((count, n_points))
     for trial in range(count):
         for point in range(n_points):
             best = -np.inf
@@ -38,7 +40,8 @@ def choose_user(
                     moment += weight * deficit
             chosen[trial, point] = winner
             entropy[trial, point] = 0.0 if mass == 1 else (math.log(mass) - moment / mass) / math.log(2)
-    return chosen, entropy
+            doubt[trial, point] = (mass - 1) / mass
+    return chosen, entropy, doubt
 
 
 @kernel

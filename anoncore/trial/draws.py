@@ -38,6 +38,7 @@ class Draws:
         self, system: System, seed: int, trials: Sequence[int], block: int = 0, first: "Draws | None" = None
     ) -> None:
         self.system, self.seed, self.trials, self._block = system, seed, trials, block
+        self._first = first
         self.channels = self._draw_channels()
         count, n_users, length = len(trials), system.n_users, system.block_length
         uniform = np.empty((count, 1 + 3 * n_users + system.n_streams * length))
@@ -98,8 +99,11 @@ class Draws:
         if type(model) is Rayleigh:  # The same numbers, without a copy and a check for each trial.
             return self._complex_normal("channel", *shape)
         channels: Complexes = np.empty((len(self.trials), *shape), complex)
-        for i, rng in enumerate(self._streams("channel")):
-            channels[i] = drawn = checked_output(model, model(rng, *shape), shape, finite=False)
+        # A model that follows its users over linked blocks gets the first block's numbers in each.
+        follows = getattr(model, "follows_users", False)
+        extra = {"block": self._block} if follows else {}
+        for i, rng in enumerate((self._first if follows and self._first else self)._streams("channel")):
+            channels[i] = drawn = checked_output(model, model(rng, *shape, **extra), shape, finite=False)
             if drawn.dtype != channels.dtype and np.isfinite(drawn).all():
                 remove_rounding_rank(channels[i], drawn.dtype)
         return checked_output(model, channels, channels.shape)

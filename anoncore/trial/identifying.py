@@ -32,6 +32,7 @@ class Evidence(NamedTuple):
 class Verdict(NamedTuple):
     named: Integers  # (count, n_snrs, n_spreads or 1)
     entropy: Floats  # of the posterior, in bits
+    doubt: Floats  # 1 − the largest posterior
 
 
 class _View(NamedTuple):
@@ -59,8 +60,9 @@ def decide(statistics: Floats, tie_priority: Floats) -> Verdict:
     flat = contiguous(statistics.reshape(len(statistics), -1, statistics.shape[-1]), np.float64)
     if not np.isfinite(flat.sum()):
         raise SolverError("a detector's statistics overflowed: normalise the channels, or lower snr_db")
-    named, entropy = choose_user(flat, contiguous(tie_priority, np.float64))
-    return Verdict(named.reshape(statistics.shape[:-1]), entropy.reshape(statistics.shape[:-1]))
+    named, entropy, doubt = choose_user(flat, contiguous(tie_priority, np.float64))
+    shape = statistics.shape[:-1]
+    return Verdict(named.reshape(shape), entropy.reshape(shape), doubt.reshape(shape))
 
 
 def _views(block: Block) -> Iterator[_View]:

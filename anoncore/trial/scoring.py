@@ -19,7 +19,7 @@ def link_outcomes(block: Block) -> dict[str, Floats]:
 
 def detection_outcomes(blocks: Sequence[Block], evidence: Evidence) -> dict[str, Floats]:
     """How the receiver did. An alias is anyone behind whom the sender hid in one of the linked blocks."""
-    named, entropy = decide(evidence.statistics, blocks[0].draws.tie_priority)
+    named, entropy, doubt = decide(evidence.statistics, blocks[0].draws.tie_priority)
     aliases = np.hstack([block.group[:, 1:] for block in blocks[: evidence.n_blocks]])
     wrong = named != blocks[0].group[:, :1, None]
     alias = (named[..., None] == aliases[:, None, None]).any(-1)
@@ -28,6 +28,8 @@ def detection_outcomes(blocks: Sequence[Block], evidence: Evidence) -> dict[str,
         "alias_errors": alias.astype(float),
         "other_errors": (wrong & ~alias).astype(float),
         "entropy": entropy,
+        "doubt": doubt,
+        "doubted_errors": wrong.astype(float),
         "solves": evidence.effort.solves[:, None, None],
         "fallbacks": evidence.effort.fallbacks[:, None, None],
     }

@@ -304,6 +304,7 @@ _DECLARED = (
     ),
 )
 PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
+PLUGIN_SECTIONS = ("precoders", "detectors", "alias_rules", "receivers", "radios", "codes", "metrics")
 
 
 def names_at(*stages: Stage) -> tuple[str, ...]:

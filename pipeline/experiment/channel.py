@@ -73,8 +73,8 @@ def resolve(given: dict[str, Any]) -> Channel:
 
 def _file(given: dict[str, Any]) -> Channel:
     # Imported here, so that other runs start without h5py and SciPy's readers.
-    from pipeline.config.channel_file import load_channels, sizes
-    from pipeline.config.channel_file.antennas import FileModel
+    from pipeline.channel_files import load_channels, sizes
+    from pipeline.channel_files.antennas import FileModel
 
     options = section("channel", _LATER_FILE_KEYS | given, _FILE)
     if options["path"] is None:

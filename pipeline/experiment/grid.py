@@ -20,7 +20,7 @@ SWEEP = "_sweep_"
 class Option(NamedTuple):
     """A swept option of a plug-in."""
 
-    section: str  # precoders or detectors
+    section: str  # of the config, such as precoders
     plugin: str
     name: str
 
@@ -68,12 +68,16 @@ class Grid:
         """
         ours = {name: params.get(name, p.default) for name, p in PARAMETERS.items() if name not in channel}
         typed = dict(channel)
-        for section, stages in (
-            ("precoders", (Stage.SYSTEM, Stage.SCHEME)),
-            ("detectors", (Stage.NOISE, Stage.RECEIVER)),
+        for of_detectors, stages in (
+            (False, (Stage.SYSTEM, Stage.SCHEME)),
+            (True, (Stage.NOISE, Stage.RECEIVER)),
         ):
             typed |= {name: ours[name] for name in names_at(*stages) if name in ours}
-            typed |= {o.coordinate: options[o] for o in sorted(options) if o.section == section}
+            typed |= {
+                o.coordinate: options[o]
+                for o in sorted(options)
+                if (o.section == "detectors") == of_detectors
+            }
         return cls(
             {name: tuple(value) if isinstance(value, list) else (value,) for name, value in typed.items()},
             tuple(name for name, value in typed.items() if isinstance(value, list)),
@@ -129,8 +133,11 @@ class Grid:
         return np.reshape(self.axes[name], [-1 if other == name else 1 for other in self.axes])
 
     def variant(self, parameter: str, cell: Mapping[str, Any]) -> Variant:
-        """The precoder or the detector at a cell."""
-        section, name = PARAMETERS[parameter].plugins, cell[parameter]
+        """What a parameter that names a precoder, a detector or the like names at a cell."""
+        return self.variant_of(PARAMETERS[parameter].plugins, self.setting(parameter, cell), cell)
+
+    def variant_of(self, section: str, name: str, cell: Mapping[str, Any]) -> Variant:
+        """A plug-in or built-in with the values that its swept options have at a cell."""
         own = (o for o in self.options.values() if (o.section, o.plugin) == (section, name))
         return Variant(name, tuple((option.name, cell[option.coordinate]) for option in own))
 

@@ -45,6 +45,7 @@ class Job:
     solver: str
     make_channel: Callable[..., ChannelModel]  # takes the values of the channel's axes
     algorithms: Algorithms
+    first_trial: int = 0  # the trial that a chunk calls 0
 
     @property
     def grid(self) -> Grid:
@@ -79,7 +80,8 @@ class Job:
         """The chunk's sums, (points, SNRs, spreads, receivers, fields)."""
         point, schemes = self.grid.point(chunk.points[0]), self.distinct_schemes(chunk.points)
         sums = self.tally.empty(len(chunk.points))
-        for draws in self._batches(point, [scheme for scheme, _ in schemes], range(chunk.start, chunk.stop)):
+        trials = range(self.first_trial + chunk.start, self.first_trial + chunk.stop)
+        for draws in self._batches(point, [scheme for scheme, _ in schemes], trials):
             for scheme, places in schemes:
                 for piece in self._simulate(draws, scheme):
                     self.tally.accumulate(sums[places[0]][piece.cells], piece.outcomes)
@@ -93,7 +95,7 @@ class Job:
         scheme = self.scheme(point)
         for draws in self._batches(point, [scheme], trials):
             shape = (len(draws[0].trials), *self.grid.shape[1:])
-            outcomes = {name: np.empty(shape) for name in self.tally.outcomes}
+            outcomes = {name: np.zeros(shape) for name in self.tally.outcomes}
             for piece in self._simulate(draws, scheme):
                 for name, values in piece.outcomes.items():
                     outcomes[name][:, *piece.cells] = values
@@ -131,7 +133,11 @@ class Job:
         detectors = [self.algorithms.detectors[variant] for variant in self._detectors]
         n_blocks = {receiver.n_blocks for receiver in self._places}
         for scored in simulate(draws, scheme, levels, detectors, n_blocks, self.algorithms.metrics):
-            outcomes = {name: values[..., None] for name, values in scored.outcomes.items()}
+            outcomes = {
+                name: values[..., None]
+                for name, values in scored.outcomes.items()
+                if name in self.tally.outcomes
+            }
             for receivers in self._places[scored.receiver] if scored.receiver else [slice(None)]:
                 yield Piece((scored.snrs, scored.spreads, receivers), outcomes)
 

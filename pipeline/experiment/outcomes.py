@@ -195,13 +195,13 @@ LATER_VARIABLES = (
 )
 
 
-def metric_outcome(name: str) -> Outcome:
-    """A user's metric."""
+def metric_outcome(name: str, uses_noise: bool = False) -> Outcome:
+    """A user's metric. One that reads the received block or its noise variance `uses_noise`."""
     return Outcome(
         summed=f"metrics.{name}",
         name=name,
         kind=Kind.MEAN,
-        depends=Depends.SIGNAL,
+        depends=Depends.OWN_NOISE if uses_noise else Depends.SIGNAL,
         long_name=f"mean {name}",
         label=name,
         coverage=Coverage.CATCHING_UP,

@@ -11,11 +11,12 @@ from typing import Any, Self
 from anoncore.precoding.interface import Traits, traits_of
 from anoncore.precoding.precoders import PRECODERS
 from pipeline.config.parameters import PARAMETERS
+from pipeline.config.parameters import PLUGIN_SECTIONS as PLUGIN_SECTIONS
+from pipeline.experiment import dependence
 from pipeline.experiment.grid import SWEEP, Grid, Option
 from pipeline.experiment.outcomes import OUTCOMES, Depends, Outcome, metric_outcome
 from pipeline.experiment.tally import Tally
 
-PLUGIN_SECTIONS = ("precoders", "detectors", "alias_rules", "metrics")
 Specs = Mapping[str, Mapping[str, Any]]
 
 
@@ -45,7 +46,11 @@ class Experiment:
 
     @cached_property
     def outcomes(self) -> tuple[Outcome, ...]:
-        return (*OUTCOMES, *map(metric_outcome, sorted(self.plugins["metrics"])))
+        metrics = (
+            metric_outcome(name, self.sources[f"metrics.{name}"]["uses_noise"])
+            for name in sorted(self.plugins["metrics"])
+        )
+        return (*OUTCOMES, *metrics)
 
     @cached_property
     def tally(self) -> Tally:
@@ -60,19 +65,7 @@ class Experiment:
 
     def inner_axes(self, depends: Depends) -> tuple[str, ...]:
         """The axes after the design point's along which an outcome may vary in this experiment."""
-        grid = self.grid
-        adaptive = any(self.traits(str(name)).uses_noise for name in grid.axes["precoder"])
-        masked = "group" in grid.values("masking")
-        own_level_varies = "independent" in grid.axes["noise_model"]
-        decoded = "decoded" in grid.axes["symbol_knowledge"]
-        snr, spread, receiver = {
-            Depends.SIGNAL: (adaptive or masked, masked, False),
-            Depends.OWN_NOISE: (True, masked or own_level_varies, False),
-            Depends.ALL_NOISE: (True, True, False),
-            Depends.RECEIVER: (True, True, True),
-            Depends.DESIGNS: (adaptive or decoded, decoded, True),
-        }[depends]
-        return ("snr_db",) * snr + ("noise_spread_db",) * spread + grid.receiver_axes * receiver
+        return dependence.inner_axes(self.grid, self.traits, depends)
 
     def config(self) -> dict[str, Any]:
         """The resolved config, without where it runs or is stored."""

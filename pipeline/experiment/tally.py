@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anoncore import intervals
 from anoncore.arrays import Floats, Integers
 from anoncore.link.modulation import ORDERS
+from anoncore.statistics import intervals
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.outcomes import Coverage, Kind, Outcome
 

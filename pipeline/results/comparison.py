@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from anoncore import paired
 from anoncore.arrays import Floats
+from anoncore.statistics import paired
 from pipeline.errors import ConfigError, StoreError
 from pipeline.experiment.job import Job
 from pipeline.experiment.outcomes import BY_NAME, Coverage, Kind, Outcome

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from anoncore.arrays import Floats
-from anoncore.curves import Curve, locate, read_off
+from anoncore.statistics.curves import Curve, locate, read_off
 from pipeline.errors import ConfigError
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results.variables import is_logarithmic, with_limits

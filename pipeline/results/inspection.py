@@ -51,7 +51,7 @@ def replay_trial(
     detectors = [Replay(prune=False) if isinstance(detector, Replay) else detector for detector in detectors]
     final = [found for found in identifying.identify(blocks, detectors) if found.n_blocks == len(blocks)]
     statistics = np.concatenate([found.statistics for found in final], axis=1)
-    named, entropy = identifying.decide(statistics, draws[0].tie_priority)
+    named, entropy, _ = identifying.decide(statistics, draws[0].tie_priority)
 
     each = [_arrays(block) for block in blocks]
     trial = xr.concat(each, "block") if len(each) > 1 else each[0]

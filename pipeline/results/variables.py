@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from anoncore.curves import normal_limits
+from anoncore.statistics.curves import normal_limits
 from pipeline.errors import ConfigError
 from pipeline.experiment.outcomes import BY_NAME
 

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from anoncore.arrays import Floats
 from anoncore.detection.limits import leakage
-from anoncore.detection.replay import is_bayes
-from anoncore.intervals import standard_error
+from anoncore.statistics.intervals import standard_error
 from pipeline.config.parameters import PARAMETERS
-from pipeline.experiment import stopping
+from pipeline.experiment import dependence, stopping
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.outcomes import DER, Coverage, Kind, Outcome
 from pipeline.experiment.record import Experiment
@@ -110,7 +109,4 @@ def _leakage(grid: Grid, der: Estimate) -> Estimate:
 
 
 def _bayes(experiment: Experiment) -> NDArray[np.bool_]:
-    grid = experiment.grid
-    randomised = np.vectorize(lambda name: experiment.traits(name).uses_rng)(grid.along("precoder"))
-    exact = is_bayes({name: grid.along(name) for name in grid.axes}, randomised)
-    return np.broadcast_to(exact & (grid.along("detector") == "replay"), grid.sizes).copy()
+    return dependence.exact_cells(experiment.grid, experiment.traits)

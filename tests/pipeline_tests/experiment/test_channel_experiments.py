@@ -101,7 +101,7 @@ def test_new_keys_are_recorded_and_read_back():
 def test_a_store_of_the_uncorrected_reading_opens_but_does_not_grow(monkeypatch):
     keys = [*file_keys(rays(30, 3).sum(1).astype("c8")), "params.precoder=zf"]
     with monkeypatch.context() as first_release:
-        first_release.setattr("pipeline.config.channel_file.Precision.remove_rounding_rank", lambda *_: 0)
+        first_release.setattr("pipeline.channel_files.Precision.remove_rounding_rank", lambda *_: 0)
         old = run("old.zarr", *keys, trials=16)
     with pytest.raises(pipeline.StoreError, match="rounding rank"):
         run("old.zarr", *keys, trials=32)

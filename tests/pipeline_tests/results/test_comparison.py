@@ -9,7 +9,7 @@ import scipy.stats
 from helpers import run
 
 import pipeline
-from anoncore import paired
+from anoncore.statistics import paired
 from pipeline.results.reading import read
 from pipeline.store.files import Folder
 from pipeline.store.writer import open_writer

@@ -7,7 +7,7 @@ import xarray as xr
 from helpers import run
 
 import pipeline
-from anoncore import intervals
+from anoncore.statistics import intervals
 
 NAN, INF = np.nan, np.inf
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from pipeline.config.channel_file.variable import Block, Catalogue, Variable, array_variable
+from pipeline.channel_files.variable import Block, Catalogue, Variable, array_variable
 
 
 def npy_catalogue(stream: IO[bytes]) -> Catalogue:

@@ -10,7 +10,7 @@ import scipy.optimize
 import scipy.special
 
 from anoncore.arrays import Floats
-from anoncore.intervals import TAIL
+from anoncore.statistics.intervals import TAIL
 
 
 class Difference(NamedTuple):

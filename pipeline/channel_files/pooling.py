@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from anoncore.arrays import Complexes, Floats
 from anoncore.linalg import energy
-from pipeline.config.channel_file.axes import Roles
-from pipeline.config.channel_file.layout import Layout
-from pipeline.config.channel_file.precisions import Precision, overall, precision_of
-from pipeline.config.channel_file.variable import Variable, split_parts
+from pipeline.channel_files.axes import Roles
+from pipeline.channel_files.layout import Layout
+from pipeline.channel_files.precisions import Precision, overall, precision_of
+from pipeline.channel_files.variable import Variable, split_parts
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from pipeline.config.channel_file.axes import Roles
-from pipeline.config.channel_file.hints import axes_override
-from pipeline.config.channel_file.variable import Shape, Variable
+from pipeline.channel_files.axes import Roles
+from pipeline.channel_files.hints import axes_override
+from pipeline.channel_files.variable import Shape, Variable
 from pipeline.errors import ConfigError
 
 MAX_BYTES = 2**30

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pipeline.config.channel_file import layout
-from pipeline.config.channel_file.axes import Roles
-from pipeline.config.channel_file.guesses import guess_readings, runnable
-from pipeline.config.channel_file.hints import variable_override
-from pipeline.config.channel_file.variable import Catalogue, Variable, complex_variable
+from pipeline.channel_files import layout
+from pipeline.channel_files.axes import Roles
+from pipeline.channel_files.guesses import guess_readings, runnable
+from pipeline.channel_files.hints import variable_override
+from pipeline.channel_files.variable import Catalogue, Variable, complex_variable
 from pipeline.config.shell import printable
 from pipeline.errors import ConfigError
 

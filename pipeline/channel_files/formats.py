@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from io import BufferedReader
 
-from pipeline.config.channel_file import hdf5, matlab, npy, unread
-from pipeline.config.channel_file.variable import Catalogue
+from pipeline.channel_files import hdf5, matlab, npy, unread
+from pipeline.channel_files.variable import Catalogue
 from pipeline.errors import ConfigError
 
 FORMATS = "a .mat, .npy, .npz, HDF5 or netCDF-4 file"

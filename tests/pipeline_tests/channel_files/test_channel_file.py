@@ -29,7 +29,7 @@ from channel_files import (
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from pipeline.config.channel_file import layout
+from pipeline.channel_files import layout
 
 
 @pytest.mark.parametrize("kind", WRITERS)

@@ -13,14 +13,14 @@ import numpy as np
 
 from anoncore.arrays import Complexes
 from anoncore.linalg import column_basis, energy
-from pipeline.config.channel_file.antennas import pick_antennas
-from pipeline.config.channel_file.axes import Roles, parse_axes
-from pipeline.config.channel_file.invalid import valid_samples
-from pipeline.config.channel_file.layout import describe_samples
-from pipeline.config.channel_file.paths import list_files
-from pipeline.config.channel_file.power import normalise_in_place, parse_mode
-from pipeline.config.channel_file.precisions import Precision
-from pipeline.config.channel_file.reading import Contents, read_files
+from pipeline.channel_files.antennas import pick_antennas
+from pipeline.channel_files.axes import Roles, parse_axes
+from pipeline.channel_files.invalid import valid_samples
+from pipeline.channel_files.layout import describe_samples
+from pipeline.channel_files.paths import list_files
+from pipeline.channel_files.power import normalise_in_place, parse_mode
+from pipeline.channel_files.precisions import Precision
+from pipeline.channel_files.reading import Contents, read_files
 from pipeline.config.shell import printable
 
 __all__ = ["ChannelData", "load_channels"]

@@ -9,9 +9,9 @@ from numpy.random import Generator
 
 from anoncore.arrays import Complexes
 from anoncore.link.channels import Samples
-from pipeline.config.channel_file.invalid import locate
-from pipeline.config.channel_file.power import normalise_in_place
-from pipeline.config.channel_file.precisions import Precision
+from pipeline.channel_files.invalid import locate
+from pipeline.channel_files.power import normalise_in_place
+from pipeline.channel_files.precisions import Precision
 from pipeline.errors import ConfigError
 
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
-from pipeline.config.channel_file.variable import Shape
+from pipeline.channel_files.variable import Shape
 
 _FILE_HEADER_BYTES = 128
 _TAG_BYTES = 8

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
-from pipeline.config.channel_file.matlab_headers import Header, Reader, variable_readers
-from pipeline.config.channel_file.variable import (
+from pipeline.channel_files.matlab_headers import Header, Reader, variable_readers
+from pipeline.channel_files.variable import (
     Block,
     Catalogue,
     Variable,

@@ -4,8 +4,8 @@ import itertools
 import math
 from typing import Any
 
-from pipeline.config.channel_file import layout
-from pipeline.config.channel_file.antennas import FileModel
+from pipeline.channel_files import layout
+from pipeline.channel_files.antennas import FileModel
 from pipeline.config.checks import axis
 from pipeline.config.parameters import PARAMETERS
 from pipeline.errors import ConfigError

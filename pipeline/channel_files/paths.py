@@ -4,7 +4,7 @@ import glob
 import os
 import re
 
-from pipeline.config.channel_file.formats import FORMATS
+from pipeline.channel_files.formats import FORMATS
 from pipeline.errors import ConfigError
 
 _SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf", ".nc", ".nc4")

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from io import BufferedReader
 from typing import TypeVar
 
-from pipeline.config.channel_file import layout
-from pipeline.config.channel_file.axes import Axis, Roles, doubtful_names, settle_roles
-from pipeline.config.channel_file.formats import open_file
-from pipeline.config.channel_file.pooling import Pool, concatenate, read_pool
-from pipeline.config.channel_file.selection import Choice, Selector
+from pipeline.channel_files import layout
+from pipeline.channel_files.axes import Axis, Roles, doubtful_names, settle_roles
+from pipeline.channel_files.formats import open_file
+from pipeline.channel_files.pooling import Pool, concatenate, read_pool
+from pipeline.channel_files.selection import Choice, Selector
 from pipeline.errors import ConfigError
 
 _Result = TypeVar("_Result")

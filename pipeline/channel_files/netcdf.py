@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.config.channel_file.variable import Variable, join_parts, split_parts
+from pipeline.channel_files.variable import Variable, join_parts, split_parts
 
 # What netCDF leaves in unwritten integers of 16 bits or more, unless the file names another value.
 _INTEGER_FILLS = (-32767, 65535, -2147483647, 4294967295, -9223372036854775806, 18446744073709551614)

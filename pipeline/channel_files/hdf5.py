@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.config.channel_file import netcdf
-from pipeline.config.channel_file.matlab import NUMERIC_CLASSES
-from pipeline.config.channel_file.variable import (
+from pipeline.channel_files import netcdf
+from pipeline.channel_files.matlab import NUMERIC_CLASSES
+from pipeline.channel_files.variable import (
     Block,
     Catalogue,
     Variable,

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.special
 
 from anoncore.arrays import Floats
-from anoncore.intervals import TAIL
+from anoncore.statistics.intervals import TAIL
 
 
 class Curve(NamedTuple):

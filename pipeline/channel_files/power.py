@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.config.channel_file.invalid import locate
+from pipeline.channel_files.invalid import locate
 from pipeline.errors import ConfigError
 
 _MODES = ("mean", "sample", "none")

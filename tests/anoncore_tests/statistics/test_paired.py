@@ -7,7 +7,7 @@ import pytest
 import scipy.special
 import scipy.stats
 
-from anoncore import paired
+from anoncore.statistics import paired
 
 RUNS = 1000
 LEAST = 0.93  # 0.95, less three standard errors of so many runs

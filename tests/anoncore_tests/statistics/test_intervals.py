@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from anoncore import intervals
+from anoncore.statistics import intervals
 from pipeline.config.compose import compose
 from pipeline.experiment.validation import validate
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from pipeline.config.channel_file import layout
-from pipeline.config.channel_file.axes import Roles
-from pipeline.config.channel_file.hints import axes_override
-from pipeline.config.channel_file.variable import Shape, Variable
+from pipeline.channel_files import layout
+from pipeline.channel_files.axes import Roles
+from pipeline.channel_files.hints import axes_override
+from pipeline.channel_files.variable import Shape, Variable
 from pipeline.errors import ConfigError
 
 DEFAULT_USERS = 15  # for a file without a user axis

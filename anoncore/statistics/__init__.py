@@ -1,0 +1,1 @@
+"""Intervals, paired tests and crossings: what follows from the outcomes of many trials."""
