@@ -23,7 +23,14 @@ def wilson(errors: Floats, trials: Floats) -> tuple[Floats, Floats]:
 def clustered(
     first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats
 ) -> tuple[Floats, Floats]:
-    """An interval for a rate whose errors come in blocks of `size` that share a channel.
+    """An interval for a rate whose errors come in blocks of `size` that share a channel."""
+    return clustered_as_seen(first, second, third, trials, size)
+
+
+def clustered_as_seen(
+    first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats
+) -> tuple[Floats, Floats]:
+    """`clustered`, if unseen bad blocks are like those seen. The stop rule reads this width.
 
     first, second, third are Σ e, Σ e², Σ e³ over the trials' error counts e. Each limit is a quantile of
     the beta distribution with the mean and variance of the rate over trials. The upper limit first adds
@@ -40,6 +47,26 @@ def clustered(
     return np.minimum(low, rate), np.maximum(high, rate)
 
 
+def bounded_mean(
+    first: Floats, second: Floats, third: Floats, trials: Floats, ceiling: Floats
+) -> tuple[Floats, Floats]:
+    """An interval for the mean of x, from Σ x, Σ x², Σ x³ and the knowledge that 0 ≤ x ≤ ceiling.
+
+    Each limit adds one unseen trial at its own end of that range, and is a quantile of the mean under
+    uniformly random weights (Gaffke's bound). So it allows for rare trials of which none was seen. If x is
+    always 0 or the ceiling, this is Clopper and Pearson's interval; with many trials it nears Student's.
+
+    >>> x = np.full(1000, 0.5)
+    >>> np.round(bounded_mean(x.sum(), (x**2).sum(), (x**3).sum(), np.array(1000.0), np.array(0.9)), 4)
+    array([0.4982, 0.5015])
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sums = first, second, third
+        low = _weighted_quantile(sums, trials, ceiling, np.zeros(()), TAIL)
+        high = _weighted_quantile(sums, trials, ceiling, ceiling, 1 - TAIL)
+        return np.clip(low, 0, first / trials), np.maximum(np.minimum(high, ceiling), first / trials)
+
+
 def standard_error(first: Floats, second: Floats, trials: Floats) -> Floats:
     """The standard error of a mean, from Σ x and Σ x². NaN for one trial."""
     scatter = second - first**2 / trials
@@ -53,3 +80,24 @@ def _beta_quantile(first: Floats, second: Floats, trials: Floats, size: Floats, 
     variance = inflation * (standard_error(first, second, trials) / size) ** 2
     effective = np.minimum(rate * (1 - rate) / variance, trials * size)
     return np.asarray(scipy.special.betaincinv(rate * effective, (1 - rate) * effective, level))
+
+
+def _weighted_quantile(
+    sums: tuple[Floats, Floats, Floats], trials: Floats, ceiling: Floats, unseen: Floats, level: float
+) -> Floats:
+    """A quantile of the mean of the trials and one more, with weights that are uniform on the simplex.
+
+    The sample is replaced by the two values that have its first three moments. That keeps the first three
+    moments of the weighted mean, and makes it a beta variable between those values.
+    """
+    count = trials + 1
+    mean, square, cube = ((total + unseen**power) / count for power, total in enumerate(sums, 1))
+    variance, room = square - mean**2, ceiling - mean
+    # The two values lie `above` and `below` the mean, with above · below = variance and above − below = lean.
+    lean = (cube - mean**3) / variance - 3 * mean
+    lean = np.clip(lean, variance / mean - mean, room - variance / room)  # Only rounding puts it outside.
+    gap = np.sqrt(lean**2 + 4 * variance)
+    below, above = (gap - lean) / 2, (gap + lean) / 2
+    share = scipy.special.betaincinv(count * below / gap, count * above / gap, level)
+    found = mean - below + gap * share
+    return np.where(np.isnan(found), unseen, found)  # All trials equal the unseen one, to rounding.
