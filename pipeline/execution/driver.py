@@ -27,7 +27,7 @@ def drive(
     """
     saver, chore_done = _Saver(schedule, save, interrupts), False
     try:
-        with Display() as display:
+        with Display(schedule.n_points) as display:
             while not schedule.finished:
                 interrupts.check()
                 display.update(*schedule.progress, executor.status)

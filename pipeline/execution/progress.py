@@ -1,5 +1,6 @@
 """Progress with an ETA: a bar on a terminal, plain lines in a log."""
 
+import contextlib
 import datetime
 import sys
 import time
@@ -24,10 +25,22 @@ def duration(seconds: float) -> str:
     return str(datetime.timedelta(seconds=round(seconds))) if seconds < 1e10 else "centuries"
 
 
+def counted(done: int, wanted: int, n_points: int) -> str:
+    """Trials done and wanted, in words that say what is counted.
+
+    >>> counted(4000, 10_000, 5)
+    '4,000 of 10,000 trials, summed over 5 design points'
+    >>> counted(800, 2000, 1)
+    '800 of 2,000 trials'
+    """
+    return f"{done:,} of {wanted:,} trials" + f", summed over {n_points:,} design points" * (n_points > 1)
+
+
 class Display:
     """While entered, shows each `update` on standard error."""
 
-    def __init__(self) -> None:
+    def __init__(self, n_points: int = 1) -> None:
+        self._n_points = n_points
         console = Console(stderr=True, force_jupyter=False)
         self._bar = Progress(
             BarColumn(bar_width=20),
@@ -49,7 +62,8 @@ class Display:
 
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:
-            self._bar.stop()
+            with contextlib.suppress(OSError):  # The terminal has hung up.
+                self._bar.stop()
 
     def update(self, done: int, wanted: int, status: str) -> None:
         """Show the trials done and wanted, and the executor's status."""
@@ -63,7 +77,7 @@ class Display:
         eta = duration((wanted - done) * (now - then) / (done - before)) if done > before else "unknown"
         if len(self._history) == 1 and now - self._last_waited > SLOW_START_SECONDS:
             status += "; a first run compiles for up to a minute"
-        line = f"{100 * done // wanted:3d}%  {done:,}/{wanted:,} trials  ETA {eta}  ({status})"
+        line = f"{100 * done // wanted:3d}%  {counted(done, wanted, self._n_points)}  ETA {eta}  ({status})"
         self._bar.update(self._task, completed=done, total=wanted, description=line)
         new_reason = waiting and status != self._logged_status
         if self._bar.disable and (now - self._logged > LOG_SECONDS or done == wanted or new_reason):

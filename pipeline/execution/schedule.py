@@ -74,6 +74,11 @@ class Schedule:
         return bool(self._done.all())
 
     @property
+    def n_points(self) -> int:
+        """How many design points `progress` sums over."""
+        return len(self._done)
+
+    @property
     def progress(self) -> tuple[int, int]:
         """Trials done and trials wanted, summed over the design points."""
         cap = self.experiment.trials

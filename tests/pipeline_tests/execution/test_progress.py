@@ -10,6 +10,6 @@ def test_each_new_reason_for_waiting_is_logged_at_once_and_never_blamed_on_the_c
         for reason in ("1 job pending (Priority)", "1 job pending (Priority)", "1 job running"):
             display.update(0, 10, f"waiting for workers: {reason}")
     assert capsys.readouterr().err.splitlines() == [
-        "  0%  0/10 trials  ETA unknown  (waiting for workers: 1 job pending (Priority))",
-        "  0%  0/10 trials  ETA unknown  (waiting for workers: 1 job running)",
+        "  0%  0 of 10 trials  ETA unknown  (waiting for workers: 1 job pending (Priority))",
+        "  0%  0 of 10 trials  ETA unknown  (waiting for workers: 1 job running)",
     ]
