@@ -63,14 +63,18 @@ def handicaps(modulation: str) -> Floats:
     return np.abs(points) ** 2 / 2 if modulation in QAM else np.zeros(len(points))
 
 
+def gray_labels(modulation: str) -> Integers:
+    """The bits of each point of `constellation`, as a number, (M,). Neighbours differ in one bit."""
+    order = order_of(modulation)
+    if modulation in PSK:
+        return _gray(order)
+    side = math.isqrt(order)
+    return np.asarray(np.add.outer(side * _gray(side), _gray(side)).ravel())
+
+
 def bit_flips(modulation: str) -> Integers:
     """(M, M): the number of bits in which the Gray labels of two points differ."""
-    order = order_of(modulation)
-    if modulation in QAM:
-        side = math.isqrt(order)
-        labels = np.add.outer(side * _gray(side), _gray(side)).ravel()
-    else:
-        labels = _gray(order)
+    labels = gray_labels(modulation)
     return np.asarray(np.bitwise_count(labels[:, None] ^ labels), np.int64)
 
 
