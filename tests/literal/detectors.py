@@ -1,0 +1,67 @@
+"""docs/model.md, "Detectors". Each gives every user's statistic for one block, from the symbols it holds."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from literal import aliases
+from literal.conventions import adjoint, energy, nominal_variance, outside, pinv, projector
+from literal.link import covariance, plan_mask
+from literal.precoders import declares, precode
+
+
+def glrt(s, block, symbols):
+    y, variances = block.received, block.variances
+    residuals = [energy(y - projector(h) @ y @ pinv(symbols) @ symbols) for h in block.at_rx]
+    return -s.n_rx * s.block_length * np.log(np.pi * variances) - residuals / variances
+
+
+def subspace(s, block, symbols):
+    residuals = [energy(outside(h) @ block.received) for h in block.at_rx]
+    dimensions = max(s.n_rx - s.n_tx, 0) * s.block_length
+    return -dimensions * np.log(np.pi * block.variances) - residuals / block.variances
+
+
+def least_distance(s, block, symbols):
+    return np.array([-energy(outside(h) @ block.received) / nominal_variance(s) for h in block.at_rx])
+
+
+def replay(s, block, symbols):
+    def log_likelihood(members):
+        h = block.at_rx[members[0]]
+        design = precode(s, block.at_rx, members, symbols, block.streams.rng("receiver's precoder"))
+        mask = plan_mask(s, block.at_rx, block.variances, members)
+        spread = covariance(s, h, block.variances[members[0]], mask)
+        return log_density(block.received, mask.scale * h @ design.signal, spread)
+
+    return np.array(
+        [
+            logsumexp([log_likelihood(members) for members in groups]) - np.log(len(groups))
+            for groups in aliases.choices(s, block.levels, block.at_rx, symbols)
+        ]
+    )
+
+
+def log_density(received, mean, covariance):
+    error = received - mean
+    quadratic = np.trace(adjoint(error) @ np.linalg.solve(covariance, error)).real
+    return -quadratic - received.shape[1] * np.linalg.slogdet(np.pi * covariance)[1]
+
+
+DETECTORS = {detector.__name__: detector for detector in (glrt, subspace, least_distance, replay)}
+
+
+def statistics(s, block, symbols):
+    if plugin := s.plugin("detector"):
+        return plugin(block.received[None], block.at_rx[None], symbols[None], block.variances[None])[0]
+    return DETECTORS[s.detector](s, block, symbols)
+
+
+def is_bayes(s):
+    """docs/threat-model.md, "The receiver"."""
+    return (
+        s.detector == "replay"
+        and (s.noise_model == "independent" or (s.noise_spread_db == 0 and s.alias_selection == "random"))
+        and s.symbol_knowledge == "true"
+        and s.csi_error_tx == s.csi_error_rx == 0
+        and not declares(s, "uses_rng")
+    )

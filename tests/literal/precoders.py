@@ -1,0 +1,128 @@
+"""docs/model.md, "Precoders". Each takes the settings and a `View`, and gives a `Design`."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+
+from literal import designs
+from literal.conventions import DISTINCT, TooClose, adjoint, energy, nominal_variance, outside, pegc, pinv
+
+SYMBOL_LEVEL = ("anonymous", "symmetric", "ci")
+
+
+@dataclass(frozen=True)
+class View:
+    """What a precoder is run on."""
+
+    h: np.ndarray
+    aliases: np.ndarray  # their channels, in the order of the users' indices
+    symbols: np.ndarray
+    combiner: np.ndarray
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
+class Design:
+    signal: np.ndarray
+    combiner: np.ndarray
+    weights: np.ndarray | None = None
+
+
+def anonymous(s, v):
+    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, s.epsilon), v.combiner)
+
+
+def symmetric(s, v):
+    return Design(designs.symmetric(s, v.h, v.aliases, v.symbols), v.combiner)
+
+
+def group(s, v):
+    directions, gain = group_beams(s, [v.h, *v.aliases])
+    weights = pinv(v.h) @ directions * gain
+    return Design(weights @ v.symbols, adjoint(directions), weights)
+
+
+def group_beams(s, members):
+    """V U and γ, as in docs/threat-model.md. Both are zero if the shared space is too small."""
+    _, values, right = np.linalg.svd(np.vstack([outside(h) for h in members]))
+    shared = adjoint(right[np.sum(values > designs.NO_LEAK) :])
+    if shared.shape[1] < s.n_streams:
+        return np.zeros((s.n_rx, s.n_streams)), 0
+    costs = [adjoint(pinv(h) @ shared) @ pinv(h) @ shared for h in members]
+    cheapest = np.linalg.eigh(sum(costs))[1][:, : s.n_streams]
+    gain = 1 / np.sqrt(max(np.trace(adjoint(cheapest) @ cost @ cheapest).real for cost in costs))
+    return with_fixed_phases(shared @ cheapest), gain
+
+
+def with_fixed_phases(columns):
+    """Each turned so that its inner product with the vector exp(j n²) is positive."""
+    reference = np.exp(1j * np.arange(len(columns)) ** 2)
+    return columns * np.exp(-1j * np.angle(reference.conj() @ columns))
+
+
+def ci(s, v):
+    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, np.inf), v.combiner)
+
+
+def zf(s, v):
+    return _at_full_power(pinv(v.combiner @ v.h), v.symbols, v.combiner)
+
+
+def mmse(s, v):
+    g = v.combiner @ v.h
+    loading = energy(v.combiner) * nominal_variance(s) * np.eye(s.n_streams)
+    return _at_full_power(adjoint(g) @ np.linalg.inv(g @ adjoint(g) + loading), v.symbols, v.combiner)
+
+
+def svd(s, v):
+    """Each pair of singular vectors is turned so that the right one's first entry is positive."""
+    left, values, right = np.linalg.svd(v.h)
+    if values[s.n_streams - 1] < DISTINCT * values[0]:
+        raise TooClose("the singular vectors of a zero singular value are arbitrary")
+    left, right = left[:, : s.n_streams], adjoint(right)[:, : s.n_streams]
+    turn = np.exp(-1j * np.angle(right[0]))
+    return _at_full_power(right * turn, v.symbols, adjoint(left * turn))
+
+
+def _at_full_power(weights, symbols, combiner):
+    weights = weights / np.sqrt(energy(weights))
+    return Design(weights @ symbols, combiner, weights)
+
+
+def own(s, v):
+    """docs/plugins.md, "Contracts"."""
+    plugin = s.plugin("precoder")
+    link = SimpleNamespace(
+        channel=v.h[None],
+        alias_channels=v.aliases[None] if declares(s, "uses_aliases", True) else v.aliases[None, :0],
+        symbols=v.symbols[None],
+        epsilon=s.epsilon if declares(s, "uses_epsilon", True) else np.inf,
+        power=1.0,
+        noise_variance=nominal_variance(s) if declares(s, "uses_noise") else None,
+        rngs=[v.rng] if declares(s, "uses_rng") else None,
+        modulation=s.modulation,
+        combiner=v.combiner,
+    )
+    answer = plugin(link)
+    if isinstance(answer, np.ndarray):
+        return Design(answer[0], v.combiner)
+    combiner = v.combiner if answer.combiner is None else answer.combiner[0]
+    if answer.weights is None:
+        return Design(answer.signal[0], combiner)
+    return Design(answer.weights[0] @ v.symbols, combiner, answer.weights[0])
+
+
+def declares(s, attribute, default=False):
+    """Whether a plug-in precoder sets this attribute."""
+    plugin = s.plugin("precoder")
+    return getattr(plugin.func, attribute, default) if plugin else default
+
+
+PRECODERS = {precoder.__name__: precoder for precoder in (anonymous, symmetric, group, ci, zf, mmse, svd)}
+
+
+def precode(s, channels, members, symbols, rng):
+    """The design of members[0], hiding behind the others, by one who takes these channels to be true."""
+    view = View(channels[members[0]], channels[members[1:]], symbols, pegc(s), rng)
+    return (own if s.plugin("precoder") else PRECODERS[s.precoder])(s, view)

@@ -1,0 +1,93 @@
+"""Every outcome of one trial in one cell, under the names of a store's counts."""
+
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from literal import aliases, receiver
+from literal.conventions import best, constellation, energy, labels, outside, pinv, projector, rank
+from literal.detectors import statistics
+from literal.draws import Streams
+from literal.link import Block
+from literal.precoders import SYMBOL_LEVEL
+
+
+class Between(NamedTuple):
+    """For a count of work, which the model only bounds."""
+
+    low: float
+    high: float
+
+
+def send(s, seed, trial):
+    """The linked blocks of a trial."""
+    return [Block(s, Streams(seed, trial, block)) for block in range(s.n_blocks)]
+
+
+def of_the_link(s, block):
+    decided = receiver.decide(s, block)
+    return {
+        "symbol_errors": np.sum(decided != block.indices),
+        "bit_errors": np.sum(labels(s)[decided] != labels(s)[block.indices]),
+        "block_errors": np.any(decided != block.indices),
+        "margin": receiver.margins(s, block).mean(),
+        "sdr": receiver.guaranteed_sdr(s, block),
+        "kld": np.mean([_lemma(s, block, alias) for alias in block.members[1:]]),
+        "mean_gap": _mean_glrt(s, block, block.sender)
+        - np.mean([_mean_glrt(s, block, alias) for alias in block.members[1:]]),
+        **{f"metrics.{name}": metric(_sent(block))[0] for name, metric in s.metrics.items()},
+    }
+
+
+def _lemma(s, block, alias):
+    ratio, entries = block.variances[alias] / block.variances[block.sender], s.n_rx * s.block_length
+    constant = -entries * np.log(ratio) + (1 - 1 / ratio) * (entries - s.n_streams * min(s.n_tx, s.n_rx))
+    return energy(outside(block.channels[alias]) @ block.noiseless) / block.variances[alias] - constant
+
+
+def _mean_glrt(s, block, user):
+    """E[T_i], from E[F_i] in "Lemma 1 and the exact gap"."""
+    h, m, symbols, entries = block.channels[user], block.noiseless, block.symbols, s.n_rx * s.block_length
+    residual = block.variances[block.sender] * (entries - rank(h) * rank(symbols))
+    residual += energy(m) - energy(projector(h) @ m @ pinv(symbols) @ symbols)
+    return -entries * np.log(np.pi * block.variances[user]) - residual / block.variances[user]
+
+
+def _sent(block):
+    return SimpleNamespace(
+        signal=block.intended[None],
+        channel=block.h[None],
+        alias_channels=block.channels[block.members[1:]][None],
+        symbols=block.symbols[None],
+    )
+
+
+def of_the_detector(s, blocks):
+    total = sum(statistics(s, block, _symbols_held(s, block)) for block in blocks)
+    named = max(best(total), key=lambda user: blocks[0].tie_priority[user])
+    posterior = np.exp(total - total.max()) / np.exp(total - total.max()).sum()
+    wrong, is_alias = named != blocks[0].sender, any(named in block.members[1:] for block in blocks)
+    return {
+        "detection_errors": wrong,
+        "alias_errors": is_alias,
+        "other_errors": wrong and not is_alias,
+        "entropy": -sum(p * np.log2(p) for p in posterior if p > 0),
+        "doubt": 1 - posterior.max(),
+        "doubted_errors": wrong,
+        **_work(s, blocks),
+    }
+
+
+def _symbols_held(s, block):
+    if s.symbol_knowledge == "decoded":
+        return constellation(s)[receiver.decide(s, block)]
+    return {"true": block.symbols}[s.symbol_knowledge]
+
+
+def _work(s, blocks):
+    """The sender designs every slot. A detector that reruns it designs at most every hypothesis."""
+    least = most = s.block_length * len(blocks) * (s.precoder in SYMBOL_LEVEL)
+    if s.detector == "replay":
+        most *= 1 + sum(map(len, aliases.choices(s, blocks[0].levels, blocks[0].at_rx, blocks[0].symbols)))
+    return {"solves": Between(least, most), "fallbacks": Between(0, most)}

@@ -1,0 +1,203 @@
+"""Random valid experiments, drawn from the declarations of the parameters. A case's number is its seed."""
+
+import copy
+import functools
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+from helpers import ROOT, gaussian
+
+from net import plugins
+from net.plugins import PLUGINS
+from pipeline import ConfigError
+from pipeline.config.compose import compose
+from pipeline.config.parameters import PARAMETERS, Stage
+from pipeline.experiment.validation import validate
+
+# The values to try for each number: small sizes, and noise at which errors and doubts are common.
+# A repeated value is likelier. A parameter with names needs no entry, as its declaration lists them.
+NUMBERS = {
+    "n_users": [2, 3, 4, 4, 5, 6, 7, 8],
+    "n_rx": [1, 2, 3, 4, 4, 5, 6],
+    "n_tx": [1, 2, 3, 4, 4, 5],
+    "n_streams": [1, 2, 2, 3],
+    "block_length": [1, 2, 3, 5, 9],
+    "n_aliases": [1, 1, 1, 2, 3],
+    "csi_error_tx": [0, 0, 0, 1e-3, 0.1],
+    "csi_error_rx": [0, 0, 0, 1e-3, 0.1],
+    "evm": [0, 0, 0.035, 0.3],
+    "epsilon": [0, 1e-3, 0.1, np.inf],
+    "snr_db": [-6, 0, 4, 8, 14, 22, 35],
+    "noise_spread_db": [0, 0.5, 1.5, 6],
+    "n_blocks": [1, 2, 3],
+}
+CHANNEL_OPTIONS = {
+    "rayleigh": {},
+    "rician": {"k_factor": [0.5, 10]},
+    "kronecker": {"rx_correlation": [0, 0.8], "tx_correlation": [0, 0.5]},
+    "path_loss": {"path_loss_spread_db": [3, 10]},
+    "file": {"normalise": ["mean", "sample", "none"]},
+}
+MAX_GROUPS = 20  # under the `random` rule; the literal model designs for every member of each
+ATTEMPTS = 1000
+
+
+def numbers(quick):
+    """The cases to run: the first few, or those that NET_CASES names, as in 17 or 0:5000."""
+    first, _, end = os.environ.get("NET_CASES", f"0:{quick}").partition(":")
+    return range(int(first), int(end or int(first) + 1))
+
+
+def values_of(name):
+    if name == "channel":
+        built_in = sorted(path.stem for path in (ROOT / "conf" / "channel").glob("*.yaml"))
+        return [*built_in, *_plugins("channel")]
+    parameter = PARAMETERS[name]
+    if parameter.choices:
+        return [*parameter.choices, *(_plugins(parameter.plugins) if parameter.plugins else ())]
+    assert name in NUMBERS, f"params.{name} is new: give it values in NUMBERS and a meaning in tests/literal"
+    return NUMBERS[name]
+
+
+def draw(number, **pinned):
+    """A composed config that `validate` accepts. The precoders take turns, as some refuse most sizes."""
+    rng, precoders = np.random.default_rng(number), values_of("precoder")
+    pinned = {"precoder": precoders[number % len(precoders)]} | pinned
+    for _ in range(ATTEMPTS):
+        params = {name: _draw_parameter(rng, name) for name in PARAMETERS} | pinned
+        if not (_is_small(params) and _keeps_contracts(params)):
+            continue
+        config = copy.deepcopy(_defaults()) | {"params": params, "seed": number}
+        config |= {"channel": _draw_channel(rng, params)} | _draw_plugins(rng, params)
+        if _is_valid(config):
+            return config
+    raise AssertionError(f"every experiment with {pinned} was refused")
+
+
+@functools.cache
+def _defaults():
+    return compose(["cluster=serial", "figures=false"])
+
+
+def _plugins(section):
+    return {function.__name__: function for function in PLUGINS[section]}
+
+
+def _pick(rng, values):
+    return values[rng.integers(len(values))]
+
+
+def _draw_parameter(rng, name):
+    """One value for a design point. The axes that a trial serves at once get several, in any order."""
+    values, stage = values_of(name), PARAMETERS[name].stage
+    if stage in (Stage.SYSTEM, Stage.SCHEME):
+        return _pick(rng, values)
+    size = len(values) if name == "detector" else rng.integers(1, 3)
+    return [values[i] for i in rng.permutation(len(values))[:size]]
+
+
+def _is_small(params):
+    groups = math.comb(params["n_users"], params["n_aliases"] + 1)
+    return params["alias_selection"] != "random" or groups <= MAX_GROUPS
+
+
+def _keeps_contracts(params):
+    """A plug-in that returns a signal fails under QAM, which only running it shows."""
+    own = (_plugins("precoders").get(name) for name in np.atleast_1d(params["precoder"]))
+    return "qam" not in str(params["modulation"]) or not any(hasattr(each, "psk_only") for each in own)
+
+
+def _is_valid(config):
+    try:
+        validate(config)
+    except ConfigError:
+        return False
+    return True
+
+
+def _draw_spec(rng, section, function):
+    options = {option: _pick(rng, values) for option, values in PLUGINS[section][function].items()}
+    return {"_target_": f"net.plugins.{function.__name__}", **options}
+
+
+def _draw_plugins(rng, params):
+    chosen = {p.plugins: np.atleast_1d(params[name]) for name, p in PARAMETERS.items() if p.plugins}
+    return {
+        section: {
+            name: _draw_spec(rng, section, function)
+            for name, function in _plugins(section).items()
+            if section not in chosen or name in chosen[section]
+        }
+        for section in PLUGINS
+        if section != "channel"
+    }
+
+
+def _draw_channel(rng, params):
+    name = _pick(rng, values_of("channel"))
+    if name in _plugins("channel"):
+        return _draw_spec(rng, "channel", _plugins("channel")[name])
+    options = {option: _pick(rng, values) for option, values in CHANNEL_OPTIONS[name].items()}
+    if name != "file":
+        return {"name": name, **options}
+    users = {"user": params["n_users"]} if rng.random() < 0.5 else {}
+    sizes = {"sample": 11, **users, "rx": params["n_rx"] + rng.integers(2), "tx": params["n_tx"]}
+    path = Path(f"channels-{rng.integers(2**62)}.npy").resolve()
+    np.save(path, 1.5 * gaussian(rng, *sizes.values()))
+    return _file_defaults() | {"path": str(path), "axes": list(sizes), **options}
+
+
+@functools.cache
+def _file_defaults():
+    return compose(["channel=file"])["channel"]
+
+
+class Settings:
+    """One cell of a config, as the literal model reads it. It notes what was read."""
+
+    def __init__(self, config, cell, read=None):
+        channel = dict(config["channel"])
+        self._values = {**channel, "channel": channel.get("name"), **config["params"], **cell}
+        self._config, self._read = config, set() if read is None else read
+        self.metrics = {name: _bound(spec) for name, spec in config["metrics"].items()}
+
+    def __getattr__(self, name):
+        self._read.add(name)
+        return self._values[name]
+
+    def plugin(self, parameter):
+        """The plug-in that a parameter names, with its options, or None for a built-in."""
+        if parameter == "channel":
+            return _bound(self._config["channel"]) if self.channel is None else None
+        spec = self._config[PARAMETERS[parameter].plugins].get(getattr(self, parameter))
+        return _bound(spec) if spec else None
+
+
+def _bound(spec):
+    options = dict(spec)
+    return functools.partial(getattr(plugins, options.pop("_target_").rpartition(".")[2]), **options)
+
+
+def describe(config):
+    """A case as keywords of `pipeline.run`."""
+    keys = ("seed", "params", "channel", *(section for section in PLUGINS if section != "channel"))
+    return ", ".join(f"{key}={config[key]}" for key in keys if config[key] != {})
+
+
+def channel_of(config):
+    return config["channel"].get("name") or config["channel"]["_target_"].rpartition(".")[2]
+
+
+def widened(config, rng):
+    """The config with a second value of up to three parameters of the scheme."""
+    names = [name for name, parameter in PARAMETERS.items() if parameter.stage is Stage.SCHEME]
+    for name in rng.permutation(names)[:3].tolist():
+        others = [value for value in values_of(name) if value != config["params"][name]]
+        values = [config["params"][name], _pick(rng, others)]
+        params = config["params"] | {name: values}
+        wider = config | {"params": params} | _draw_plugins(rng, params)
+        if _keeps_contracts(params) and _is_valid(wider):
+            config = wider
+    return config

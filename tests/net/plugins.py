@@ -1,0 +1,111 @@
+"""Plug-ins of every kind. Each uses all that it is given, so that a wrong input changes its answer."""
+
+import numpy as np
+
+from anoncore import Rayleigh, Transmission
+
+
+def declare(**attributes):
+    def decorate(function):
+        vars(function).update(attributes)
+        return function
+
+    return decorate
+
+
+def _adjoint(matrices):
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def _unit(matrices):
+    return matrices / np.linalg.norm(matrices, axis=(-2, -1), keepdims=True)
+
+
+def _blend(link):
+    """The sender's channel with a share of each alias's. Their order matters."""
+    shares = 0.4 / np.arange(1, link.alias_channels.shape[1] + 1)
+    return link.channel + np.einsum("a,bart->brt", shares, link.alias_channels)
+
+
+@declare(uses_aliases=False, uses_epsilon=False)
+def matched(link, backoff):
+    return Transmission(weights=backoff * _unit(_adjoint(link.combiner @ _blend(link))))
+
+
+@declare(same_for_group=True)  # untrue, and not to be believed
+def leaning(link):
+    return Transmission(weights=_unit(_adjoint(link.combiner @ _blend(link))) / (1 + min(link.epsilon, 1)))
+
+
+def own_combiner(link):
+    weights = _unit(_adjoint(link.combiner @ link.channel))
+    return Transmission(weights=weights, combiner=_adjoint(_blend(link) @ weights))
+
+
+@declare(uses_rng=True)
+def dithered(link, share):
+    weights = _unit(_adjoint(link.combiner @ link.channel))
+    dither = np.array([rng.standard_normal(weights.shape[1:]) for rng in link.rngs])
+    weights = _unit(weights + share * dither)
+    return Transmission(weights=weights, combiner=_adjoint(link.channel @ weights))
+
+
+@declare(uses_noise=True, psk_only=True)
+def slot_by_slot(link):
+    signal = _adjoint(link.combiner @ _blend(link)) @ link.symbols
+    return signal / np.sqrt(np.sum(abs(signal) ** 2, axis=1, keepdims=True) + link.noise_variance)
+
+
+@declare(psk_only=True)
+def tied_slots(link):
+    """A slot depends on the others, which it does not declare."""
+    symbols = link.symbols + 0.3 * np.roll(link.symbols, 1, axis=-1)
+    return _unit(_adjoint(link.combiner @ _blend(link)) @ symbols) * np.sqrt(symbols.shape[-1])
+
+
+def correlation(received, channels, symbols, noise_variances, weight):
+    collected = _adjoint(channels) @ received[:, None] @ _adjoint(symbols)[:, None]
+    return weight * np.log(np.sum(abs(collected) ** 2, axis=(-2, -1)) / noise_variances)
+
+
+def most_alike(channels, levels, n_aliases):
+    """One choice for each user, which is not mutual."""
+    unlike = np.linalg.norm(channels[:, :, None] - channels[:, None], axis=(-2, -1)) + levels[:, None]
+    return np.argsort(unlike + np.diag(np.full(levels.shape[1], np.inf)), axis=-1)[..., :n_aliases]
+
+
+def next_or_previous(channels, levels, n_aliases):
+    """Three choices for each user, of which two are the same."""
+    batch, n_users = levels.shape
+    steps = np.outer([1, -1, 1], np.arange(1, n_aliases + 1))
+    return np.tile((np.arange(n_users)[:, None, None] + steps) % n_users, (batch, 1, 1, 1))
+
+
+def everything(sent):
+    leaked = sent.alias_channels[:, -1] @ sent.signal
+    heard = (sent.channel @ sent.signal)[:, : sent.symbols.shape[1]] * sent.symbols.conj()
+    return np.mean(abs(leaked) ** 2, axis=(1, 2)) + heard.real.mean(axis=(1, 2))
+
+
+def uneven_ranks(rng, n_users, n_rx, n_tx, share):
+    """This share of the users lacks one dimension."""
+    full, rank = Rayleigh()(rng, n_users, n_rx, n_tx), max(min(n_rx, n_tx) - 1, 1)
+    poor = full[..., :rank] @ Rayleigh()(rng, n_users, rank, n_tx) / np.sqrt(rank)
+    return np.where(rng.random((n_users, 1, 1)) < share, poor, full)
+
+
+# By section of the config, each plug-in with the values to try for its options.
+PLUGINS = {
+    "precoders": {
+        matched: {"backoff": [1.0, 0.6]},
+        leaning: {},
+        own_combiner: {},
+        dithered: {"share": [0.5, 0.1]},
+        slot_by_slot: {},
+        tied_slots: {},
+    },
+    "detectors": {correlation: {"weight": [1.0, 3.0]}},
+    "alias_rules": {most_alike: {}, next_or_previous: {}},
+    "metrics": {everything: {}},
+    "channel": {uneven_ranks: {"share": [0.3, 1.0]}},
+}
