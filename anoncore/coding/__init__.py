@@ -1,0 +1,1 @@
+"""Error-correcting codes, and how a codeword fills a block."""

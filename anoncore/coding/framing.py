@@ -1,0 +1,157 @@
+"""One codeword fills one block, through an interleaver and the Gray labels."""
+
+import functools
+import hashlib
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anoncore import contract
+from anoncore.arrays import Complexes, Floats, Integers, checked
+from anoncore.coding import graph, ldpc
+from anoncore.coding.soft import soft_decisions
+from anoncore.link.modulation import gray_labels, order_of
+
+_KEPT = 256  # framings in a process: more than any grid has, so that each code is built once
+_USUAL_RATES = (0.35, 0.9)  # LDPC has these at every length but the very shortest
+
+
+class Code(Protocol):
+    """What `codes.NAME._target_` returns."""
+
+    def encode(self, bits: Integers, /) -> NDArray[Any]:
+        """(count, k) of 0 and 1 to (count, n)."""
+
+    def decode(self, llr: Floats, /) -> NDArray[Any]:
+        """(count, n) of ln p(0)/p(1) to (count, k)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Framing:
+    """A code and the place of each of its bits in a block."""
+
+    code: Code
+    k: int
+    modulation: str
+    carried: Integers  # the codeword's bit in each place of the labels, (n_streams, L, bits of a symbol)
+
+    def encode(self, bits: NDArray[Any]) -> Integers:
+        """Messages (count, k) to indices into the constellation, (count, n_streams, L)."""
+        messages = contract.read_only(np.asarray(bits, np.int64))
+        words = _checked_bits(self.code.encode, messages, self.carried.size)
+        labels = np.zeros((len(words), *self.carried.shape[:2]), np.int64)
+        for places in np.moveaxis(self.carried, -1, 0):
+            labels = 2 * labels + words.take(places, axis=1)
+        return np.argsort(gray_labels(self.modulation)).take(labels)
+
+    def decode(self, outputs: Complexes, *, steady: bool) -> Integers:
+        """A combiner's outputs (count, n_streams, L) to messages (count, k). See `soft_decisions`."""
+        ratios = soft_decisions(checked("the combiner's output", outputs), self.modulation, steady=steady)
+        llr = ratios.reshape(len(ratios), self.carried.size).take(np.argsort(self.carried, axis=None), axis=1)
+        return _checked_bits(self.code.decode, contract.read_only(llr), self.k)
+
+
+def message_length(rate: float, n_bits: int) -> int:
+    """k, the nearest whole number to rate · n_bits. A half goes up.
+
+    >>> message_length(0.5, 240), message_length(1 / 3, 100), message_length(0.5, 45)
+    (120, 33, 23)
+    """
+    return math.floor(rate * n_bits + 0.5)
+
+
+@functools.lru_cache(_KEPT)
+def frame(
+    make_code: Callable[[int, int], Code], rate: float, modulation: str, n_streams: int, block_length: int
+) -> Framing:
+    """The code of this rate that fills a block. `make_code(k, n)` is called once for the same arguments.
+
+    >>> from anoncore.link.modulation import constellation
+    >>> framing = frame(ldpc.LDPC, 0.5, "qpsk", 4, 30)
+    >>> bits = np.random.default_rng(0).integers(0, 2, (2, framing.k))
+    >>> outputs = 0.3 * constellation("qpsk")[framing.encode(bits)]
+    >>> outputs.shape, bool((framing.decode(outputs, steady=True) == bits).all())
+    ((2, 4, 30), True)
+    """
+    per_slot = n_streams * (order_of(modulation).bit_length() - 1)
+    n = per_slot * block_length
+    k = message_length(rate, n)
+    asked = (
+        f"code_rate {rate:g} gives {k} message bits in a block of {n} "
+        f"(n_streams {n_streams}, block_length {block_length}, {modulation})"
+    )
+    if make_code is ldpc.LDPC and not _ldpc_works(k, n):
+        stalls = "at this rate the 5G LDPC decoder cannot recover the punctured bits, even without noise"
+        cause = stalls if graph.covers(k, n) else ldpc.COVERED
+        raise ValueError(f"{asked}, but {cause}. {_ldpc_advice(rate, per_slot, n_streams, block_length)}")
+    if not 1 <= k <= n:
+        raise ValueError(f"{asked}, but a code carries from 1 to {n}")
+    code = make_code(k, n)
+    if not all(callable(getattr(code, method, None)) for method in ("encode", "decode")):
+        raise contract.ContractError(
+            f"{contract.name_of(make_code)} returned {type(code).__name__}; "
+            "it must return an object with the methods encode and decode"
+        )
+    return Framing(code, k, modulation, interleaver(n).reshape(n_streams, block_length, -1))
+
+
+def interleaver(n: int) -> Integers:
+    """A fixed permutation of n places: the order that sorts n 64-bit numbers from a hash.
+
+    >>> interleaver(8)
+    array([3, 4, 0, 1, 2, 7, 6, 5])
+    """
+    keys = np.frombuffer(hashlib.shake_128(b"interleaver").digest(8 * n), ">u8")
+    return np.argsort(keys, kind="stable")
+
+
+def _checked_bits(method: Callable[[Any], Any], words: NDArray[Any], length: int) -> Integers:
+    answer = method(words)
+    if isinstance(answer, np.ndarray) and answer.dtype == bool:
+        answer = answer.view(np.uint8)
+    answer = contract.checked_output(method, answer, (len(words), length), finite=False)
+    ones = answer == 1
+    if not (ones | (answer == 0)).all():
+        raise contract.ContractError(f"{contract.name_of(method)} returned values other than 0 and 1")
+    return np.asarray(ones, np.int64)
+
+
+def _ldpc_works(k: int, n: int) -> bool:
+    """Whether the code exists and decodes without noise. A bit that stays unknown comes out as 0."""
+    if not graph.covers(k, n):
+        return False
+    code = ldpc.LDPC(k, n)
+    return bool(code.decode(np.where(code.encode(np.ones(k)), -np.inf, np.inf)).all())
+
+
+def _ldpc_advice(rate: float, per_slot: int, n_streams: int, block_length: int) -> str:
+    n, advice = per_slot * block_length, []
+    messages = range(graph.SHORTEST, graph.LONGEST + 1)
+    lengths = range(n_streams, math.ceil(graph.LONGEST / graph.LOWEST_RATE / per_slot) + 1)
+
+    def length_at(its_rate: float) -> int | None:
+        def works(length: int) -> bool:
+            return _ldpc_works(message_length(its_rate, per_slot * length), per_slot * length)
+
+        return _nearest(lengths, block_length, works)
+
+    if k := _nearest(messages, rate * n, lambda other: _ldpc_works(other, n)):
+        rates = (round(k / n, digits) for digits in itertools.count(1))
+        advice.append(f"the nearest code_rate is {next(r for r in rates if message_length(r, n) == k)}")
+    if length := length_at(rate):
+        advice.append(f"the nearest block_length is {length}")
+    if advice:
+        return "Of those that work, " + ", or else ".join(advice)
+    usual = min(max(rate, _USUAL_RATES[0]), _USUAL_RATES[1])
+    if length := length_at(usual):
+        return f"Both must change: code_rate {usual} works with block_length {length}"
+    return "With so many streams even the shortest block is too long"
+
+
+def _nearest(candidates: range, wanted: float, works: Callable[[int], bool]) -> int | None:
+    return next(filter(works, sorted(candidates, key=lambda other: abs(other - wanted))), None)
