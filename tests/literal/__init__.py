@@ -5,14 +5,16 @@ Hold it beside docs/model.md. Start at `trial.send`.
 | Module | States |
 |---|---|
 | `conventions` | constellations, noise levels, P-EGC, ranks and ties |
-| `precoders`, `aliases` | the precoders and the alias rules |
-| `link` | what arrives under a hypothesis, and what did arrive |
-| `receiver` | the decisions on the symbols |
+| `draws`, `channels` | the random numbers, the channel models and the estimates |
+| `coding` | from a message to symbols and back, as in docs/coding.md |
+| `aliases`, `precoders`, `designs` | the group, the combiner and the precoders |
+| `link` | radios, mask and cover: what arrives under a hypothesis, and what did arrive |
+| `receiver` | the estimates of the symbols |
 | `detectors` | each user's statistic, and where `replay` is the Bayes rule |
-| `channels`, `draws` | the channel models, and the random numbers of docs/store.md |
 | `trial` | every outcome |
 
-Only `designs` imports the project's code, and it says why. `formulas` holds short forms for unit tests.
+Of the project's code, `designs` uses the two symbol-level solvers, and `coding` the class `LDPC`.
+`formulas` holds short forms for unit tests.
 """
 
 from literal.formulas import beams, glrt, log_density, mask, pinv

@@ -1,4 +1,4 @@
-"""docs/model.md, the table of `alias_selection`. A rule gives pools; a group is any a + 1 users of one."""
+"""docs/model.md, "The group". A rule gives pools; a group is any a + 1 users of one."""
 
 from itertools import combinations
 
@@ -26,7 +26,7 @@ def noise_optimal(s, levels, channels, symbols):
 def margin_matched(s, levels, channels, symbols):
     def worst_margin(members):
         h = channels[members[0]]
-        signal = designs.symmetric(s, h, channels[members[1:]], symbols)
+        signal = designs.symmetric(s, h, channels[members[1:]], symbols, pegc(s))
         return designs.psk_margins(s, pegc(s) @ h @ signal, symbols).min()
 
     pools, size = noise_matched(s, levels, channels, symbols), s.n_aliases + 1

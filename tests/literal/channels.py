@@ -1,4 +1,4 @@
-"""docs/model.md, "Channels"."""
+"""docs/model.md, "Draw"."""
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def true_channels(s, streams):
     return MODELS[s.channel](s, rng)
 
 
-def estimates(channels, variance, errors):
-    return np.array(
-        [h + np.sqrt(variance * np.mean(np.abs(h) ** 2)) * e for h, e in zip(channels, errors, strict=True)]
-    )
+def estimates(channels, has, variance, errors):
+    """Ĥ = H + E, on the antennas that each user has."""
+    powers = np.array([np.mean(np.abs(h[:, own]) ** 2) for h, own in zip(channels, has, strict=True)])
+    return channels + np.sqrt(variance * powers)[:, None, None] * errors * has[:, None]

@@ -17,12 +17,17 @@ NO_LEAK = 1e-9  # of a channel's size: a direction that leaks less lies in the a
 ACCURACY = 1e-5  # of a channel's size: what both solvers reach on ill-conditioned slots
 
 
-def anonymous(s, h, aliases, symbols, epsilon):
-    return anoncore.design_precoder(h, aliases, symbols, epsilon, modulation=s.modulation).signal
+def anonymous(s, h, aliases, symbols, combiner, epsilon):
+    return anoncore.design_precoder(h, aliases, symbols, epsilon, **_keywords(s, combiner)).signal
 
 
-def symmetric(s, h, aliases, symbols):
-    return anoncore.design_symmetric(h, aliases, symbols, modulation=s.modulation).signal
+def symmetric(s, h, aliases, symbols, combiner):
+    return anoncore.design_symmetric(h, aliases, symbols, **_keywords(s, combiner)).signal
+
+
+def _keywords(s, combiner):
+    """P-EGC, the only real combiner, is the default."""
+    return {"modulation": s.modulation} | ({"combiner": combiner} if np.iscomplexobj(combiner) else {})
 
 
 def psk_margins(s, outputs, symbols):

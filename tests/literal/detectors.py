@@ -1,42 +1,46 @@
-"""docs/model.md, "Detectors". Each gives every user's statistic for one block, from the symbols it holds."""
+"""docs/model.md, "Identify". Each gives every user's statistic for one block, from the symbols it holds."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from literal import aliases
 from literal.conventions import adjoint, energy, nominal_variance, outside, pinv, projector
-from literal.link import covariance, plan_mask
-from literal.precoders import declares, precode
+from literal.link import Hypothesis
+from literal.precoders import declares
 
 
 def glrt(s, block, symbols):
     y, variances = block.received, block.variances
-    residuals = [energy(y - projector(h) @ y @ pinv(symbols) @ symbols) for h in block.at_rx]
+    residuals = [energy(y - projector(h) @ y @ pinv(symbols) @ symbols) for h in block.scene.at_rx]
     return -s.n_rx * s.block_length * np.log(np.pi * variances) - residuals / variances
 
 
 def subspace(s, block, symbols):
-    residuals = [energy(outside(h) @ block.received) for h in block.at_rx]
-    dimensions = max(s.n_rx - s.n_tx, 0) * s.block_length
+    residuals = [energy(outside(h) @ block.received) for h in block.scene.at_rx]
+    dimensions = np.maximum(s.n_rx - block.scene.has.sum(axis=1), 0) * s.block_length
     return -dimensions * np.log(np.pi * block.variances) - residuals / block.variances
 
 
 def least_distance(s, block, symbols):
-    return np.array([-energy(outside(h) @ block.received) / nominal_variance(s) for h in block.at_rx])
+    return np.array([-energy(outside(h) @ block.received) / nominal_variance(s) for h in block.scene.at_rx])
 
 
 def replay(s, block, symbols):
-    def log_likelihood(members):
-        h = block.at_rx[members[0]]
-        design = precode(s, block.at_rx, members, symbols, block.streams.rng("receiver's precoder"))
-        mask = plan_mask(s, block.at_rx, block.variances, members)
-        spread = covariance(s, h, block.variances[members[0]], mask)
-        return log_density(block.received, mask.scale * h @ design.signal, spread)
+    return _log_likelihoods(s, block, block.scene.as_base_station_believes(), symbols)
+
+
+def genie(s, block, symbols):
+    return _log_likelihoods(s, block, block.scene, symbols)
+
+
+def _log_likelihoods(s, block, scene, symbols):
+    def under(members):
+        rerun = Hypothesis(s, block, scene, members, symbols, block.streams.rng("receiver's precoder"))
+        return log_density(block.received, rerun.mean, rerun.covariance)
 
     return np.array(
         [
-            logsumexp([log_likelihood(members) for members in groups]) - np.log(len(groups))
-            for groups in aliases.choices(s, block.levels, block.at_rx, symbols)
+            np.logaddexp.reduce([under(members) for members in groups]) - np.log(len(groups))
+            for groups in aliases.choices(s, block.levels, scene.at_tx, symbols)
         ]
     )
 
@@ -47,19 +51,19 @@ def log_density(received, mean, covariance):
     return -quadratic - received.shape[1] * np.linalg.slogdet(np.pi * covariance)[1]
 
 
-DETECTORS = {detector.__name__: detector for detector in (glrt, subspace, least_distance, replay)}
+DETECTORS = {detector.__name__: detector for detector in (glrt, subspace, least_distance, replay, genie)}
 
 
 def statistics(s, block, symbols):
     if plugin := s.plugin("detector"):
-        return plugin(block.received[None], block.at_rx[None], symbols[None], block.variances[None])[0]
+        return plugin(block.received[None], block.scene.at_rx[None], symbols[None], block.variances[None])[0]
     return DETECTORS[s.detector](s, block, symbols)
 
 
 def is_bayes(s):
     """docs/threat-model.md, "The receiver"."""
     return (
-        s.detector == "replay"
+        s.detector in ("replay", "genie")
         and (s.noise_model == "independent" or (s.noise_spread_db == 0 and s.alias_selection == "random"))
         and s.symbol_knowledge == "true"
         and s.csi_error_tx == s.csi_error_rx == 0

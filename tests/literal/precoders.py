@@ -1,4 +1,4 @@
-"""docs/model.md, "Precoders". Each takes the settings and a `View`, and gives a `Design`."""
+"""docs/model.md, "The combiner" and "The precoder". Each takes the settings and a `View`, and gives a `Design`."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -6,9 +6,22 @@ from types import SimpleNamespace
 import numpy as np
 
 from literal import designs
-from literal.conventions import DISTINCT, TooClose, adjoint, energy, nominal_variance, outside, pegc, pinv
+from literal.conventions import (
+    DISTINCT,
+    EQUAL,
+    TooClose,
+    adjoint,
+    energy,
+    nominal_variance,
+    outside,
+    pegc,
+    pinv,
+    rank,
+)
 
 SYMBOL_LEVEL = ("anonymous", "symmetric", "ci")
+OWN_COMBINER = ("group", "soft_group", "svd")
+LEAST_GAP = 1e-6  # between singular values, for their vectors to have the digits that the tests compare
 
 
 @dataclass(frozen=True)
@@ -18,8 +31,10 @@ class View:
     h: np.ndarray
     aliases: np.ndarray  # their channels, in the order of the users' indices
     symbols: np.ndarray
-    combiner: np.ndarray
     rng: np.random.Generator
+    at_rx: np.ndarray  # the group's channels at the base station, from which it works out what it publishes
+    has: np.ndarray  # the group's antennas
+    combiner: np.ndarray | None  # None for a built-in with its own
 
 
 @dataclass(frozen=True)
@@ -30,11 +45,11 @@ class Design:
 
 
 def anonymous(s, v):
-    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, s.epsilon), v.combiner)
+    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, v.combiner, s.epsilon), v.combiner)
 
 
 def symmetric(s, v):
-    return Design(designs.symmetric(s, v.h, v.aliases, v.symbols), v.combiner)
+    return Design(designs.symmetric(s, v.h, v.aliases, v.symbols, v.combiner), v.combiner)
 
 
 def group(s, v):
@@ -61,8 +76,55 @@ def with_fixed_phases(columns):
     return columns * np.exp(-1j * np.angle(reference.conj() @ columns))
 
 
+def soft_group(s, v):
+    beams, gain = soft_beams(s, v.at_rx, v.has)
+    weights = gain * _soft_weights(s, v.h, v.has[0], beams)
+    weights /= max(1, np.sqrt(energy(weights)))
+    return Design(weights @ v.symbols, adjoint(beams), weights)
+
+
+def soft_beams(s, members, has):
+    """F and γ."""
+    shares, tried, largest_costs = np.ones(len(members)), [], []
+    reaches = np.array([h @ _regularised(s, h, own) for h, own in zip(members, has, strict=True)])
+    for _ in range(1 + s.balancing):
+        beams = _strongest(s, np.tensordot(shares, reaches, 1))
+        costs = np.array(
+            [energy(_soft_weights(s, h, own, beams)) for h, own in zip(members, has, strict=True)]
+        )
+        shares = shares * (costs / costs.mean()) ** (1 / 4)
+        tried.append(beams)
+        largest_costs.append(costs.max())
+    first = np.argmin(largest_costs)
+    for beams, cost in zip(tried, largest_costs, strict=True):
+        if cost < largest_costs[first] * (1 + EQUAL) and np.abs(beams - tried[first]).max() > DISTINCT:
+            raise TooClose("two rounds give different beams at the same cost")
+    return tried[first], 1 / np.sqrt(largest_costs[first])
+
+
+def _regularised(s, h, has):
+    """R_j."""
+    loading = s.softness * np.mean(np.abs(h[:, has]) ** 2) * np.eye(s.n_tx)
+    return np.linalg.inv(adjoint(h) @ h + loading) @ adjoint(h)
+
+
+def _soft_weights(s, h, has, beams):
+    if rank(h) < s.n_streams:
+        raise TooClose("no weights carry more streams than the channel's rank")
+    steered = _regularised(s, h, has) @ beams
+    return steered @ np.linalg.inv(adjoint(beams) @ h @ steered)
+
+
+def _strongest(s, matrix):
+    """Left singular vectors, the strongest first."""
+    left, values, _ = np.linalg.svd(matrix)
+    if np.min(-np.diff([*values, 0])[: s.n_streams]) < LEAST_GAP * values[0]:
+        raise TooClose("equal singular values leave their vectors open")
+    return with_fixed_phases(left[:, : s.n_streams])
+
+
 def ci(s, v):
-    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, np.inf), v.combiner)
+    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, v.combiner, np.inf), v.combiner)
 
 
 def zf(s, v):
@@ -119,10 +181,23 @@ def declares(s, attribute, default=False):
     return getattr(plugin.func, attribute, default) if plugin else default
 
 
-PRECODERS = {precoder.__name__: precoder for precoder in (anonymous, symmetric, group, ci, zf, mmse, svd)}
+PRECODERS = {
+    precoder.__name__: precoder for precoder in (anonymous, symmetric, group, soft_group, ci, zf, mmse, svd)
+}
 
 
-def precode(s, channels, members, symbols, rng):
+def combiner(s, members):
+    """From the group's channels at the base station."""
+    if s.combiner == "averaged":
+        return adjoint(_strongest(s, members.mean(axis=0)))
+    return {"pegc": pegc(s)}[s.combiner]
+
+
+def precode(s, channels, scene, members, symbols, rng):
     """The design of members[0], hiding behind the others, by one who takes these channels to be true."""
-    view = View(channels[members[0]], channels[members[1:]], symbols, pegc(s), rng)
+    at_rx = scene.at_rx[members]
+    published = None if s.precoder in OWN_COMBINER else combiner(s, at_rx)
+    view = View(
+        channels[members[0]], channels[members[1:]], symbols, rng, at_rx, scene.has[members], published
+    )
     return (own if s.plugin("precoder") else PRECODERS[s.precoder])(s, view)

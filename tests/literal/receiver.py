@@ -1,55 +1,89 @@
-"""The decisions on the symbols, and the margins that they have."""
+"""docs/model.md, "Combine and decode", and the margins of "Outcomes"."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 
 from literal import aliases, designs
 from literal.conventions import PSK, QAM, TooClose, adjoint, best, constellation, energy, nearest
-from literal.link import covariance, plan_mask
-from literal.precoders import group_beams, precode
+from literal.link import plan_mask
+from literal.precoders import group_beams, precode, soft_beams
 
 
-def combiner(s, block):
-    """For the true group: what the precoder gives when rerun on the receiver's estimates."""
+@dataclass(frozen=True)
+class Listening:
+    combiner: np.ndarray
+    gain: np.ndarray | float  # what the outputs are divided by
+
+
+def true_combiner(s, block):
+    """For the true group: what the precoder gives when rerun on the base station's estimates."""
     rng = block.streams.rng("transmitter's precoder")
-    return precode(s, block.at_rx, block.members, block.symbols, rng).combiner
+    return precode(s, block.scene.at_rx, block.scene, block.members, block.symbols, rng).combiner
 
 
-def gains(s, block):
-    """The diagonal of C H_k W, as a column."""
-    return np.diag(combiner(s, block) @ block.h @ block.design.weights)[:, None]
+def piloted_gains(s, block):
+    """c times the diagonal of C H_k W, as a column."""
+    through = true_combiner(s, block) @ block.scene.true[block.sender] @ block.truth.design.weights
+    return block.truth.mask.scale * np.diag(through)[:, None]
 
 
-def decide(s, block):
-    """The indices of the decided symbols."""
-    if s.precoder == "group":
-        return _by_finding_the_group(s, block)
-    outputs = combiner(s, block) @ block.received
-    return nearest(s, outputs / (block.mask.scale * gains(s, block)) if s.modulation in QAM else outputs)
+def listen(s, block):
+    if s.precoder in ("group", "soft_group"):
+        found = _find_the_group(s, block)
+        return found if s.modulation in QAM else Listening(found.combiner, 1)
+    return Listening(true_combiner(s, block), piloted_gains(s, block) if s.modulation in QAM else 1)
 
 
-def _by_finding_the_group(s, block):
-    """Of all listed groups, the one with the least ‖Y − B_g Ŝ_g‖²."""
-    listed = aliases.choices(s, block.levels, block.at_rx, symbols=None)
-    decisions, misfits = [], []
-    for members in sorted({tuple(sorted(members)) for groups in listed for members in groups}):
-        directions, gain = group_beams(s, block.at_rx[list(members)])
+def estimates(s, block):
+    """Of the symbols."""
+    how = listen(s, block)
+    if plugin := s.plugin("receiver"):
+        reception = SimpleNamespace(
+            received=block.received[None],
+            combiner=(how.combiner / how.gain)[None],
+            channels=block.scene.at_rx[None],
+            noise_variances=block.variances[None],
+            modulation=s.modulation,
+        )
+        return plugin(reception)[0]
+    return {"linear": how.combiner @ block.received / how.gain}[s.receiver]
+
+
+def _find_the_group(s, block):
+    listed = aliases.choices(s, block.levels, block.scene.at_rx, symbols=None)
+    candidates = []
+    for members in map(list, sorted({tuple(sorted(members)) for groups in listed for members in groups})):
+        if s.precoder == "group":
+            beams, gain = group_beams(s, block.scene.at_rx[members])
+        else:
+            beams, gain = soft_beams(s, block.scene.at_rx[members], block.scene.has[members])
         if not gain:
             raise TooClose("a group without beams has no nearest symbols")
-        gain *= plan_mask(s, block.at_rx, block.variances, list(members)).scale
-        decisions.append(nearest(s, adjoint(directions) @ block.received / gain))
-        misfits.append(energy(block.received - gain * directions @ constellation(s)[decisions[-1]]))
-    first, *tied = best(-np.array(misfits))
-    if any((decisions[other] != decisions[first]).any() for other in tied):
+        scale = plan_mask(s, block.scene.at_rx, block.variances, members, adjoint(beams)).scale
+        candidates.append(Listening(adjoint(beams), gain * scale))
+    first, *tied = (candidates[i] for i in best([-_misfit(s, block.received, each) for each in candidates]))
+    if not all(np.allclose(each.combiner, first.combiner) for each in tied):
         raise TooClose("two groups fit equally well")
-    return decisions[first]
+    return first
+
+
+def _misfit(s, y, how):
+    z = how.combiner @ y
+    expected = how.gain * constellation(s)[nearest(s, z / how.gain)]
+    if s.precoder == "group" and not s.cover:
+        return energy(y - adjoint(how.combiner) @ expected)
+    unheard = (s.n_rx - s.n_streams) * np.log(energy(y) - energy(z)) if s.n_rx > s.n_streams else 0
+    return s.n_streams * np.log(energy(z - expected)) + unheard
 
 
 def margins(s, block):
     """γ in each slot."""
-    outputs = combiner(s, block) @ block.h @ block.design.signal * block.mask.scale
+    outputs = true_combiner(s, block) @ block.truth.mean
     if s.modulation in PSK:
         return designs.psk_margins(s, outputs, block.symbols)
-    gain = block.mask.scale * gains(s, block)
+    gain = piloted_gains(s, block)
     axis = np.unique(constellation(s).real.round(14))
     boundaries, half_step = (axis[1:] + axis[:-1]) / 2, (axis[1] - axis[0]) / 2
     distances = [
@@ -62,6 +96,5 @@ def margins(s, block):
 
 def guaranteed_sdr(s, block):
     """Γ*: the least γ² over the largest variance at an output."""
-    c = combiner(s, block)
-    disturbance = c @ covariance(s, block.h, block.variances[block.sender], block.mask) @ adjoint(c)
-    return max(margins(s, block).min(), 0) ** 2 / np.diag(disturbance).real.max()
+    c = true_combiner(s, block)
+    return max(margins(s, block).min(), 0) ** 2 / np.diag(c @ block.truth.covariance @ adjoint(c)).real.max()

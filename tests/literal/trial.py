@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from literal import aliases, receiver
-from literal.conventions import best, constellation, energy, labels, outside, pinv, projector, rank
+from literal import aliases, coding, receiver
+from literal.conventions import best, constellation, energy, labels, nearest, outside, pinv, projector, rank
 from literal.detectors import statistics
 from literal.draws import Streams
 from literal.link import Block
-from literal.precoders import SYMBOL_LEVEL
+from literal.precoders import SYMBOL_LEVEL, declares
 
 
 class Between(NamedTuple):
@@ -26,11 +26,17 @@ def send(s, seed, trial):
 
 
 def of_the_link(s, block):
-    decided = receiver.decide(s, block)
+    estimates, truth = receiver.estimates(s, block), block.truth
+    decided = nearest(s, estimates)
+    wrong_bits = 0 if s.code == "none" else np.sum(coding.decode(s, estimates) != block.message)
     return {
         "symbol_errors": np.sum(decided != block.indices),
         "bit_errors": np.sum(labels(s)[decided] != labels(s)[block.indices]),
         "block_errors": np.any(decided != block.indices),
+        "coded_bit_errors": wrong_bits,
+        "coded_block_errors": wrong_bits > 0,
+        "radiated_power": energy(truth.data) / s.block_length
+        + sum(map(energy, [truth.mask.shaping, *truth.cover.values()])),
         "margin": receiver.margins(s, block).mean(),
         "sdr": receiver.guaranteed_sdr(s, block),
         "kld": np.mean([_lemma(s, block, alias) for alias in block.members[1:]]),
@@ -42,13 +48,14 @@ def of_the_link(s, block):
 
 def _lemma(s, block, alias):
     ratio, entries = block.variances[alias] / block.variances[block.sender], s.n_rx * s.block_length
-    constant = -entries * np.log(ratio) + (1 - 1 / ratio) * (entries - s.n_streams * min(s.n_tx, s.n_rx))
-    return energy(outside(block.channels[alias]) @ block.noiseless) / block.variances[alias] - constant
+    free = entries - s.n_streams * np.minimum(s.n_rx, block.scene.has.sum(axis=1))
+    leak = energy(outside(block.scene.true[alias]) @ block.noiseless)
+    return leak / block.variances[alias] + entries * np.log(ratio) + free[alias] / ratio - free[block.sender]
 
 
 def _mean_glrt(s, block, user):
     """E[T_i], from E[F_i] in "Lemma 1 and the exact gap"."""
-    h, m, symbols, entries = block.channels[user], block.noiseless, block.symbols, s.n_rx * s.block_length
+    h, m, symbols, entries = block.scene.true[user], block.noiseless, block.symbols, s.n_rx * s.block_length
     residual = block.variances[block.sender] * (entries - rank(h) * rank(symbols))
     residual += energy(m) - energy(projector(h) @ m @ pinv(symbols) @ symbols)
     return -entries * np.log(np.pi * block.variances[user]) - residual / block.variances[user]
@@ -56,10 +63,12 @@ def _mean_glrt(s, block, user):
 
 def _sent(block):
     return SimpleNamespace(
-        signal=block.intended[None],
-        channel=block.h[None],
-        alias_channels=block.channels[block.members[1:]][None],
+        signal=block.intended[block.sender][None],
+        channel=block.scene.true[block.sender][None],
+        alias_channels=block.scene.true[block.members[1:]][None],
         symbols=block.symbols[None],
+        received=block.received[None],
+        noise_variance=block.variances[[block.sender]],
     )
 
 
@@ -75,19 +84,24 @@ def of_the_detector(s, blocks):
         "entropy": -sum(p * np.log2(p) for p in posterior if p > 0),
         "doubt": 1 - posterior.max(),
         "doubted_errors": wrong,
+        "mismatches": Between(0, np.inf) if declares(s, "uses_rng") else 0,
         **_work(s, blocks),
     }
 
 
 def _symbols_held(s, block):
     if s.symbol_knowledge == "decoded":
-        return constellation(s)[receiver.decide(s, block)]
+        estimates = receiver.estimates(s, block)
+        held = nearest(s, estimates) if s.code == "none" else coding.encode(s, coding.decode(s, estimates))
+        return constellation(s)[held]
     return {"true": block.symbols}[s.symbol_knowledge]
 
 
 def _work(s, blocks):
     """The sender designs every slot. A detector that reruns it designs at most every hypothesis."""
     least = most = s.block_length * len(blocks) * (s.precoder in SYMBOL_LEVEL)
-    if s.detector == "replay":
-        most *= 1 + sum(map(len, aliases.choices(s, blocks[0].levels, blocks[0].at_rx, blocks[0].symbols)))
+    if s.detector in ("replay", "genie"):
+        most *= 1 + sum(
+            map(len, aliases.choices(s, blocks[0].levels, blocks[0].scene.at_rx, blocks[0].symbols))
+        )
     return {"solves": Between(least, most), "fallbacks": Between(0, most)}

@@ -28,6 +28,13 @@ NUMBERS = {
     "csi_error_tx": [0, 0, 0, 1e-3, 0.1],
     "csi_error_rx": [0, 0, 0, 1e-3, 0.1],
     "evm": [0, 0, 0.035, 0.3],
+    "missing_antennas": [0, 0, 1, 2],
+    "cover": [0, 0, 0.2, 0.8],
+    "softness": [0.05, 1],
+    "balancing": [0, 1, 4],
+    "iq_imbalance": [0, 0, 0.05],
+    "carrier_offset": [0, 0, 0.01],
+    "code_rate": [0.5, 0.75],
     "epsilon": [0, 1e-3, 0.1, np.inf],
     "snr_db": [-6, 0, 4, 8, 14, 22, 35],
     "noise_spread_db": [0, 0.5, 1.5, 6],
@@ -154,12 +161,19 @@ def _file_defaults():
     return compose(["channel=file"])["channel"]
 
 
+_UNDECLARED = {"combiner": "pegc", "receiver": "linear", "radio": "ideal", "code": "none"} | dict.fromkeys(
+    ("missing_antennas", "cover", "iq_imbalance", "carrier_offset"), 0
+)
+if "cover" not in PARAMETERS:
+    del PLUGINS["metrics"][plugins.heard], PLUGINS["receivers"], PLUGINS["radios"], PLUGINS["codes"]
+
+
 class Settings:
     """One cell of a config, as the literal model reads it. It notes what was read."""
 
     def __init__(self, config, cell, read=None):
         channel = dict(config["channel"])
-        self._values = {**channel, "channel": channel.get("name"), **config["params"], **cell}
+        self._values = {**_UNDECLARED, **channel, "channel": channel.get("name"), **config["params"], **cell}
         self._config, self._read = config, set() if read is None else read
         self.metrics = {name: _bound(spec) for name, spec in config["metrics"].items()}
 
@@ -171,6 +185,8 @@ class Settings:
         """The plug-in that a parameter names, with its options, or None for a built-in."""
         if parameter == "channel":
             return _bound(self._config["channel"]) if self.channel is None else None
+        if parameter not in PARAMETERS:
+            return None
         spec = self._config[PARAMETERS[parameter].plugins].get(getattr(self, parameter))
         return _bound(spec) if spec else None
 

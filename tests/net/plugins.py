@@ -87,6 +87,36 @@ def everything(sent):
     return np.mean(abs(leaked) ** 2, axis=(1, 2)) + heard.real.mean(axis=(1, 2))
 
 
+def heard(sent):
+    return np.mean(abs(sent.received) ** 2, axis=(1, 2)) / sent.noise_variance
+
+
+def nudged(reception, share):
+    """The linear estimates, moved by what the channels collect."""
+    outputs = reception.combiner @ reception.received
+    collected = _adjoint(reception.channels) @ reception.received[:, None]
+    weights = reception.noise_variances / reception.noise_variances.sum(axis=1, keepdims=True)
+    return outputs + share * np.einsum("bk,bksl->bsl", weights, collected[:, :, : outputs.shape[1]])
+
+
+def saturating(signal, fingerprint, level):
+    """A limiter with an offset, so that it emits even on no input."""
+    ceiling = level * np.exp(0.3 * fingerprint[..., :1] + 0.1j * fingerprint[..., 1:2])
+    offset = 0.02 * (fingerprint[..., 2:3] + 1j * fingerprint[..., 3:])
+    return signal * ceiling / np.sqrt(abs(ceiling) ** 2 + abs(signal) ** 2) + offset
+
+
+class Repetition:
+    def __init__(self, k, n):
+        self.places = np.arange(n) % k
+
+    def encode(self, bits):
+        return bits[..., self.places]
+
+    def decode(self, llr):
+        return (llr @ np.eye(self.places.max() + 1)[self.places] < 0).astype(np.uint8)
+
+
 def uneven_ranks(rng, n_users, n_rx, n_tx, share):
     """This share of the users lacks one dimension."""
     full, rank = Rayleigh()(rng, n_users, n_rx, n_tx), max(min(n_rx, n_tx) - 1, 1)
@@ -106,6 +136,9 @@ PLUGINS = {
     },
     "detectors": {correlation: {"weight": [1.0, 3.0]}},
     "alias_rules": {most_alike: {}, next_or_previous: {}},
-    "metrics": {everything: {}},
+    "receivers": {nudged: {"share": [0.02, 0.3]}},
+    "radios": {saturating: {"level": [0.5, 3.0]}},
+    "codes": {Repetition: {}},
+    "metrics": {everything: {}, heard: {}},
     "channel": {uneven_ranks: {"share": [0.3, 1.0]}},
 }
