@@ -1,134 +1,30 @@
-"""The few figures that say something about an arbitrary grid, chosen from its shape."""
+"""Drawing the figures that `plans` chooses for a run."""
 
-import json
-import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pipeline.config.parameters import PARAMETERS
 from pipeline.figures import pairs
-from pipeline.figures.curves import choose_x, ignores
+from pipeline.figures.plans import Cut, cuts_for
 from pipeline.figures.rates import rate
-from pipeline.figures.tradeoffs import strongest, tradeoff
-from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
-from pipeline.results.adversary import detector_axes
-from pipeline.results.thinning import combinations, thin
-
-MAX_SERIES = 7  # the colours that there are
-MAX_CUTS = 3  # figures of one kind
-_SERIES_FIRST = ("detector", "precoder", "epsilon", "evm", "n_streams", "snr_db")
-
-
-class _Plan(NamedTuple):
-    """One kind of figure. The dimensions that it has no room for give a figure for each of a few cuts."""
-
-    stem: str
-    draw: Callable[..., Figure]
-    data: xr.Dataset
-    dims: list[str]  # those that are not on an axis
-    most_cuts: int = MAX_CUTS
-    together: Sequence[str] = ()  # those that are series, however many that makes
+from pipeline.figures.tradeoffs import tradeoff
 
 
 def figures_for(results: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    """Figures, with the stems of their files. With several detectors, `der` is the worst case."""
-    results = results.squeeze()
-    for dim in map(str, list(results.dims)):
-        if ignores(results, dim, ["der", "ser"]):
-            results = results.isel({dim: 0}, drop=True)
-    for plan in _plans(results):
-        for suffix, cut in _cuts(plan):
-            yield plan.stem + suffix, plan.draw(cut, title=_title(cut, plan, results))
+    """Figures, with the stems of their files."""
+    for cut in cuts_for(results):
+        yield cut.stem, _draw(cut)
 
 
-def _plans(results: xr.Dataset) -> Iterator[_Plan]:
-    lead = strongest(results)
-    yield from _leading_plans(lead)
-    if lead is not results:
-        yield _against_longest("der_by_detector", results, "der")._replace(most_cuts=1)
-    if "modulation" in results.dims:
-        yield _against_longest("ber", lead, "ber")
-    config = json.loads(results.attrs.get("config", "{}"))
-    stems = {"der": "der", "ser": "ser"} | {
-        name: f"metric_{slug(name)}" for name in config.get("metrics", {})
-    }
-    for variable, stem in stems.items():
-        if variable not in ("der", "ser") and variable in results:
-            yield _against_longest(stem, lead, variable)
-    for option in _swept_options(config):
-        data = results if option in detector_axes(results) else lead
-        for variable, stem in stems.items():
-            if variable in data and option in data[variable].dims and option != choose_x(data[variable]):
-                yield _against(f"{stem}_vs_{slug(option)}", data, variable, option)._replace(most_cuts=1)
-
-
-def _leading_plans(lead: xr.Dataset) -> Iterator[_Plan]:
-    """The DER and the SER: in one figure where the grid asks one question, and otherwise apart."""
-    x = choose_x(lead["der"])
-    if x == "snr_db" and "precoder" in lead.dims and is_worst_case(lead) and lead.sizes[x] > 2:
-        yield _Plan("frontier", partial(pairs.frontier, x=x), lead, _other_dims(lead["der"], x))
-        return
-    if x == "snr_db" and "evm" in lead.dims:
-        yield _Plan("der_and_ser", partial(pairs.stacked, x=x), lead, _other_dims(lead["der"], x))
-        return
-    has_curves = x is not None and is_numeric(lead[x])
-    along_epsilon = "epsilon" in lead.dims and lead.sizes["epsilon"] >= lead.sizes[x]
-    schemes = [dim for dim in ("precoder", "alias_selection") if dim in lead.dims]
-    if along_epsilon or ("precoder" in schemes and not has_curves):
-        others = _other_dims(lead["der"], "epsilon", *schemes)
-        yield _Plan("tradeoff", tradeoff, lead, others, together=schemes)
-        if along_epsilon and len(schemes) > 1:  # Against ε, so many schemes would need many figures.
-            return
-    yield _against_longest("der", lead, "der")
-    if x is None or x in lead["ser"].dims:
-        yield _against_longest("ser", lead, "ser")
-
-
-def _against_longest(stem: str, data: xr.Dataset, variable: str) -> _Plan:
-    return _against(stem, data, variable, choose_x(data[variable]))
-
-
-def _against(stem: str, data: xr.Dataset, variable: str, x: str | None) -> _Plan:
-    return _Plan(stem, partial(rate, variable=variable, x=x), data, _other_dims(data[variable], x))
-
-
-def _other_dims(array: xr.DataArray, *used: str | None) -> list[str]:
-    return [str(dim) for dim in array.dims if dim not in used]
-
-
-def _swept_options(config: dict[str, Any]) -> list[str]:
-    specs = [item for section in ("precoders", "detectors") for item in config.get(section, {}).items()]
-    return [f"{name}_{option}" for name, spec in specs for option in spec.get("_sweep_", ())]
-
-
-def _cuts(plan: _Plan) -> Iterator[tuple[str, xr.Dataset]]:
-    """Make series of the dimensions that fit in one figure, and a cut for a few values of the others."""
-    data, series, facets = plan.data, list(plan.together), []
-    for dim in sorted(plan.dims, key=lambda dim: (*_SERIES_FIRST, dim).index(dim)):
-        if not series and is_numeric(data[dim]):
-            data = thin(data, [dim], MAX_SERIES)
-        if not series or math.prod(data.sizes[name] for name in (*series, dim)) <= MAX_SERIES:
-            series.append(dim)
-        else:
-            facets.append(dim)
-    for settings, cut in combinations(thin(data, facets, plan.most_cuts), facets):
-        named = settings.items() if plan.most_cuts > 1 else ()
-        yield "".join(f"-{slug(dim)}_{slug(value)}" for dim, value in named), cut
-
-
-def _title(cut: xr.Dataset, plan: _Plan, results: xr.Dataset) -> str:
-    """Where the cut lies, and the fixed settings that are not the defaults."""
-    fixed = {str(name): value.item() for name, value in cut.coords.items() if not value.dims}
-    shown = {
-        name: fixed[name]
-        for name in dict.fromkeys([*PARAMETERS, *plan.dims])
-        if name in fixed and (name in plan.dims or fixed[name] != PARAMETERS[name].default)
-    }
-    if is_worst_case(cut) or plan.stem.startswith(("ser", "ber", "metric")):
-        shown.pop("detector", None)
-    text = Wording(results).settings(shown)
-    return text[:1].upper() + text[1:]
+def _draw(cut: Cut) -> Figure:
+    _, plan, data, title = cut
+    match plan.kind:
+        case "frontier":
+            return pairs.frontier(data, plan.variables, title=title)
+        case "stacked":
+            return pairs.stacked(data, plan.variables, x=plan.x, title=title)
+        case "tradeoff":
+            return tradeoff(data, title=title)
+        case _:
+            return rate(data, plan.variables[0], x=plan.x, title=title)

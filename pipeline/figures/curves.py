@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from anoncore.arrays import Floats
 from pipeline.config.parameters import PARAMETERS
-from pipeline.figures.wording import Wording, is_numeric, slug
-from pipeline.results.adversary import detector_axes
+from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
+from pipeline.results.adversary import detector_axes, worst_case
 from pipeline.results.reading import Location, load
+from pipeline.results.shown import is_bound
 from pipeline.results.thinning import combinations
 from pipeline.results.variables import estimates, with_limits
 
 Sources: TypeAlias = xr.Dataset | Location | Mapping[str, xr.Dataset | Location]
 
+SEVERAL = "several"  # a curve's detector, if it has more than one or none is named
 _X_PREFERENCE = ("epsilon", "noise_spread_db", "snr_db")  # the later, the likelier to go on the x axis
 _OPTIONAL_INPUTS = ("epsilon", "n_aliases", "alias_selection")  # the parameters that a precoder may ignore
 
@@ -29,6 +31,10 @@ class Estimate(NamedTuple):
     value: Floats
     low: Floats
     high: Floats
+
+    def where(self, kept: NDArray[np.bool_]) -> "Estimate":
+        """With NaN elsewhere."""
+        return Estimate(*(np.where(kept, array, np.nan) for array in self))
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,9 @@ class Curve:
     estimates: dict[str, Estimate]  # by variable
     settings: Mapping[str, Any] = field(default_factory=dict)  # where it lies in the other dimensions
     is_flat: bool = False  # The precoder or detector ignores `along`: all steps are one measurement.
-    is_bound: bool = False  # Somewhere on it, a better receiver than those of the run may exist.
+    is_bound: bool = False  # Somewhere on it, a better detector may exist.
+    detector: str = ""  # in words, unless the curve is a worst case
+    precoders: Sequence[str] = ()  # one, unless it runs along them
 
 
 def datasets(sources: Sources, label: str) -> dict[str, xr.Dataset]:
@@ -66,6 +74,17 @@ def choose_x(array: xr.DataArray) -> str | None:
     return max(map(str, array.dims), key=merit, default=None)
 
 
+def default_along(results: xr.Dataset) -> str | None:
+    """The dimension along which a trade-off is joined: ε, or else the longest, if it holds numbers."""
+    longest = "epsilon" if "epsilon" in results.dims else choose_x(results["der"])
+    return longest if longest and is_numeric(results[longest]) else None
+
+
+def strongest(results: xr.Dataset) -> xr.Dataset:
+    """The worst case if there is a choice of detectors, and otherwise the results as they are."""
+    return worst_case(results) if set(detector_axes(results)) & set(results.dims) else results
+
+
 def curves_of(
     results: xr.Dataset, variables: Sequence[str], along: str | None, label: str, wording: Wording
 ) -> Iterator[Curve]:
@@ -74,7 +93,9 @@ def curves_of(
     dims = [str(dim) for dim in results[variables[0]].dims] + dims  # the first variable's order
     others = [dim for dim in dict.fromkeys(dims) if dim != along]
     wanted = [name + end for name in variables for end in ("", "_low", "_high", "_se")]
-    data = results[[name for name in (*wanted, "margin", "entropy", "upper_bound") if name in results]]
+    data = results[
+        [name for name in (*wanted, "margin", "entropy", "upper_bound", "bayes") if name in results]
+    ]
     if along and is_numeric(data[along]):
         data = data.sortby(along)
     actors = [dim for dim in others if dim in ("precoder", "detector")]
@@ -83,7 +104,7 @@ def curves_of(
         ignored = [dim for dim in rest if ignores(theirs, dim, variables)]
         used = [dim for dim in rest if dim not in ignored]
         for how, part in combinations(theirs.isel(dict.fromkeys(ignored, 0)), used):
-            if part[variables[0]].isnull().all():
+            if all(part[name].isnull().all() for name in wanted[:2] if name in part):
                 continue
             settings, steps = who | how, part[along].values if along else np.array([""])
             yield Curve(
@@ -91,10 +112,12 @@ def curves_of(
                 key="_".join(filter(None, [slug(label), *(_key(*item) for item in settings.items())])),
                 along=along,
                 steps=steps,
-                estimates={name: _estimate(part, name, len(steps)) for name in variables},
+                estimates={name: estimate_of(part, name, len(steps)) for name in variables},
                 settings=settings,
                 is_flat=along is not None and ignores(part, along, variables),
-                is_bound="upper_bound" in part and bool(part["upper_bound"].any()),
+                is_bound=bool((is_bound(part) & part[variables[0]].notnull()).any()),
+                detector=_detector(part, wording),
+                precoders=np.ravel(part.coords.get("precoder", [])).tolist(),
             )
 
 
@@ -116,7 +139,15 @@ def ignores(results: xr.Dataset, dim: str, variables: Sequence[str]) -> bool:
     )
 
 
-def _estimate(part: xr.Dataset, name: str, length: int) -> Estimate:
+def _detector(part: xr.Dataset, wording: Wording) -> str:
+    if is_worst_case(part):
+        return ""
+    names = np.unique(part["detector"]) if "detector" in part.coords else []
+    return wording.value("detector", names[0]) if len(names) == 1 else SEVERAL
+
+
+def estimate_of(part: xr.Dataset, name: str, length: int) -> Estimate:
+    """A variable along one curve. Without an interval, its limits equal it."""
     arrays = with_limits(part, name) if name in estimates(part) else [part[name]] * 3
     return Estimate(*(np.broadcast_to(array.values.astype(float), length) for array in arrays))
 

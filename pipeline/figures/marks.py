@@ -1,17 +1,23 @@
 """Labels beside the points of curves, placed when the figure is drawn so that none collides."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.text import Annotation
+from matplotlib.collections import LineCollection
+from matplotlib.path import Path
+from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Bbox
 
 from anoncore.arrays import Floats
 
 _GAP_POINTS = 3.0  # between a point and its label
+_LEADER_POINTS = (_GAP_POINTS, *range(10, 90, 8))  # the same, for a label that must be shown
+_COVERING = 10  # crossed lines are as bad as one covered label or point
 _DIRECTIONS = ((1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))  # in order of preference
 
 
@@ -33,12 +39,18 @@ class Marks(Artist):
             axes.add_artist(marks := Marks(axes))
         return marks
 
-    def add(self, text: str, x: float, y: float, colour: str) -> None:
-        """Label a point. Earlier labels have the first choice of room."""
+    def add(self, text: str, x: float, y: float, colour: str, *, needed: bool = False) -> None:
+        """Label a point. Earlier labels choose first. A `needed` one may stand off, on a leader line."""
+        leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.4, "shrinkA": 0, "shrinkB": _GAP_POINTS}
         label = self.host.annotate(
-            text, (x, y), (0, 0), textcoords="offset points", ha="center", va="center", color=colour
+            text,
+            (x, y),
+            (0, 0),
+            textcoords="offset points",
+            arrowprops=leader if needed else None,
+            bbox={"boxstyle": "square,pad=0.1", "fill": False, "linewidth": 0},
         )
-        label.set(fontsize="small", in_layout=False)
+        label.set(ha="center", va="center", color=colour, fontsize="small", in_layout=False)
         self.labels.append(label)
 
     def draw(self, renderer: RendererBase) -> None:
@@ -46,22 +58,48 @@ class Marks(Artist):
         paths += [
             bars.get_transform().transform_path(path)
             for bars in self.host.collections
+            if isinstance(bars, LineCollection)
             for path in bars.get_paths()
         ]
         point, frame = float(np.asarray(renderer.points_to_pixels(1.0))), self.host.bbox
         centres = self.host.transData.transform([label.xy for label in self.labels])
-        taken = [Bbox([centre, centre]).padded(0.6 * _GAP_POINTS * point) for centre in centres]
+        points = [Bbox([centre, centre]).padded(0.6 * _GAP_POINTS * point) for centre in centres]
+        taken: list[Bbox] = []
+
+        def faults(box: Bbox, centre: Floats) -> float:
+            """What is wrong with a place: covering text is far worse than crossing a line."""
+            if not (frame.contains(*box.min) and frame.contains(*box.max)):
+                return math.inf
+            leader = Path([centre, box.get_points().mean(axis=0)])
+            crossed = sum(path.intersects_bbox(box, filled=False) for path in paths)
+            crossed += sum(leader.intersects_bbox(other, filled=False) for other in taken)
+            near = box.padded(1.5 * _GAP_POINTS * point)  # The label could be taken for such a point's.
+            crossed += sum(near.contains(*other) for other in centres if (other != centre).any())
+            return crossed + _COVERING * box.count_overlaps([*points, *taken])
+
         for label, centre in zip(self.labels, centres, strict=True):
             label.set(visible=True, position=(0, 0))
-            size = np.asarray(label.get_window_extent(renderer).size)
-            label.set_visible(False)
-            for box in _around(centre, size, _GAP_POINTS * point):
-                is_inside = frame.contains(*box.min) and frame.contains(*box.max)
-                is_free = is_inside and not box.count_overlaps(taken)
-                if is_free and not any(path.intersects_bbox(box, filled=False) for path in paths):
-                    label.set(visible=True, position=tuple((box.get_points().mean(axis=0) - centre) / point))
-                    taken.append(box.padded(point))
-                    break
+            size = np.asarray(Text.get_window_extent(label, renderer).size)
+            gaps = _LEADER_POINTS if label.arrow_patch else _LEADER_POINTS[:1]
+            places = (box for gap in gaps for box in _around(centre, size, gap * point))
+            box, worst = _best(places, partial(faults, centre=centre))
+            middle = box.get_points().mean(axis=0)
+            label.set(visible=bool(label.arrow_patch) or not worst, position=tuple((middle - centre) / point))
+            if label.get_visible():
+                taken.append(box.padded(point))
+            if label.arrow_patch:
+                label.arrow_patch.set_visible(not box.padded(1.5 * _GAP_POINTS * point).contains(*centre))
+                paths.append(Path([centre, middle]))
+
+
+def _best(places: Iterable[Bbox], faults: Callable[[Bbox], float]) -> tuple[Bbox, float]:
+    """The first place without faults, or else the first with the fewest."""
+    tried = []
+    for box in places:
+        tried.append((box, faults(box)))
+        if not tried[-1][1]:
+            break
+    return min(tried, key=lambda pair: pair[1])
 
 
 def _around(centre: Floats, size: Floats, gap: float) -> Iterator[Bbox]:

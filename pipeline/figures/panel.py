@@ -17,6 +17,7 @@ from pipeline.figures.wording import printed_length, wrapped
 
 # The legend's type, for fitting it below the axes before anything is measured.
 _CHARACTERS_PER_INCH, _HANDLE_CHARACTERS, _ROW_INCHES = 21, 11, 0.16
+_NOTE_MARGIN = 4  # characters
 _ATTRIBUTE = "pipeline_panel"  # of the Axes, so that the panel lives exactly as long
 
 
@@ -28,7 +29,7 @@ class Panel:
     curves: list[Curve] = field(default_factory=list)
     entries: list[tuple[str, Artist]] = field(default_factory=list)
     references: dict[str, Artist] = field(default_factory=dict)  # entries that follow the curves'
-    notes: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)  # by subject, so that a later one replaces an earlier
 
     @staticmethod
     def of(axes: Axes | None, height: float = style.HEIGHT_INCHES) -> "Panel":
@@ -47,10 +48,9 @@ class Panel:
         self.curves.append(curve)
         return style.series_style(len(self.curves) - 1, joined=joined)
 
-    def name(self, line: Line2D, label: str, remark: str = "") -> None:
+    def name(self, line: Line2D, label: str, remark: str = "", *, is_drawn: bool = True) -> None:
         """Enter a curve in the legend. One without a point to show gets no marker there either."""
         text = f"{label} ({remark})" if label and remark else label or remark
-        is_drawn = np.isfinite(np.asarray(line.get_xydata())).all(axis=1).any()
         if text:
             line.set_label(text)
             self.entries.append((text, line if is_drawn else Line2D([], [], linestyle="")))
@@ -63,9 +63,10 @@ class Panel:
             self.axes.set_title(wrapped(title, style.TITLE_CHARACTERS))
         if own_figure:
             legend_below(figure, [self])
-        elif entries := [*self.entries, *self.references.items()]:
-            labels, handles = zip(*entries, strict=True)
-            self.axes.legend(handles, labels, title="\n".join(dict.fromkeys(self.notes)) or None)
+        elif (entries := [*self.entries, *self.references.items()]) or self.notes:
+            notes = [wrapped(note, style.TITLE_CHARACTERS) for note in self.notes.values()]
+            labels, handles = [label for label, _ in entries], [handle for _, handle in entries]
+            self.axes.legend(handles, labels, title="\n".join(notes) or None)
         return figure
 
 
@@ -73,7 +74,8 @@ def legend_below(figure: Figure, panels: Sequence[Panel]) -> None:
     """One legend for panels of the same curves, where it hides nothing. The figure grows to make room."""
     references = {label: handle for panel in panels for label, handle in panel.references.items()}
     entries = [*panels[0].entries, *references.items()]
-    notes = list(dict.fromkeys(note for panel in panels for note in panel.notes))
+    said = dict.fromkeys(note for panel in panels for note in panel.notes.values())
+    notes = [line for note in said for line in wrapped(note, _width(figure) - _NOTE_MARGIN).splitlines()]
     if not entries and not notes:
         return
     labels = [wrapped(label, _width(figure) - _HANDLE_CHARACTERS) for label, _ in entries]
@@ -87,7 +89,7 @@ def legend_below(figure: Figure, panels: Sequence[Panel]) -> None:
         loc="outside lower center",
         ncols=math.ceil(len(labels) / rows) if rows else 1,
         title="\n".join(notes) or None,
-    )
+    ).get_title().set_multialignment("center")
 
 
 def _fits(labels: Sequence[str], columns: int, width: int) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -11,7 +12,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox, TransformedBbox
 
 from anoncore.arrays import Floats
-from pipeline.figures import scales, style
+from pipeline.experiment.outcomes import BY_NAME
+from pipeline.figures import captions, scales, style
 from pipeline.figures.curves import Curve, Estimate, Sources, choose_x, curves_of, datasets
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric
@@ -38,7 +40,8 @@ def rate(
     `label` begins each curve's label, and `labels` gives your words for names, as in {"anonymous": "Ours"}.
 
     Bands and bars are 95 % intervals. A zero is drawn at zero, and ends a curve on a logarithmic axis.
-    A precoder that ignores `x` is one point, in a strip to the right of the axes.
+    A precoder that ignores `x` is one point, in a strip to the right of the axes. The result of
+    `pipeline.crossing` is drawn with its interval too.
     """
     panel = Panel.of(ax)
     draw_rate(panel, results, variable, x, label, labels)
@@ -57,6 +60,9 @@ def draw_rate(
 ) -> None:
     """`rate` without its title and legend. Panels `split_like` the same variables have the same curves."""
     sources, curves = datasets(results, label), list[Curve]()
+    if all(map(_is_crossing, sources.values())) and variable in ("der", "value"):
+        variable = "value"
+        sources = {name: data.rename(low="value_low", high="value_high") for name, data in sources.items()}
     first = next(iter(sources.values()))
     x = x or choose_x(first[variable])
     for name, data in sources.items():
@@ -67,10 +73,16 @@ def draw_rate(
     panel.axes.set(xlabel=wording.axis(x) if x else "", ylabel=wording.axis(variable))
     if curves:
         _draw_curves(panel, curves, variable, wording)
-    scales.note_bounds(panel, variable)
     if variable == "der":
-        for data in sources.values():
-            scales.mark_guessing(panel, data, "y")
+        captions.explain_der(panel, "y", sources.values(), wording)
+    elif variable in BY_NAME and BY_NAME[variable].log_scale:
+        captions.note_receivers(panel, wording)
+    else:
+        captions.note_bounds(panel, "der" if "upper_bound" in first.coords else variable)
+
+
+def _is_crossing(results: xr.Dataset) -> bool:
+    return {"value", "low", "high"} <= set(results.data_vars)
 
 
 def _draw_curves(panel: Panel, curves: list[Curve], variable: str, wording: Wording) -> None:
@@ -80,9 +92,12 @@ def _draw_curves(panel: Panel, curves: list[Curve], variable: str, wording: Word
         places = scales.place_numbers(axes, str(x), everything, wording)
     else:
         places = scales.place_names(axes, x, everything, wording)
-    logarithmic = scales.is_logarithmic(variable, curves) or axes.get_yscale() == "log"
+    wants_log = scales.is_logarithmic(variable, curves, wording.results[variable].attrs.get("shown", ""))
     for index, curve in enumerate(curves):
-        estimate = scales.drawable(curve.estimates[variable], logarithmic=logarithmic)
+        estimate = scales.drawable(
+            curve.estimates[variable], logarithmic=wants_log or axes.get_yscale() == "log"
+        )
+        estimate, is_drawn = scales.closed(estimate), not np.isnan(estimate).all()
         at = np.array([places[step] for step in curve.steps.tolist()])
         look = panel.add(curve, joined=numeric and not curve.is_flat)
         if not numeric:
@@ -90,12 +105,16 @@ def _draw_curves(panel: Panel, curves: list[Curve], variable: str, wording: Word
         elif curve.is_flat:
             line = _point_in_strip(panel, estimate, look)
         else:
+            if wants_log and variable in BY_NAME:
+                estimate = _without_few_errors(panel, at, estimate, look)
             line = _band(axes, at, estimate, look, index)
-        panel.name(line, curve.label, "no errors" if np.isnan(estimate.value).all() else "")
+        panel.name(line, curve.label, "" if is_drawn else "no errors", is_drawn=is_drawn)
     if numeric and any(curve.is_flat for curve in curves):
         _strip(panel)
-    if scales.is_logarithmic(variable, curves):
+    if wants_log:
         scales.fit_logarithmic(panel, variable)
+    else:
+        scales.fit_open_limits(panel, variable)
 
 
 def _points(axes: Axes, at: Floats, estimate: Estimate, look: dict[str, Any], **where: Any) -> Line2D:
@@ -103,9 +122,17 @@ def _points(axes: Axes, at: Floats, estimate: Estimate, look: dict[str, Any], **
     return axes.plot(at, estimate.value, **look, **where)[0]
 
 
+def _without_few_errors(panel: Panel, at: Floats, rate: Estimate, look: dict[str, Any]) -> Estimate:
+    """Draw the points that rest on very few errors, and return the others."""
+    if (rough := captions.few_errors(panel, rate)).any():
+        panel.axes.vlines(at[rough], rate.low[rough], rate.high[rough], color=look["color"], **style.BARS)
+        panel.axes.scatter(at[rough], rate.value[rough], **style.hollow(look))
+    return rate.where(~rough)
+
+
 def _band(axes: Axes, at: Floats, estimate: Estimate, look: dict[str, Any], index: int) -> Line2D:
     """A line in its band. A point without neighbours has neither, so it gets a bar and always a marker."""
-    known = np.pad(np.isfinite(estimate.value), 1)
+    known = np.pad(np.isfinite(estimate.low), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     axes.fill_between(at, estimate.low, estimate.high, color=look["color"], alpha=0.18, linewidth=0)
     if alone.any():

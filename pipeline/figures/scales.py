@@ -1,27 +1,21 @@
-"""Where values go on an axis, and what a reader needs to judge a DER."""
+"""Where values go on an axis."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pipeline.experiment.outcomes import BY_NAME
 from pipeline.figures.curves import Curve, Estimate
 from pipeline.figures.panel import Panel
-from pipeline.figures.style import TITLE_CHARACTERS
-from pipeline.figures.wording import Wording, printed_length, spans_decades, wrapped
+from pipeline.figures.wording import Wording, printed_length, spans_decades
+from pipeline.results import variables
 
 _MOST_TICKS = 7
 _TICK_CHARACTERS = 52  # that fit side by side under a column's axis
-_GUESSING_LOOK: dict[str, Any] = {
-    "color": "0.45",
-    "linewidth": 0.7,
-    "linestyle": (0, (1, 1.5)),
-    "zorder": 1.8,
-}
+_OPEN_ROOM = 0.15  # of an axis's length, at each end
+_FAR = 1e3  # times the largest number of a curve
 
 
 def place_names(axes: Axes, name: str | None, curves: Sequence[Curve], wording: Wording) -> dict[Any, float]:
@@ -56,9 +50,9 @@ def place_numbers(axes: Axes, name: str, curves: Sequence[Curve], wording: Wordi
     return dict(zip(values.tolist(), places.tolist(), strict=True))
 
 
-def is_logarithmic(variable: str, curves: Sequence[Curve]) -> bool:
-    """As the outcome declares, unless there are only zeros, which a linear axis can show."""
-    declared = variable in BY_NAME and BY_NAME[variable].log_scale
+def is_logarithmic(variable: str, curves: Sequence[Curve], like: str = "") -> bool:
+    """As the variable, or the one that it is `like`, is declared, unless there are only zeros."""
+    declared = variables.is_logarithmic(like or variable)
     return declared and any((curve.estimates[variable].value > 0).any() for curve in curves)
 
 
@@ -66,7 +60,7 @@ def drawable(estimate: Estimate, *, logarithmic: bool) -> Estimate:
     """A logarithmic axis has no place for a zero, so the curve ends there."""
     if not logarithmic:
         return estimate
-    return Estimate(*(np.where(estimate.value > 0, array, np.nan) for array in estimate))
+    return estimate.where(estimate.value != 0)
 
 
 def fit_logarithmic(panel: Panel, variable: str) -> None:
@@ -74,25 +68,19 @@ def fit_logarithmic(panel: Panel, variable: str) -> None:
     estimates = [curve.estimates[variable] for curve in panel.curves if variable in curve.estimates]
     value, low, high = np.hstack([drawable(estimate, logarithmic=True) for estimate in estimates])
     panel.axes.set_yscale("log")
-    panel.axes.set_ylim(max(np.nanmin(value) / 4, np.nanmin(low)) / 1.3, 1.3 * np.nanmax(high))
+    top = np.nanmax(np.where(np.isinf(high), 4 * value, high))
+    panel.axes.set_ylim(max(np.nanmin(value) / 4, np.nanmin(low)) / 1.3, 1.3 * top)
 
 
-def mark_guessing(panel: Panel, results: xr.Dataset, axis: Literal["x", "y"]) -> None:
-    """The DER of a receiver that knows the group and guesses within it: 1 − 1 / (a + 1)."""
-    if "n_aliases" not in results.coords:
-        return
-    draw = panel.axes.axvline if axis == "x" else panel.axes.axhline
-    sizes = np.unique(results["n_aliases"])
-    label = "guess in group" if len(sizes) == 1 else "guess in group, $1 - 1/(a + 1)$"
-    for n_aliases in sizes:
-        panel.references[label] = draw(1 - 1 / (n_aliases + 1), **_GUESSING_LOOK)
+def fit_open_limits(panel: Panel, variable: str) -> None:
+    """A linear y axis that fits the finite numbers, if some limit is infinite and so runs off the edge."""
+    numbers = np.hstack([curve.estimates[variable] for curve in panel.curves if variable in curve.estimates])
+    if np.isinf(numbers).any() and len(finite := numbers[np.isfinite(numbers)]):
+        room = _OPEN_ROOM * (np.ptp(finite) or abs(finite[0]) or 1)
+        panel.axes.set_ylim(finite.min() - room, finite.max() + room)
 
 
-def note_bounds(panel: Panel, variable: str) -> None:
-    """Say so where a worst case is only the worst of the detectors that were run."""
-    side = {"der": "DER is an upper bound", "leakage": "Leakage is a lower bound"}.get(variable)
-    if side and any(curve.is_bound for curve in panel.curves):
-        panel.notes[:] = [note for note in panel.notes if side not in note]
-        bounded = [curve.label for curve in panel.curves if curve.is_bound]
-        where = "" if len(bounded) == len(panel.curves) else f" for {'; '.join(bounded)}"
-        panel.notes.append(wrapped(f"{side}{where}, as the Bayes rule was not run", TITLE_CHARACTERS))
+def closed(estimate: Estimate) -> Estimate:
+    """Infinite limits as numbers far off the axes, since matplotlib leaves out what is not finite."""
+    far = _FAR * (1 + np.abs(np.nan_to_num(estimate, posinf=0, neginf=0)).max())
+    return Estimate(*np.clip(estimate, -far, far))

@@ -7,11 +7,11 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from pipeline.figures.palette import COLOURS, MARKERS
+
 COLUMN_INCHES, PAGE_INCHES, HEIGHT_INCHES = 3.5, 7.16, 2.6  # IEEE's widths
 TITLE_CHARACTERS = 62  # that fit above a column's axes
-# Okabe and Ito's palette, which is safe for colour-blind readers, without its pale yellow.
-COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = "os^DPX*ph<>d"
+BARS: dict[str, Any] = {"linewidth": 0.5, "alpha": 0.6}  # intervals that should not catch the eye
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
 _RC: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -62,6 +62,17 @@ def series_style(index: int, *, joined: bool) -> dict[str, Any]:
     """The keywords of `plot` for a figure's series number `index`."""
     return {
         "color": COLOURS[index % len(COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
+        "marker": MARKERS[index % len(MARKERS)].matplotlib,
         "linestyle": _DASHES[index % len(_DASHES)] if joined else "",
+    }
+
+
+def hollow(look: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `scatter` for a series' marker, unfilled."""
+    return {
+        "marker": look["marker"],
+        "edgecolors": look["color"],
+        "c": "white",
+        "linewidths": 0.7,
+        "zorder": 2,
     }

@@ -13,6 +13,7 @@ from anoncore.arrays import Complexes
 from anoncore.link.modulation import QAM
 from pipeline.figures import style
 from pipeline.figures.curves import Curve, Estimate
+from pipeline.figures.palette import COLOURS
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording
 
@@ -35,8 +36,8 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     reach = 1.1 * max(np.abs(np.concatenate([clean, noisy]).view(float)).max(), 1.5)
     boundary = _grid_boundaries(axes, points) if modulation in QAM else _ray_boundaries(axes, points, reach)
     panel.entries += [
-        ("received", axes.plot(noisy.real, noisy.imag, "+", color=style.COLOURS[2])[0]),
-        ("without noise", axes.plot(clean.real, clean.imag, ".", color=style.COLOURS[1], zorder=3)[0]),
+        ("received", axes.plot(noisy.real, noisy.imag, "+", color=COLOURS[2])[0]),
+        ("without noise", axes.plot(clean.real, clean.imag, ".", color=COLOURS[1], zorder=3)[0]),
         ("symbols", axes.plot(points.real, points.imag, "ko", markersize=5, markerfacecolor="none")[0]),
         ("decision boundary", boundary),
     ]
@@ -80,7 +81,7 @@ def _constructive_regions(axes: Axes, points: Complexes, reach: float) -> Artist
     edge = far * np.exp(1j * np.pi / len(points))
     for point in points:
         corners = point * (1 + np.array([0, edge, edge + far, edge.conj() + far, edge.conj()]))
-        (region,) = axes.fill(corners.real, corners.imag, color=style.COLOURS[3], alpha=0.2, linewidth=0)
+        (region,) = axes.fill(corners.real, corners.imag, color=COLOURS[3], alpha=0.2, linewidth=0)
     return region
 
 
@@ -116,9 +117,7 @@ def e_const(
     values = anoncore.e_const(ratio, n_rx=n_rx, n_tx=n_tx, n_streams=n_streams, block_length=block_length)
     panel.add(Curve("", "", "r", ratio, {"e_const": Estimate(values, values, values)}), joined=True)
     axes.axhline(0, **_BOUNDARY)
-    axes.fill_between(
-        ratio, 0, values, where=list(values >= 0), color=style.COLOURS[1], alpha=0.3, linewidth=0
-    )
+    axes.fill_between(ratio, 0, values, where=list(values >= 0), color=COLOURS[1], alpha=0.3, linewidth=0)
     axes.plot(ratio, values, color="black")
     axes.set(xlabel=r"$r = \sigma_i^2 / \sigma_k^2$", ylabel=r"$E_\mathrm{const}$", xlim=ratio[[0, -1]])
     return panel.finish("", own_figure=ax is None)

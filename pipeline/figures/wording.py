@@ -75,8 +75,6 @@ class Wording:
             return self.own[name]
         declared = PARAMETERS.get(name) or BY_NAME.get(name)
         label = declared.label if declared else self._described(name)
-        if name == "der" and is_worst_case(self.results):
-            label = f"Worst-case {label}"
         return label[:1].upper() + label[1:] + (f" ({units})" if (units := self.units(name)) else "")
 
     def symbol(self, name: str) -> str:
@@ -128,13 +126,17 @@ def printed_length(text: str) -> int:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Lines of about `width` characters, broken after commas only, so that no formula is cut."""
-    first, *rest = text.split(", ")
-    lines = [first]
-    for piece in rest:
+    """Lines of about `width` characters, broken after commas where that will do, and never in a formula."""
+    pieces = [
+        part
+        for clause in re.split(r"(?<=[,;:]) ", text)
+        for part in (clause.split(" ") if printed_length(clause) > width else [clause])
+    ]
+    lines = pieces[:1]
+    for piece in pieces[1:]:
         in_formula = lines[-1].replace(r"\$", "").count("$") % 2
-        if in_formula or printed_length(f"{lines[-1]}, {piece}") <= width:
-            lines[-1] += f", {piece}"
+        if in_formula or printed_length(f"{lines[-1]} {piece}") <= width:
+            lines[-1] += f" {piece}"
         else:
             lines.append(piece)
-    return ",\n".join(lines)
+    return "\n".join(lines)

@@ -1,177 +1,202 @@
-"""The short tables at the end of a run: how well the sender hides, and how well the link works."""
+"""The tables at the end of a run and of `show`: how well the sender hides, and how well the link works."""
 
-import itertools
 import json
 import math
-import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from pipeline.config.parameters import defaults
-from pipeline.config.shell import printable
+from pipeline.experiment.outcomes import BY_NAME
+from pipeline.results import quantities
 from pipeline.results.adversary import UPPER_BOUND, detector_axes, worst_case
+from pipeline.results.columns import Column, fits, label, lines, wrapped
+from pipeline.results.needed import ALONG, snr_needed
+from pipeline.results.quantities import BOUND_MARK, FEW_MARK, Quantity
+from pipeline.results.shown import TARGETS, differing_receivers, link_rates
 from pipeline.results.thinning import combinations, thin
 
-WIDTH = 80
-MAX_ROWS = 36
-GAP = "  "
-MAX_TEXT = 32  # characters of a name in a cell
-BOUND_MARK = "*"
+MAX_LINES = 34  # With the paths of the report and the store, they fill a terminal of 36.
+MAX_ROWS = 200  # of one table in `show`
+_ACROSS = range(8, 3, -1)  # how many values of an axis may run across the page
+_LONG_LIST = 16  # More points than this are easier to read with an axis across the page.
+_FEWEST_SNRS = 3  # that make a curve to read a crossing from
+
+Table = list[str]
 
 
-class _Column(NamedTuple):
-    heading: str
-    cells: list[str]
-
-    @property
-    def width(self) -> int:
-        return max(map(len, [self.heading, *self.cells]))
+class _Draft(NamedTuple):
+    tables: list[Table]
+    shown: xr.Dataset  # the points that they hold
+    brief: Sequence[Quantity] = ()  # those that they give without limits
 
 
-class _Quantity(NamedTuple):
-    heading: str
-    variable: str  # whose dimensions it has
-    write: Callable[[xr.Dataset], str]  # of one cell
+def print_summary(results: xr.Dataset, *, whole: bool = False) -> None:
+    """Print the worst-case DER and the link's error rate in 80 columns and, unless `whole`, in 34 lines."""
+    summary = _Summary(results)
+    if whole:
+        print("\n".join(summary.page(summary.long_draft())))
+        return
+    for draft in summary.short_drafts():
+        if len(page := summary.page(draft)) <= MAX_LINES:
+            break
+    print("\n".join(page))
 
 
-def print_summary(results: xr.Dataset) -> None:
-    """Print the worst-case DER, the leakage, the SER and the metrics, within 80 columns."""
-    worst = worst_case(results)
-    thinned = thin(worst, worst["der"].dims, MAX_ROWS)
-    shown = thinned.squeeze()
-    blocks = [wrapped(f"At {settings}") for settings in [_fixed_settings(shown, thinned)] if settings]
-    for quantities in (_anonymity(results, shown), _link(shown)):
-        blocks += _tables(shown, quantities)
-    blocks.append("\n".join(map(wrapped, _notes(results, worst, shown))))
-    print("", *(block + "\n" for block in blocks), sep="\n")
+class _Summary:
+    def __init__(self, results: xr.Dataset) -> None:
+        self.results, self.worst = results, worst_case(results)
+        self.dims = [str(dim) for dim in self.worst["der"].dims if self.worst.sizes[dim] > 1]
+        self.has_rivals = math.prod(results.sizes.get(dim, 1) for dim in detector_axes(results)) > 1
+        self.der = quantities.der("worst-case DER" if self.has_rivals else "DER")
+        self.link = [quantities.link_rate(name) for name in link_rates(self.worst)]
+        metrics = json.loads(results.attrs.get("config", "{}")).get("metrics", {})
+        self.metrics = [quantities.mean(name) for name in metrics]
+        self.details = [quantities.DETECTOR] * self.has_rivals + [quantities.LEAKAGE]
+        self.details += [quantities.TRIALS] * (len(np.unique(self.worst["n_trials"])) > 1)
+
+    def long_draft(self) -> _Draft:
+        shown = thin(self.worst, self.dims, MAX_ROWS)
+        tables = [*self._needed(MAX_ROWS).tables, *_lists(shown, [self.der], self.details)]
+        return _Draft([*tables, *_lists(shown, self.link[:1], [*self.link[1:], *self.metrics])], shown)
+
+    def short_drafts(self) -> Iterator[_Draft]:
+        """From the fullest to the shortest. The SNR that the link needs leads, where there is one."""
+        lead, size = self._needed(MAX_LINES).tables, self.worst["der"].size
+        if size > _LONG_LIST:
+            yield from self._across(lead)
+        if size < MAX_LINES:
+            yield self._listed(lead, size)
+        for most in range(MAX_LINES, 0, -1):
+            yield self._needed(most) if lead else self._listed([], most)
+
+    def page(self, draft: _Draft) -> list[str]:
+        notes = [line for note in self._notes(draft) for line in wrapped(note).splitlines()]
+        return [*(line for table in (*draft.tables, notes) for line in ("", *table)), ""]
+
+    def _listed(self, lead: list[Table], most: int) -> _Draft:
+        """A row for each point."""
+        shown = thin(self.worst, self.dims, most)
+        return _Draft([*lead, *_lists(shown, [self.der, *self.link], self.metrics, self.details)], shown)
+
+    def _across(self, lead: list[Table]) -> Iterator[_Draft]:
+        """A row for each curve, with the longest numeric axis across the page."""
+        numeric = [dim for dim in self.dims if self.worst[dim].dtype.kind in "if"]
+        x = max(numeric, key=self.worst.sizes.__getitem__, default=None)
+        if x is None or not 1 < self.worst["der"].size / self.worst.sizes[x] < MAX_LINES:
+            return
+        every = [self.der, *self.link, *self.metrics]
+        varying = [quantity for quantity in every if x in self.worst[quantity.variable].dims]
+        beside = [quantity for quantity in every if quantity not in varying]
+        steps = self.worst.sizes[x] - 1
+        for count in sorted(
+            _ACROSS, key=lambda count: steps >= count and steps % (count - 1) > 0
+        ):  # even first
+            shown = thin(self.worst, [x], count)
+            tables = [_matrix(shown, x, quantity, beside * (quantity is self.der)) for quantity in varying]
+            if all(tables):
+                yield _Draft([*lead, *tables], shown, every)
+                if lead:  # That stands for the link.
+                    yield _Draft([*lead, tables[0]], shown, [self.der, *beside])
+                return
+
+    def _needed(self, most: int) -> _Draft:
+        """The SNR at which the link works. No table if no curve gets there within the grid."""
+        variable = self.link[0].variable
+        if (
+            self.worst.sizes.get(ALONG, 0) < _FEWEST_SNRS
+            or not self.worst[variable].min() <= TARGETS[variable]
+        ):
+            return _Draft([], self.worst)
+        curves = thin(self.worst, [dim for dim in self.dims if dim != ALONG], most)
+        needed = snr_needed(curves, variable, TARGETS[variable])
+        title = f"The SNR needed for {BY_NAME[variable].label} {TARGETS[variable]:g}, and the DER there"
+        tables = _lists(needed, [quantities.SNR_NEEDED, self.der])
+        return _Draft([[title, *table] for table in tables], curves.isel({ALONG: []}))
+
+    def _notes(self, draft: _Draft) -> Iterator[str]:
+        worst, shown, results = self.worst, draft.shown, self.results
+        text = "\n".join(line for table in draft.tables for line in table)
+        if settings := _fixed_settings(shown, results):
+            yield f"At {settings}"
+        fewest, most = int(worst["n_trials"].min()), int(worst["n_trials"].max())
+        facts = [f"{fewest:,} to " * (fewest < most) + f"{most:,} trials a point."]
+        facts += [] if self.has_rivals else [f"Detector: {label(results['detector'].item())}."]
+        if limits := [text for quantity in draft.brief if (text := quantity.precision(shown))]:
+            facts.append(f"95 % limits: {', '.join(limits)}.")
+        if shown["der"].size < worst["der"].size:
+            facts.append(f"The report has all {worst['der'].size:,} points.")
+        yield " ".join(facts)
+        if "precoder" in shown.dims and (caution := differing_receivers(shown["precoder"].values)):
+            yield caution
+        if worst["der"].isnull().any():
+            yield "A dash stands where nothing is computed yet."
+        if FEW_MARK in text:
+            yield f"{FEW_MARK} rests on very few errors, and has far wider limits."
+        if worst["upper_bound"].any():
+            yield f"{BOUND_MARK} {UPPER_BOUND}" + " The leakage is then a lower bound." * ("leakage" in text)
+        if fallbacks := float(results["n_fallbacks"].sum()):
+            yield f"Clarabel solved {fallbacks / float(results['n_solves'].sum()):.2g} of the slots."
 
 
-def wrapped(text: str, indent: str = "") -> str:
-    """A paragraph within the width, which is broken at spaces where it can be."""
-    return textwrap.fill(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def _fixed_settings(shown: xr.Dataset, thinned: xr.Dataset) -> str:
+def _fixed_settings(shown: xr.Dataset, results: xr.Dataset) -> str:
     """What all rows share, if it was swept or is not the default."""
     usual = defaults()
     return ", ".join(
-        f"{name}={_label(shown[name].item())}"
-        for name in map(str, shown.coords)
-        if name not in shown.dims and name not in ("worst_detector", *detector_axes(shown))
-        if name in thinned.dims or shown[name].item() != usual.get(name)
+        f"{name}={label(value.item())}"
+        for name, value in shown.coords.items()
+        if value.size == 1 and name not in ("worst_detector", *detector_axes(shown))
+        if results[name].dims or value.item() != usual.get(str(name))
     )
 
 
-def _anonymity(results: xr.Dataset, shown: xr.Dataset) -> list[_Quantity]:
-    several = math.prod(results.sizes.get(dim, 1) for dim in detector_axes(results)) > 1
-    quantities = [
-        _Quantity("worst-case DER [95 %]" if several else "DER [95 %]", "der", _der),
-        _Quantity("leakage/bit [95 %]", "der", partial(_interval, name="leakage", style=".2f")),
-    ]
-    if several:
-        quantities.append(_Quantity("detector", "der", _detector))
-    if _trials(shown) is None:
-        quantities.append(_Quantity("trials", "der", lambda cell: f"{int(cell['n_trials']):,}"))
-    return quantities
+def _rows(
+    shown: xr.Dataset, variables: Sequence[str], skip: str = ""
+) -> tuple[list[Column], list[xr.Dataset]]:
+    """The settings that these variables depend on, as columns, and the results in each row."""
+    dims = [str(dim) for dim in shown["der"].dims if shown.sizes[dim] > 1 and dim != skip]
+    dims = [dim for dim in dims if any(dim in shown[name].dims for name in variables)]
+    rows = list(combinations(shown.squeeze(), dims))
+    keys = [Column(label(dim), [label(settings[dim]) for settings, _ in rows]) for dim in dims]
+    return keys, [cell for _, cell in rows]
 
 
-def _link(shown: xr.Dataset) -> list[_Quantity]:
-    metrics = json.loads(shown.attrs.get("config", "{}")).get("metrics", {})
-    return [
-        _Quantity("SER [95 %]", "ser", partial(_rate, name="ser", style=".2e")),
-        *(_Quantity(f"{_label(name)} (s.e.)", name, partial(_mean, name=name)) for name in metrics),
-    ]
+def _lists(
+    shown: xr.Dataset,
+    together: Sequence[Quantity],
+    further: Sequence[Quantity] = (),
+    optional: Sequence[Quantity] = (),
+) -> Iterator[Table]:
+    """A table of what belongs `together`. The `further` may need more tables; the `optional` needs room."""
+    keys, cells = _rows(shown, [quantity.variable for quantity in (*together, *further)])
 
+    def columns(chosen: Sequence[Quantity]) -> list[Column]:
+        return [Column(quantity.heading, list(map(quantity.write, cells))) for quantity in chosen]
 
-def _notes(results: xr.Dataset, worst: xr.Dataset, shown: xr.Dataset) -> Iterator[str]:
-    if trials := _trials(shown):
-        detector = f" Detector: {results['detector'].item()}." if results["detector"].size == 1 else ""
-        yield f"{trials:,} trials a row.{detector}"
-    if shown["der"].size < worst["der"].size:
-        yield f"{shown['der'].size} of {worst['der'].size:,} rows; the CSV has them all."
-    if shown["der"].isnull().any():
-        yield "A dash stands where nothing is computed yet."
-    if worst["upper_bound"].any():
-        yield f"{BOUND_MARK} {UPPER_BOUND} The leakage is then a lower bound."
-    if fallbacks := float(results["n_fallbacks"].sum()):
-        yield f"Clarabel solved {fallbacks / float(results['n_solves'].sum()):.2g} of the slots."
-
-
-def _trials(shown: xr.Dataset) -> int | None:
-    """The number of trials, if all rows have the same."""
-    fewest, most = int(shown["n_trials"].min()), int(shown["n_trials"].max())
-    return most if fewest == most else None
-
-
-def _tables(shown: xr.Dataset, quantities: Sequence[_Quantity]) -> Iterator[str]:
-    """The quantities along the dimensions that they have, in as few tables as the width allows."""
-    dims = [str(dim) for dim in shown["der"].dims if any(dim in shown[q.variable].dims for q in quantities)]
-    rows = list(combinations(shown, dims))
-    keys = [_Column(_label(dim), [_label(settings[dim]) for settings, _ in rows]) for dim in dims]
-    values = [_Column(q.heading, [q.write(cell) for _, cell in rows]) for q in quantities]
-    # Outer dimensions become subheadings until the first three quantities fit beside the rest.
-    outer: list[_Column] = []
-    while len(keys) > 1 and _width([*keys, *values[:3]]) > WIDTH:
+    first, rest, outer = columns(together), columns(further), list[Column]()
+    while keys and not fits([*keys, *first]):
         outer.append(keys.pop(0))
-    while values:
-        fitting = max(1, sum(_width([*keys, *values[: n + 1]]) <= WIDTH for n in range(len(values))))
-        yield "\n".join(_lines(outer, [*keys, *values[:fitting]]))
-        values = values[fitting:]
+    while rest and fits([*keys, *first, rest[0]]):
+        first.append(rest.pop(0))
+    for column in columns(optional):
+        first += [column] * fits([*keys, *first, column])
+    yield list(lines([*keys, *first], outer))
+    if rest:
+        left = further[-len(rest) :]
+        yield from _lists(shown, left[:1], left[1:])
 
 
-def _width(columns: Sequence[_Column]) -> int:
-    return sum(column.width for column in columns) + len(GAP) * (len(columns) - 1)
-
-
-def _lines(outer: Sequence[_Column], columns: Sequence[_Column]) -> Iterator[str]:
-    def line(cells: Sequence[str]) -> str:
-        return GAP.join(
-            cell.ljust(column.width) for cell, column in zip(cells, columns, strict=True)
-        ).rstrip()
-
-    def subheading(row: int) -> str:
-        return ", ".join(f"{key.heading}={key.cells[row]}" for key in outer)
-
-    yield line([column.heading for column in columns])
-    yield line(["-" * column.width for column in columns])
-    for title, rows in itertools.groupby(range(len(columns[0].cells)), subheading):
-        if title:
-            yield wrapped(f"{title}:")
-        yield from (line([column.cells[row] for column in columns]) for row in rows)
-
-
-def _label(value: object) -> str:
-    text = f"{value:.10g}" if isinstance(value, float) else printable(value)
-    half = (MAX_TEXT - 2) // 2
-    return text if len(text) <= MAX_TEXT else f"{text[:half]}..{text[-half:]}"
-
-
-def _der(cell: xr.Dataset) -> str:
-    is_bound = bool(cell["upper_bound"] & cell["der"].notnull())
-    return _rate(cell, "der", ".4f" if float(cell["der"]) >= 1e-3 else ".1e") + BOUND_MARK * is_bound
-
-
-def _detector(cell: xr.Dataset) -> str:
-    if cell["der"].isnull():
-        return "-"
-    name = str(cell["worst_detector"].item())
-    swept = json.loads(cell.attrs.get("config", "{}")).get("detectors", {}).get(name, {}).get("_sweep_", ())
-    return _label(" ".join([name, *(f"{key}={_label(cell[f'{name}_{key}'].item())}" for key in swept)]))
-
-
-def _rate(cell: xr.Dataset, name: str, style: str) -> str:
-    if float(cell[name]) == 0:
-        return f"< {float(cell[f'{name}_high']):.2e} (no errors)"
-    return _interval(cell, name, style)
-
-
-def _interval(cell: xr.Dataset, name: str, style: str) -> str:
-    value, low, high = (float(cell[name + end]) for end in ("", "_low", "_high"))
-    return "-" if math.isnan(value) else f"{value:{style}} [{low:{style}}, {high:{style}}]"
-
-
-def _mean(cell: xr.Dataset, name: str) -> str:
-    return "-" if cell[name].isnull() else f"{float(cell[name]):.4g} ({float(cell[f'{name}_se']):.2g})"
+def _matrix(shown: xr.Dataset, x: str, quantity: Quantity, beside: Sequence[Quantity]) -> Table:
+    """One quantity with `x` across the page, and those that do not depend on `x`. Empty if too wide."""
+    keys, cells = _rows(shown, [quantity.variable], skip=x)
+    texts = [[quantity.brief(cell.isel({x: place})) for cell in cells] for place in range(shown.sizes[x])]
+    common = "".join(mark for mark in [BOUND_MARK] if all(mark in text for row in texts for text in row))
+    across = [
+        Column(label(value), [text.rstrip(common) for text in column])
+        for value, column in zip(shown[x].values.tolist(), texts, strict=True)
+    ]
+    columns = [*keys, *across, *(Column(other.name, list(map(other.brief, cells))) for other in beside)]
+    title = f"{quantity.name}{common}, with {label(x)} across"
+    return [*wrapped(title).splitlines(), *lines(columns)] if fits(columns) else []

@@ -46,7 +46,7 @@ function notesOf(view, curves, { nHidden, nUnmeasured }, ignored) {
   const nCurves = view.series?.texts.length ?? 1;
   return [
     isBound &&
-      "Hollow markers: a better receiver may exist, so against any receiver the DER is only an upper bound " +
+      "Hollow markers: a better detector may exist, so against any detector the DER is only an upper bound " +
         "and the leakage a lower one.",
     nHidden && `Points not drawn, since a logarithmic axis has no zero: ${nHidden}. Their limits are under Values.`,
     nUnmeasured && `Points without trials: ${nUnmeasured}.`,
@@ -57,8 +57,8 @@ function notesOf(view, curves, { nHidden, nUnmeasured }, ignored) {
 
 function legendOf({ series }, curves) {
   if (!series) return [];
-  const entries = curves.map((curve, k) => {
-    const { colour, symbol } = styleOf(k);
+  const entries = curves.map((curve) => {
+    const { colour, symbol } = styleOf(curve.look);
     return element("span", {}, element("span", { style: `color: ${colour}` }, symbol), ` ${curve.label}`);
   });
   return [element("span", {}, `${series.label}:`), ...entries];

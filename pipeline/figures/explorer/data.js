@@ -49,18 +49,33 @@ function thinned(items, count) {
   return Array.from({ length: count }, (_, k) => items[Math.round((k * (items.length - 1)) / (count - 1))]);
 }
 
+/** The number of each curve's colour and marker: that in the report's leading figure, if it has the curve. */
+function looksOf(members, series, cell) {
+  const isAt = (member) => (curve) =>
+    (!series || series.name in curve) &&
+    Object.entries(curve).every(([name, place]) => place === (name === series?.name ? member : cell.get(name)));
+  const found = members.map((member) => DATA.figureCurves.findIndex(isAt(member)));
+  if (series && !DATA.figureCurves.some((curve) => series.name in curve)) {
+    return members.map((member) => members.filter((other) => other < member).length); // in the store's order
+  }
+  const free = [...Array(2 * MAX_CURVES).keys()].filter((look) => !found.includes(look));
+  return found.map((look) => (look < 0 ? free.shift() : look));
+}
+
 /** The curves of the view: `y` along an axis, against that axis or the variable `x`. */
 async function curvesOf({ y, x, along, series, cell }) {
   const [readY, readX] = await Promise.all([reader(y), x && reader(x)]);
   const places = ordered(along);
-  return (series ? thinned(ordered(series), MAX_CURVES) : [null]).map((member) => {
+  const members = series ? thinned(ordered(series), MAX_CURVES) : [null];
+  const looks = looksOf(members, series, cell);
+  return members.map((member, k) => {
     const at = new Map(cell);
     if (series) at.set(series.name, member);
     const points = places.map((place) => {
       at.set(along.name, place);
       return { place, y: readY(at), x: readX?.(at) };
     });
-    return { label: series ? series.texts[member] : "", points };
+    return { label: series ? series.texts[member] : "", look: looks[k], points };
   });
 }
 

@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.config.parameters import PARAMETERS
+from pipeline.config.parameters import PARAMETERS, Parameter
 from pipeline.experiment.outcomes import BY_NAME
+from pipeline.figures.curves import curves_of
+from pipeline.figures.palette import COLOURS, MARKERS
+from pipeline.figures.plans import Cut, cuts_for
+from pipeline.figures.wording import Wording
 from pipeline.results.adversary import detector_axes, worst_case
 from pipeline.results.variables import estimates, is_logarithmic, with_limits
 
@@ -35,20 +39,34 @@ def describe(results: xr.Dataset) -> Json:
             variable["bound"] = {"where": not_bayes, "text": _ANONYMITY[variable["name"]][1]}
 
     receivers = detector_axes(results)
-    varying = [axis for axis in axes if len(axis["texts"]) > 1] or axes
-    along = max(varying, key=lambda axis: (axis["numbers"] is not None, len(axis["texts"])))
-    others = [axis["name"] for axis in varying if axis is not along]
-    series = next((name for name in ("precoder", "detector", "epsilon", *others) if name in others), "")
+    varying = [axis["name"] for axis in axes if len(axis["texts"]) > 1] or [axes[0]["name"]]
+    leading = next(cuts_for(results))
+    along = leading.plan.x or varying[-1]
+    others = [name for name in varying if name != along]
+    preferred = ("precoder", "detector", "epsilon", *leading.data["der"].dims, *others)
+    series = next((name for name in preferred if name in others), "")
     has_rivals = any(name in receivers for name in others) and series not in receivers
     return {
         "axes": axes,
         "variables": [*worst, *variables],
+        "colours": COLOURS,
+        "markers": [[marker.bokeh, marker.symbol] for marker in MARKERS],
+        "figureCurves": _curves_of_figure(leading, results),
         "first": {
-            "along": along["name"],
+            "along": along,
             "series": series,
             "shown": [worst[0]["name"] if has_rivals else "der", "ser"],
         },
     }
+
+
+def _curves_of_figure(cut: Cut, results: xr.Dataset) -> list[dict[str, int]]:
+    """Where each curve of a figure lies on the axes, so that the page can give it the same look."""
+    curves = curves_of(cut.data, cut.plan.variables, cut.plan.x, "", Wording(cut.data))
+    return [
+        {dim: results[dim].values.tolist().index(value) for dim, value in curve.settings.items()}
+        for curve in curves
+    ]
 
 
 def text(value: object) -> str:
@@ -64,12 +82,17 @@ def _axis(results: xr.Dataset, name: str) -> Json:
     return {
         "name": name,
         "label": _with_units(label, axis),
-        "texts": [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values],
+        "texts": [f"{value:.6g}" if isinstance(value, float) else _word(declared, value) for value in values],
         # JSON has no infinity, but JavaScript's Number reads the word.
         "numbers": [v if math.isfinite(v) else json.dumps(v) for v in values] if is_numeric else None,
         "log": is_logarithmic(name),
         "chosen": values.index(declared.default) if declared and declared.default in values else 0,
     }
+
+
+def _word(declared: Parameter | None, value: object) -> str:
+    """As a figure's legend has it."""
+    return declared.words.get(str(value), str(value)) if declared else str(value)
 
 
 def _variable(results: xr.Dataset, name: str) -> Json:
@@ -100,7 +123,7 @@ def _worst_case(results: xr.Dataset) -> list[Json]:
             "name": f"worst-case {name}",  # No metric's name has a space.
             "label": _with_units(f"Worst-case {label}", worst[name]),
             "bound": {"where": _packed(worst["upper_bound"]), "text": bound},
-            "detector": {"which": _packed(which), "names": names.tolist()},
+            "detector": {"which": _packed(which), "names": [_word(PARAMETERS["detector"], n) for n in names]},
         }
         for name, (label, bound) in _ANONYMITY.items()
         if name in estimates(worst)

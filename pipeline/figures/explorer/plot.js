@@ -1,15 +1,12 @@
 "use strict";
 // From curves to a Bokeh figure. A scale has a Bokeh axis `type`, a `range`, and a `position` for each point.
 
-// Okabe and Ito's palette, which is safe for colour-blind readers. Later curves repeat it with other markers.
-const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
-const MARKERS = [["circle", "●"], ["square", "■"], ["diamond", "◆"], ["hex", "⬢"]];
 const PADDING = 0.06; // of an axis's length, at each end
 const MAX_TICKS = 12;
 
 function styleOf(index) {
-  const [marker, symbol] = MARKERS[index % MARKERS.length];
-  return { colour: COLOURS[index % COLOURS.length], marker, symbol };
+  const [marker, symbol] = DATA.markers[index % DATA.markers.length];
+  return { colour: DATA.colours[index % DATA.colours.length], marker, symbol };
 }
 
 /** Bokeh would read a bare string between dollar signs as TeX. */
@@ -127,7 +124,7 @@ function figureOf(view, curves) {
   labelAxis(figure.left[0], figure.ygrids[0], up);
   if (across.ticks?.size > 6) figure.below[0].major_label_orientation = 0.6;
   const columns = columnsOf(view);
-  const markers = curves.map((curve, k) => drawCurve(figure, curve, styleOf(k), across, up, columns));
+  const markers = curves.map((curve) => drawCurve(figure, curve, styleOf(curve.look), across, up, columns));
   const tooltips = columns.map(([heading], k) => [heading, `@text${k}`]);
   figure.add_tools(new Bokeh.HoverTool({ renderers: markers, tooltips }));
   const measured = points.filter((point) => !Number.isNaN(point.y.value + (point.x?.value ?? 0)));

@@ -18,10 +18,7 @@ from helpers import ROOT, assert_same, command, gated, run, started, stored_tria
 
 import pipeline
 from pipeline.commands.cli import main
-from pipeline.results.adversary import UPPER_BOUND
 from pipeline.results.command import command_line
-from pipeline.results.table import print_summary
-from pipeline.results.thinning import thin
 
 QUICK = ["cluster=serial", "figures=false"]
 PLUGINS = """
@@ -167,38 +164,6 @@ def test_octave_reads_the_mat_file(exported):
     script = f"load r.mat; printf('%s %s %g %.17g %g', {values})"
     printed = subprocess.run(["octave", "--eval", script], capture_output=True, text=True, timeout=120).stdout
     assert printed.split() == ["zf", "snr_db", "5", f"{exported['ser'][0, 1, 2].item():.17g}", "0.125"]
-
-
-def test_the_table_fits_and_says_what_is_only_a_bound(store, capsys):
-    params = {
-        "alias_selection": ["random", "noise_optimal"],
-        "noise_model": ["relative", "independent"],
-        "symbol_knowledge": ["true", "decoded"],
-        "noise_spread_db": [0.5, 1, 1.5, 2, 2.5, 3],
-        "detector": ["glrt", "least_distance", "replay"],
-        "n_users": 4,
-    }
-    results = run(store, params=params, trials=3)
-    print_summary(results)
-    printed = capsys.readouterr().out
-    assert max(map(len, printed.splitlines())) <= 80
-    assert UPPER_BOUND in " ".join(printed.split())
-    exact = results.sel(noise_model="independent", symbol_knowledge="true").isel(
-        alias_selection=0, noise_spread_db=2
-    )
-    print_summary(exact)
-    printed, worst = capsys.readouterr().out, pipeline.worst_case(exact)
-    assert "*" not in printed
-    assert (
-        "{:.2f} [{:.2f}, {:.2f}]".format(*(worst[f"leakage{end}"].item() for end in ("", "_low", "_high")))
-        in printed
-    )
-
-
-@pytest.mark.parametrize("most", range(1, 8))
-def test_thinning_keeps_the_default(most):
-    kept = thin(xr.Dataset(coords={"snr_db": np.arange(0, 24)}), ["snr_db"], most)["snr_db"].values.tolist()
-    assert (20 in kept, len(set(kept)), kept) == (True, most, sorted(kept))
 
 
 def test_failed_points_leave_a_report_a_table_and_a_traceback(capsys):

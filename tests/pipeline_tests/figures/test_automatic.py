@@ -1,6 +1,5 @@
 """Which figures a run draws."""
 
-import numpy as np
 import pytest
 from helpers import run
 
@@ -24,16 +23,36 @@ def test_a_shipped_sweep_draws_a_few_figures(store, sweep, stems):
     assert [stem for stem, _ in figures_for(run(store, f"+sweep={sweep}", trials=2))] == stems
 
 
-def test_both_panels_of_a_frontier_match_its_legend_and_name_the_snr_needed(store):
-    params = {"precoder": ["zf", "group"], "n_blocks": [1, 2], "alias_selection": "noise_optimal"}
+def test_a_frontier_puts_each_scheme_at_the_snr_that_it_needs(store):
+    params = {
+        "precoder": ["zf", "group", "anonymous"],
+        "n_blocks": [1, 2],
+        "alias_selection": "noise_optimal",
+    }
     params |= {"snr_db": list(range(4, 16)), "detector": "replay", "noise_model": "independent"}
     results = run(store, trials=100, params=params)
-    cost, gain = dict(figures_for(results))["frontier"].axes
-    for left, right in zip(cost.lines[:4], gain.lines[:4], strict=True):
-        assert (left.get_label(), left.get_color()) == (right.get_label(), right.get_color())
-        np.testing.assert_array_equal(left.get_ydata(), right.get_ydata())
-    needed = pipeline.crossing(results, "ser", 1e-3, along="snr_db")["value"].sel(precoder="group")
-    assert f"Group beams, $T$ = 2: {needed.item():.1f} dB" in [text.get_text() for text in gain.texts]
+    figure = dict(figures_for(results))["frontier"]
+    cost, gain = figure.axes
+    assert [line.get_color() for line in cost.lines[:6]] == [line.get_color() for line in gain.lines[:6]]
+    needed = pipeline.crossing(results, "ser", 1e-3, along="snr_db").sel(precoder="group")
+    snr, low, high = (needed[name].values.flat[0] for name in ("value", "low", "high"))
+    assert gain.lines[3].get_xdata() == pytest.approx([snr])
+    assert gain.collections[6].get_segments()[0][:, 0] == pytest.approx(
+        [low, min(high, gain.lines[4].get_xdata()[0])]
+    )
+    figure.draw_without_rendering()
+    labels = [text.get_text() for text in gain.texts if text.get_visible()]
+    assert (labels[3], labels[5]) == (f"Group beams, $T$ = 2: {snr:.1f} dB", "P2, $T$ = 2: not by 15 dB")
+    assert "The receivers differ" in figure.legends[0].get_title().get_text()
+
+
+@pytest.mark.parametrize("sweep", ["noise_heterogeneity", "streams"])
+def test_every_figure_of_a_der_names_its_detector_and_the_bound(store, sweep):
+    drawn = [figure for stem, figure in figures_for(run(store, f"+sweep={sweep}", trials=1)) if stem != "ser"]
+    assert len(drawn) == 2
+    for figure in drawn:
+        assert "DER (detector: GLRT)" in (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel())
+        assert "DER is an upper bound" in figure.legends[0].get_title().get_text()
 
 
 def scaled(link, share):

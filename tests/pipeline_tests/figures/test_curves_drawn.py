@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import run
 from matplotlib.figure import Figure
 
@@ -70,12 +71,41 @@ def test_a_worst_case_says_when_it_is_only_a_bound(store):
     worst = pipeline.worst_case(run(store, trials=4, params=params | {"snr_db": [0, 5]}))
     for draw in (figures.rate, figures.tradeoff):
         notes = [
-            draw(part).legends[0].get_title().get_text()
+            " ".join(draw(part).legends[0].get_title().get_text().split())
             for part in (worst.sel(noise_model="relative"), worst, worst.sel(noise_model="independent"))
         ]
         assert "upper bound," in notes[0]
         assert "upper bound for relative noise levels," in notes[1]
         assert "bound" not in notes[2]
+
+
+def test_a_bayes_der_beside_another_is_not_called_the_worst_case():
+    params = {"precoder": "zf", "snr_db": [0, 5]}
+    runs = {"A": run("a.zarr", trials=2, params=params | BAYES), "B": run("b.zarr", trials=2, params=params)}
+    figure = figures.rate(runs)
+    assert figure.axes[0].get_ylabel() == "DER"
+    assert "upper bound for B," in figure.legends[0].get_title().get_text()
+
+
+def test_single_errors_are_not_joined_into_a_floor():
+    errors = xr.DataArray([900, 40, 1, 1], {"snr_db": [0, 5, 10, 15]})
+    low, high = errors.copy(data=[842, 28.6, 0.025, 0.025]), errors.copy(data=[961, 54.5, 5.6, 5.6])
+    results = xr.Dataset({"ser": errors, "ser_low": low, "ser_high": high}) / 1e5
+    figure = figures.rate(results, "ser")
+    assert markers(figure.axes[0])[:, 0].tolist() == [0, 5]
+    assert figure.axes[0].collections[1].get_offsets().tolist() == [[10, 1e-5], [15, 1e-5]]
+    assert legend(figure) == ["hollow: very few errors"]
+
+
+def test_a_crossing_is_drawn_with_its_interval_also_where_that_is_open():
+    ser = xr.DataArray([[1e-1, 1e-3, 1e-5], [1e-1, 3e-2, 8e-3]], {"evm": [0, 0.1], "snr_db": [0, 10, 20]})
+    results = xr.Dataset({"ser": ser, "ser_low": ser / 2, "ser_high": ser * 2})
+    found = pipeline.crossing(results, "ser", 1e-2, along="snr_db")
+    axes = figures.rate(found).axes[0]
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), found["value"])
+    band = set(axes.collections[0].get_paths()[0].vertices[:, 1])
+    assert {*found["low"].values, found["high"].values[0]} < band
+    assert found["high"][1] == np.inf and found["value"][1] < axes.get_ylim()[1] < 30 < max(band)
 
 
 def test_the_guessing_level_follows_the_group_size(store):

@@ -12,6 +12,7 @@ import pytest
 from helpers import run
 
 import pipeline
+from pipeline.figures.automatic import figures_for
 from pipeline.figures.explorer import index_html
 from pipeline.results.command import command_line
 from pipeline.results.reading import read
@@ -24,6 +25,7 @@ SWEPT = {
     "snr_db": [20, 0, 10, 60],
     "detector": ["glrt", "replay"],
 }
+WORDS = {"glrt": "GLRT", "replay": "Replay"}
 FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update "
     "disable-sync window-size=1300,1000"
@@ -161,7 +163,7 @@ def test_hovering_gives_the_value_and_its_interval(page, results):
         *(float(cell[name]) for name in ("der", "der_low", "der_high"))
     )
     tooltip = page.hover(0, 2)
-    assert expected in tooltip and "glrt" in tooltip and "48" in tooltip
+    assert expected in tooltip and "GLRT" in tooltip and "48" in tooltip
 
 
 @pytest.mark.system
@@ -190,7 +192,7 @@ def test_the_worst_case_says_where_it_is_a_bound(page, results):
     for name, label in (("leakage", "Worst-case leakage (bit)"), ("der", "Worst-case DER")):
         page.choose("y", label)
         np.testing.assert_allclose(page.markers("y"), worst[name], rtol=1e-6)
-    assert page.markers("text3") == worst["worst_detector"].values.tolist()
+    assert page.markers("text3") == [[WORDS[name] for name in row] for row in worst["worst_detector"].values]
     assert [["upper bound" in text for text in curve] for curve in page.markers("text2")] == [
         [True] * 4,
         [False] * 4,
@@ -248,3 +250,22 @@ def test_a_short_logarithmic_axis_has_ticks_down_to_its_lowest_point(browser, st
     ticks = browser.execute_script("return [...PANELS[1].drawn.figure.left[0].ticker.ticks]")
     assert 10 < results["ser"].max() / results["ser"].min() < 100
     assert min(ticks) < 2.5 * results["ser"].min() and {0.01, 0.02, 0.05, 0.1} <= set(ticks)
+
+
+@pytest.mark.system
+def test_curves_have_the_colours_and_names_of_the_leading_figure(browser, store):
+    params = {"precoder": ["zf", "anonymous"], "noise_spread_db": [3, 0], "snr_db": [0, 4, 8]}
+    results = run(store, params=params, trials=4)
+    colours = {line.get_label(): line.get_color() for line in next(figures_for(results))[1].axes[0].lines}
+    page = Page(browser, results)
+
+    def drawn():
+        script = "return PANELS[0].drawn.markers.map((m) => m.glyph.line_color.value)"
+        return dict(
+            zip((texts[0] for texts in page.markers("text0")), browser.execute_script(script), strict=True)
+        )
+
+    assert drawn() == {name: colours[f"{name}, $d$ = 3 dB"] for name in ("ZF", "P2")}
+    page.choose("series", "Noise spread d (dB)")
+    page.choose("at-precoder", "P2")
+    assert drawn() == {d: colours[f"P2, $d$ = {d} dB"] for d in "03"}

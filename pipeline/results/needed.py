@@ -1,0 +1,58 @@
+"""The SNR at which a link works, and how well the sender hides there."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from pipeline.results.crossings import crossing
+from pipeline.results.shown import has, is_bound
+from pipeline.results.variables import with_limits
+
+ALONG = "snr_db"
+_ENDS = ("", "_low", "_high")
+_READ = ("der",)
+
+
+def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
+    """For each curve along the SNR: `snr`, at which the rate falls to the target, and the DER there.
+
+    Both have 95 % limits. `is_interpolated` is false where no crossing can be interpolated: beside a point
+    without errors, or off the grid. `snr` is then the first measured one that meets the target, or, where
+    `is_reached` is false, the highest.
+    """
+    results = results.sortby(ALONG)
+    rate, rate_low, rate_high = with_limits(results, variable)
+    axis, meets = results[ALONG].astype(float), rate <= target
+    found = _crossing(results, variable, target)
+    is_reached = meets.any(ALONG)
+    measured = axis.where(meets).min(ALONG).fillna(axis.where(rate.notnull()).max(ALONG))
+    is_interpolated = found["value"].notnull() & (measured > axis.where(rate.notnull()).min(ALONG))
+    surely_met = axis.where(rate_high <= target).min(ALONG).fillna(np.inf)
+    surely_missed = axis.where((rate_low > target) & (axis <= measured)).max(ALONG).fillna(-np.inf)
+    snr = found["value"].where(is_interpolated, measured)
+    needed = {
+        "snr": snr,
+        "snr_low": found["low"].where(is_interpolated | found["value"].isnull()).fillna(surely_missed),
+        "snr_high": np.maximum(found["high"].fillna(surely_met), snr),
+        "is_reached": is_reached,
+        "is_interpolated": is_interpolated,
+        "upper_bound": (is_bound(results) | xr.zeros_like(meets)).any(ALONG),
+    }
+
+    def there(array: xr.DataArray) -> xr.DataArray:
+        return array.where(axis == measured).max(ALONG)
+
+    needed["rate"] = xr.where(is_interpolated, target, there(rate))
+    for name in (name for name in _READ if has(results, name)):
+        read = _crossing(results, variable, target, name)
+        for end, key, array in zip(_ENDS, ("value", "low", "high"), with_limits(results, name), strict=True):
+            needed[name + end] = xr.where(is_interpolated, read[key], there(array))
+    needed["snr"].attrs = dict(results[ALONG].attrs)
+    return xr.Dataset(needed, attrs=results.attrs)
+
+
+def _crossing(results: xr.Dataset, variable: str, target: float, read: str | None = None) -> xr.Dataset:
+    with warnings.catch_warnings(action="ignore"):  # What they warn of, the result shows.
+        found = crossing(results, variable, target, along=ALONG, read=read)
+    return found.drop_vars("upper_bound", errors="ignore")
