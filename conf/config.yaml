@@ -12,12 +12,15 @@ chunk_size: null           # trials in a task; null aims at half a second
 stop:                      # optional: end a design point once its rates are precise enough
   errors: null             # ... this many errors were seen
   relative_width: null     # ... or (high - low) / rate is at most this
-  metric: both             # der, ser, both
+  below: null              # ... or the upper limit of the rate is below this
+  metric: both             # der, ser, both, der_expected
 
 output: null               # a path or s3:// URL; null is runs/<name>-<hash of the experiment>.zarr
 name: experiment           # a sweep file's name replaces this
 overwrite: false           # discard the results already in the store
-figures: true              # draw figures beside the store; the CSV is always written
+rerun_affected: false      # recompute the stored cells that an earlier release got wrong
+figures: true              # draw figures beside the store
+csv: true                  # write the results as CSV beside the store
 dry_run: false             # print the grid, the number of solves and a time estimate, then stop
 
 precoders: {}              # your own, as name: {_target_: module.function}

@@ -75,13 +75,16 @@ def run_and_report(
 
     def report() -> "xr.Dataset":
         from pipeline.commands.report import report_on
-        from pipeline.results.reading import load
+        from pipeline.results.cautions import cautions
+        from pipeline.results.reading import read, warn
 
-        results = load(config.output)
+        _, results = read(config.output, quiet=True)
         with _DRAWING:
-            folder = report_on(results, figures=config.figures)
+            folder = report_on(results, figures=config.figures, csv=config.csv)
         if show:
             show(results, folder)
+        else:
+            warn(cautions(results))
         return results
 
     try:

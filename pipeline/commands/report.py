@@ -11,6 +11,7 @@ import xarray as xr
 from pipeline.commands.guard import guarded
 from pipeline.figures.explorer import index_html
 from pipeline.results.adversary import worst_case
+from pipeline.results.cautions import cautions
 from pipeline.results.csv import tidy_csv
 from pipeline.results.reading import Location, load
 from pipeline.store.files import Folder
@@ -18,20 +19,17 @@ from pipeline.store.files import Folder
 MANIFEST = ".written.json"
 
 
-def write_report(store: Location, *, figures: bool = True) -> str:
+def write_report(store: Location, *, figures: bool = True, csv: bool = True) -> str:
     """Write the page, tables and figures into NAME_report, beside NAME.zarr, and return that folder."""
-    return report_on(load(store), figures=figures)
+    return report_on(load(store), figures=figures, csv=csv)
 
 
-def report_on(results: xr.Dataset, *, figures: bool) -> str:
+def report_on(results: xr.Dataset, *, figures: bool, csv: bool = True) -> str:
     """`write_report` for a store that is loaded already."""
     worst = worst_case(results)
-    files = {
-        "results.csv": tidy_csv(results),
-        "worst_case.csv": tidy_csv(worst),
-        "index.html": index_html(results),
-        "notices.txt": _notes(results, worst),
-    }
+    files = {"index.html": index_html(results), "notices.txt": _notes(results, worst)}
+    if csv:
+        files |= {"results.csv": tidy_csv(results), "worst_case.csv": tidy_csv(worst)}
     if figures:
         from pipeline.figures.automatic import figures_for
         from pipeline.figures.files import render
@@ -47,8 +45,8 @@ def report_on(results: xr.Dataset, *, figures: bool) -> str:
 
 
 def _notes(results: xr.Dataset, worst: xr.Dataset) -> bytes:
-    """The run's notices and the caution about its worst case, one to a line."""
-    lines = [*json.loads(results.attrs.get("notices", "[]")), worst.attrs.get("caution")]
+    """The run's notices and cautions, one to a line."""
+    lines = [*json.loads(results.attrs.get("notices", "[]")), *cautions(results), worst.attrs.get("caution")]
     return "".join(f"{line}\n" for line in dict.fromkeys(lines) if line).encode() or b"No notices.\n"
 
 

@@ -9,7 +9,7 @@ from anoncore.arrays import Floats
 from pipeline.execution.driver import drive
 from pipeline.execution.executors import open_executor
 from pipeline.execution.failures import summarise
-from pipeline.execution.progress import say
+from pipeline.execution.progress import counted, say
 from pipeline.execution.schedule import Schedule
 from pipeline.execution.signals import Interrupts
 from pipeline.experiment.validation import Config
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def plan(config: Config, folder: Folder) -> tuple[Schedule, growth.StartingPoint]:
     """The work left, and what the store holds already."""
     experiment = config.experiment
-    start = growth.nothing_yet(experiment) if config.overwrite else growth.starting_point(folder, experiment)
+    start = growth.nothing_yet(experiment) if config.overwrite else growth.starting_point(folder, config)
     if start.damage:
         say(f"Warning: {start.damage}")
     return Schedule(experiment, start.contents.counts, config.chunk_size), start
@@ -35,7 +35,7 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
     """Return once every requested trial is stored. Whatever ends a run early, finished chunks are kept."""
     folder = Folder(config.output)
     if not config.overwrite:
-        growth.refuse_early(folder, config.experiment)  # A refused run must not even take the lock.
+        growth.refuse_early(folder, config)  # A refused run must not even take the lock.
     with Interrupts() as interrupts, open_writer(folder) as writer:
 
         def save(counts: Floats) -> None:
@@ -45,7 +45,7 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
         writer.started = start.started
         done, wanted = schedule.progress
         if done:
-            say(f"Resuming: {done:,} of {wanted:,} trials are stored already.")
+            say(f"Resuming with {counted(done, wanted, schedule.n_points)}.")
         if schedule.finished:
             if not start.is_saved:
                 with interrupts.deferred():

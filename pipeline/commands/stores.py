@@ -14,6 +14,7 @@ from pipeline.results.command import command_line, model_arguments
 from pipeline.results.export import encoder_for
 from pipeline.results.reading import load, read
 from pipeline.results.table import print_summary, wrapped
+from pipeline.store import layout
 from pipeline.store.files import Folder
 from pipeline.store.root import ROOT
 from pipeline.store.status import Status, status
@@ -40,7 +41,7 @@ def list_stores(folder: str | None) -> None:
 
 def show(location: str) -> None:
     """Print a store's progress, settings, notices, command and table."""
-    results, found = load(location), status(location)
+    (_, results), found = read(location, quiet=True), status(location)
     config = json.loads(results.attrs["config"])
     print(f"Store: {shell.printable(results.encoding['source'])}")
     if found:
@@ -67,13 +68,12 @@ def resume(location: str, overrides: Sequence[str], config_dir: Path | None, imp
     """Run a store's own config, changed by the overrides, into that store."""
     from pipeline.commands import jobs
     from pipeline.config.compose import compose
-    from pipeline.results.rebuilding import plugin_targets
 
-    contents, _ = read(location)
+    contents = layout.find(Folder(location)).contents
     experiment = contents.experiment
     if contents.merged_seeds:
         raise StoreError(f"{location} is merged, and cannot grow. Resume its parts and merge them again.")
-    if (targets := plugin_targets(experiment)) and not import_plugins:
+    if (targets := experiment.targets) and not import_plugins:
         raise ConfigError(
             f"This store's trials ran {shell.printable(', '.join(targets))}. "
             "Add --import-plugins if you trust that code."

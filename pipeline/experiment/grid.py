@@ -10,8 +10,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from anoncore.arrays import Booleans
 from pipeline.config.parameters import PARAMETERS, Stage, names_at
 from pipeline.config.parameters import Value as Value
+from pipeline.experiment.regions import describe_region
 
 PARAMS = tuple(PARAMETERS)
 SWEEP = "_sweep_"
@@ -123,6 +125,10 @@ class Grid:
         places = np.unravel_index(index, self.sizes[: len(self.design_axes)])
         return {name: self.axes[name][place] for name, place in zip(self.design_axes, places, strict=True)}
 
+    def places(self, cell: Mapping[str, Any]) -> tuple[int, ...]:
+        """A cell's index into `sizes`."""
+        return tuple(axis.index(cell[name]) for name, axis in self.axes.items())
+
     def receivers(self) -> list[dict[str, Any]]:
         """The values at each receiver."""
         every = itertools.product(*(self.axes[name] for name in self.receiver_axes))
@@ -131,6 +137,26 @@ class Grid:
     def along(self, name: str) -> NDArray[Any]:
         """An axis's values, shaped to broadcast against `sizes`."""
         return np.reshape(self.axes[name], [-1 if other == name else 1 for other in self.axes])
+
+    def settings(self, parameter: str) -> NDArray[Any]:
+        """Like `along`, for a parameter whose name another axis may have taken."""
+        return self.along(parameter) if self.is_parameter(parameter) else np.array(self.values(parameter))
+
+    def by_cell(self, values: NDArray[Any]) -> NDArray[Any]:
+        """What broadcasts against `sizes`, in the layout of `shape`."""
+        return np.broadcast_to(values, self.sizes).reshape(self.shape)
+
+    def by_point(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The same for what varies along the design axes alone: (design points, 1, 1, 1)."""
+        outer = [
+            size if name in self.design_axes else 1 for name, size in zip(self.axes, self.sizes, strict=True)
+        ]
+        return np.broadcast_to(values, outer).reshape(-1, 1, 1, 1)
+
+    @cached_property
+    def shown(self) -> Booleans:
+        """The cells that have results, in the layout of `shape`."""
+        return np.ones(self.shape, bool)
 
     def variant(self, parameter: str, cell: Mapping[str, Any]) -> Variant:
         """What a parameter that names a precoder, a detector or the like names at a cell."""
@@ -149,6 +175,11 @@ class Grid:
         if name in self.options:
             return self.options[name].key
         return f"channel.{name}" if name in self.channel_axes else f"params.{name}"
+
+    def describe_cells(self, cells: Booleans) -> str:
+        """Some cells, given in the layout of `shape`, in a few words."""
+        axes = {name: self.axes[name] for name in self.dims}
+        return describe_region(cells.reshape([len(values) for values in axes.values()]), axes)
 
     def describe(self, index: int) -> str:
         """A design point in a few words."""

@@ -10,6 +10,7 @@ class Kind(enum.Enum):
     RATE = enum.auto()  # one Bernoulli draw a trial: Wilson's interval
     SYMBOL_RATE = enum.auto()  # errors among a block's symbols, which share a channel: a clustered interval
     BIT_RATE = enum.auto()  # the same among its bits
+    PROBABILITY = enum.auto()  # a trial's own probability of naming the wrong user, from 0 to 1 − 1/K
     MEAN = enum.auto()  # a real number, with its standard error
     TOTAL = enum.auto()  # a count alone
 
@@ -32,8 +33,15 @@ class Coverage(enum.Enum):
     CATCHING_UP = enum.auto()  # Trials 0 to its own count; the next run redoes the stored ones for it.
 
 
-# How many powers of the outcome are summed over trials: what its interval needs.
-_POWERS = {Kind.RATE: 1, Kind.SYMBOL_RATE: 3, Kind.BIT_RATE: 3, Kind.MEAN: 2, Kind.TOTAL: 1}
+class Scope(enum.Enum):
+    """The cells in which an outcome has a meaning. Elsewhere it is NaN."""
+
+    EVERYWHERE = enum.auto()
+    BAYES = enum.auto()  # The detector is the Bayes rule.
+
+
+# How many powers of the outcome are summed over trials: what its interval needs. The others need three.
+_POWERS = {Kind.RATE: 1, Kind.MEAN: 2, Kind.TOTAL: 1}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,10 +56,12 @@ class Outcome:
     counted: str = ""  # for a rate whose sum is a variable too, n_<summed>: that one's long name
     log_scale: bool = False  # whether figures show it on a logarithmic axis
     coverage: Coverage = Coverage.ALL
+    scope: Scope = Scope.EVERYWHERE
+    gives_way: bool = False  # Users' metrics and coordinates may have had its names first, and keep them.
 
     @property
     def powers(self) -> int:
-        return _POWERS[self.kind]
+        return _POWERS.get(self.kind, 3)
 
     @property
     def is_rate(self) -> bool:
@@ -75,6 +85,17 @@ OUTCOMES = (
         long_name="detection error rate",
         label="DER",
         counted="trials in which the wrong user was named",
+    ),
+    Outcome(
+        summed="doubt",
+        name="der_expected",
+        kind=Kind.PROBABILITY,
+        depends=Depends.RECEIVER,
+        long_name="detection error rate expected from the posteriors",
+        label="Expected DER",
+        coverage=Coverage.LATER,
+        scope=Scope.BAYES,
+        gives_way=True,
     ),
     Outcome(
         summed="alias_errors",
@@ -184,13 +205,21 @@ OUTCOMES = (
     ),
 )
 BY_NAME = {outcome.name: outcome for outcome in OUTCOMES}
-DER, SER = BY_NAME["der"], BY_NAME["ser"]
+DER, DER_EXPECTED, SER = BY_NAME["der"], BY_NAME["der_expected"], BY_NAME["ser"]
+
+# Summed for the self-check alone, so they are no variables: the detection errors among the trials of
+# `der_expected`, and the trials in which rerunning the true hypothesis did not give what was sent.
+DOUBTED_ERRORS, MISMATCHES = CHECKS = tuple(
+    Outcome(summed=name, name=name, kind=Kind.TOTAL, depends=Depends.RECEIVER, long_name=name, label=name)
+    for name in ("doubted_errors", "mismatches")
+)
 
 # The names that a plug-in's coordinate may never have taken, and those that came later.
 _BOOKKEEPING = ("n_trials", "stop_reason")
-VARIABLES = (*(v for o in OUTCOMES if o.coverage is Coverage.ALL for v in o.variables), *_BOOKKEEPING)
+_FIRST_COME = [outcome for outcome in OUTCOMES if not outcome.gives_way]
+VARIABLES = (*(v for o in _FIRST_COME if o.coverage is Coverage.ALL for v in o.variables), *_BOOKKEEPING)
 LATER_VARIABLES = (
-    *(v for o in OUTCOMES if o.coverage is not Coverage.ALL for v in o.variables),
+    *(v for o in _FIRST_COME if o.coverage is not Coverage.ALL for v in o.variables),
     *("leakage", "leakage_low", "leakage_high", "bayes", "upper_bound", "worst_detector"),
 )
 

@@ -8,13 +8,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
+from anoncore.arrays import Booleans
 from anoncore.precoding.interface import Traits, traits_of
 from anoncore.precoding.precoders import PRECODERS
 from pipeline.config.parameters import PARAMETERS
 from pipeline.config.parameters import PLUGIN_SECTIONS as PLUGIN_SECTIONS
 from pipeline.experiment import dependence
 from pipeline.experiment.grid import SWEEP, Grid, Option
-from pipeline.experiment.outcomes import OUTCOMES, Depends, Outcome, metric_outcome
+from pipeline.experiment.outcomes import CHECKS, OUTCOMES, Depends, Outcome, metric_outcome
 from pipeline.experiment.tally import Tally
 
 Specs = Mapping[str, Mapping[str, Any]]
@@ -25,10 +28,11 @@ class StopRule:
     errors: int | None = None
     relative_width: float | None = None
     metric: str = "both"
+    below: float | None = None
 
     @property
     def active(self) -> bool:
-        return self.errors is not None or self.relative_width is not None
+        return (self.errors, self.relative_width, self.below) != (None, None, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,15 +50,29 @@ class Experiment:
 
     @cached_property
     def outcomes(self) -> tuple[Outcome, ...]:
-        metrics = (
-            metric_outcome(name, self.sources[f"metrics.{name}"]["uses_noise"])
-            for name in sorted(self.plugins["metrics"])
-        )
-        return (*OUTCOMES, *metrics)
+        """Those that the results show."""
+        taken = {*self.grid.axes, *(name for metric in self._metrics for name in metric.variables)}
+        return (*(o for o in OUTCOMES if not o.gives_way or taken.isdisjoint(o.variables)), *self._metrics)
 
     @cached_property
     def tally(self) -> Tally:
-        return Tally(self.grid, self.outcomes)
+        return Tally(self.grid, (*OUTCOMES, *CHECKS, *self._metrics))
+
+    @cached_property
+    def _metrics(self) -> list[Outcome]:
+        names = sorted(self.plugins["metrics"])
+        return [metric_outcome(name, self.sources[f"metrics.{name}"]["uses_noise"]) for name in names]
+
+    @cached_property
+    def exact(self) -> Booleans:
+        """The cells in which the detector should be the Bayes rule, in the layout of the counts."""
+        return np.asarray(self.grid.by_cell(dependence.exact_cells(self.grid, self.traits)) & self.grid.shown)
+
+    @property
+    def targets(self) -> list[str]:
+        """The code that running this experiment would import."""
+        specs = [self.channel, *(spec for section in self.plugins.values() for spec in section.values())]
+        return [spec["_target_"] for spec in specs if "_target_" in spec]
 
     def traits(self, precoder: str) -> Traits:
         """Of a built-in precoder; of a plug-in, the two that were recorded, since it may not be imported."""

@@ -4,7 +4,7 @@ The counts are an array (design points, SNRs, spreads, receivers, fields). A cel
 holds exactly trials 0 to n − 1, so n is the whole record of what is done, and no trial can be counted twice.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,16 +79,24 @@ class Tally:
         first, known = self._first[outcome.summed], self.trials(counts, outcome) > 0
         return [np.where(known, counts[..., first + offset], np.nan) for offset in range(outcome.powers)]
 
-    def rate(self, counts: Floats, outcome: Outcome, points: Integers | slice = slice(None)) -> Estimate:
-        """An error rate, from the counts of these design points."""
+    def rate(
+        self,
+        counts: Floats,
+        outcome: Outcome,
+        points: Integers | slice = slice(None),
+        clustered: Callable[..., tuple[Floats, Floats]] = intervals.clustered,
+    ) -> Estimate:
+        """An error rate, from the counts of these design points. `clustered` serves errors in blocks."""
         sums, trials = self.sums(counts, outcome), self.trials(counts, outcome)
         trials = np.where(trials > 0, trials, np.nan)
         if outcome.kind is Kind.RATE:
             return Estimate(sums[0] / trials, *intervals.wilson(sums[0], trials))
+        if outcome.kind is Kind.PROBABILITY:
+            ceiling = self.grid.by_point(1 - 1 / self.grid.along("n_users"))[points]
+            mean = np.minimum(sums[0] / trials, ceiling)  # Rounding may exceed it.
+            return Estimate(mean, *intervals.bounded_mean(sums[0], sums[1], sums[2], trials, ceiling))
         size = self.chances[outcome.kind][points]
-        return Estimate(
-            sums[0] / (trials * size), *intervals.clustered(sums[0], sums[1], sums[2], trials, size)
-        )
+        return Estimate(sums[0] / (trials * size), *clustered(sums[0], sums[1], sums[2], trials, size))
 
     @cached_property
     def chances(self) -> dict[Kind, Floats]:
@@ -96,12 +104,8 @@ class Tally:
         grid = self.grid
         symbols = grid.along("n_streams") * grid.along("block_length")
         bits = symbols * np.log2(np.vectorize(ORDERS.get)(grid.along("modulation")))
-        outer = grid.sizes[: len(grid.design_axes)]
-        shape = (*outer, *[1] * (len(grid.sizes) - len(outer)))
-        return {
-            kind: np.broadcast_to(size, shape).reshape(-1, 1, 1, 1).astype(float)
-            for kind, size in ((Kind.SYMBOL_RATE, symbols), (Kind.BIT_RATE, bits))
-        }
+        sizes = {Kind.SYMBOL_RATE: symbols, Kind.BIT_RATE: bits}
+        return {kind: grid.by_point(size).astype(float) for kind, size in sizes.items()}
 
     def adopt(self, counts: Floats, grid: Grid, fields: Sequence[str]) -> Floats:
         """Counts from a grid with no more values and no more fields than ours, in any order, in our layout.

@@ -29,11 +29,13 @@ MAX_NAME = 80  # characters of an experiment's name that go into its store's
 _STOP = {
     "errors": optional(whole(1, 10**12)),
     "relative_width": optional(number(1e-6, 10)),
-    "metric": choice(("der", "ser", "both")),
+    "metric": choice(("der", "ser", "both", "der_expected")),
+    "below": optional(number(1e-15, 1)),
 }
+_SWITCHES = ("overwrite", "rerun_affected", "figures", "csv", "dry_run")
 _TOP: dict[str, Check] = {
     **dict.fromkeys(("params", "channel", "cluster", *PLUGIN_SECTIONS), mapping),
-    **dict.fromkeys(("overwrite", "figures", "dry_run"), flag),
+    **dict.fromkeys(_SWITCHES, flag),
     "trials": whole(1, 10**12),
     "seed": whole(0, 2**63 - 1),
     "solver": choice(SOLVERS),
@@ -57,7 +59,9 @@ class Config:
     output: str
     chunk_size: int | None
     overwrite: bool
+    rerun_affected: bool
     figures: bool
+    csv: bool
     dry_run: bool
 
 
@@ -90,6 +94,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
         algorithms=loaded.algorithms,
     )
     feasibility.check(job)
+    _check_stop_metric(experiment)
     targets, pickled = (*channel.targets, *loaded.targets), None
     if targets:
         with contextlib.suppress(ConfigError):  # That matters only on a cluster, which will say so.
@@ -109,8 +114,17 @@ def validate(composed: Mapping[str, Any]) -> Config:
         ),
         cluster=cluster_settings(top["cluster"]),
         output=top["output"] or f"runs/{stem}-{experiment.digest()}.zarr",
-        **{key: top[key] for key in ("chunk_size", "overwrite", "figures", "dry_run")},
+        **{key: top[key] for key in ("chunk_size", *_SWITCHES)},
     )
+
+
+def _check_stop_metric(experiment: Experiment) -> None:
+    if experiment.stop.active and experiment.stop.metric == "der_expected" and not experiment.exact.any():
+        raise ConfigError(
+            "stop.metric=der_expected needs a detector that is the Bayes rule, and this experiment has none. "
+            "Use stop.metric=der, or params.detector=replay with params.noise_model=independent, true "
+            "symbols, perfect CSI and a precoder that is not randomised."
+        )
 
 
 def _params(top: dict[str, Any], channel: Channel) -> dict[str, Any]:

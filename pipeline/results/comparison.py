@@ -12,9 +12,9 @@ from anoncore.arrays import Floats
 from anoncore.statistics import paired
 from pipeline.errors import ConfigError, StoreError
 from pipeline.experiment.job import Job
-from pipeline.experiment.outcomes import BY_NAME, Coverage, Kind, Outcome
+from pipeline.experiment.outcomes import BY_NAME, Coverage, Kind, Outcome, Scope
 from pipeline.experiment.tally import TRIALS, Tally
-from pipeline.results.per_trial import chances, choose_cell, narrowed, recompute
+from pipeline.results.per_trial import chances, choose_cell, in_scope, narrowed, recompute
 from pipeline.results.reading import Location, read
 from pipeline.results.rebuilding import rebuild
 from pipeline.store.layout import Contents
@@ -92,6 +92,8 @@ class _Cell:
             name: axis[among[at]]
             for (name, axis), among, at in zip(grid.axes.items(), places, fullest, strict=True)
         }
+        if not in_scope(contents, outcome, cell, [cell["detector"]]).item():
+            raise ConfigError(f"{outcome.name} is NaN at {dict(point)}: {_OUT_OF_SCOPE[outcome.scope]}")
         return cls(narrowed(job, cell, [cell["detector"]]), outcome, counts[fullest], stored.tally)
 
     @property
@@ -114,7 +116,8 @@ class _Cell:
 
     def _verify(self, outcome: Outcome, values: Floats, *, is_merged: bool) -> None:
         stored = float(self.tally.sums(self.counts, outcome)[0])
-        allowed = 0 if outcome.is_rate else AGREEMENT * (1 + np.abs(values).sum())
+        is_count = outcome.kind not in (Kind.MEAN, Kind.PROBABILITY)
+        allowed = 0 if is_count else AGREEMENT * (1 + np.abs(values).sum())
         if abs(values.sum() - stored) > allowed:
             cause = _UNEQUAL if is_merged else "Other code, or other versions of its libraries, wrote it."
             raise StoreError(
@@ -123,6 +126,7 @@ class _Cell:
             )
 
 
+_OUT_OF_SCOPE = {Scope.BAYES: "the detector is not the Bayes rule there. Compare der instead."}
 _UNEQUAL = (
     "A merged store does not record how many trials each seed gave. If they differ, pass "
     "trials={seed: number, ...}."
@@ -153,7 +157,7 @@ def _shares(contents: Contents, n_stored: int, trials: int | Mapping[int, int] |
 
 def _test(outcome: Outcome, one: Floats, other: Floats) -> paired.Difference:
     differences = np.where(np.isclose(one, other, rtol=ROUNDING, atol=0), 0, one - other)
-    if outcome.kind in (Kind.SYMBOL_RATE, Kind.BIT_RATE):
+    if outcome.kind not in (Kind.RATE, Kind.MEAN):  # A few trials may carry the mean.
         return paired.of_clustered(differences)
     is_event = np.isin([one, other], (0, 1)).all()  # as a user's metric may be, too
     return paired.of_events(differences) if is_event else paired.of_means(differences)

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from anoncore.arrays import Floats
+from anoncore.arrays import Booleans, Floats
 from pipeline.config.parameters import Stage, names_at
 from pipeline.errors import ConfigError
 from pipeline.experiment.grid import Value
 from pipeline.experiment.job import Job
-from pipeline.experiment.outcomes import Kind
+from pipeline.experiment.outcomes import Kind, Outcome, Scope
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import Tally
 from pipeline.results.reading import Location, read
 from pipeline.results.rebuilding import choose, rebuild
-from pipeline.store.dataset import coordinate
+from pipeline.store.contents import Contents
+from pipeline.store.dataset import coordinate, judge
 
 
 def outcomes(
@@ -54,7 +55,7 @@ def outcomes(
     for outcome in stored.outcomes:
         if outcome.kind is Kind.TOTAL or outcome.name in cell:  # Effort depends on the rest of the grid.
             continue
-        values = summed[outcome.summed]
+        values = np.where(in_scope(contents, outcome, cell, detectors), summed[outcome.summed], np.nan)
         each = len(detectors) > 1 and "detector" in stored.inner_axes(outcome.depends)
         dims, values = (["trial", "detector"], values) if each else (["trial"], values[:, 0])
         described = {"long_name": outcome.label, "units": outcome.units}
@@ -77,6 +78,17 @@ def choose_cell(
 
     candidates = [*filter(grid.is_parameter, names_at(Stage.SCHEME)), *grid.options]
     return choose(stored, point, optional=(*optional, *filter(is_ignored, candidates)))
+
+
+def in_scope(
+    contents: Contents, outcome: Outcome, cell: Mapping[str, Any], detectors: Sequence[Value]
+) -> Booleans:
+    """For each of these detectors, whether the outcome has a meaning at the cell."""
+    stored, grid = contents.experiment, contents.experiment.grid
+    if outcome.scope is Scope.EVERYWHERE:
+        return np.ones(len(detectors), bool)
+    holds = judge(stored, contents.counts, uncorrected=contents.uncorrected).bayes.reshape(grid.sizes)
+    return np.array([holds[grid.places({**cell, "detector": name})] for name in detectors])
 
 
 def narrowed(job: Job, cell: Mapping[str, Any], detectors: Sequence[Value]) -> Job:

@@ -1,15 +1,15 @@
 """Reading and combining stores. Nothing that a store names is imported or run."""
 
-import dataclasses
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
+from pipeline.config import shell
 from pipeline.errors import StoreError
 from pipeline.execution.progress import say
-from pipeline.experiment import tally
-from pipeline.store import dataset, layout
+from pipeline.store import corrections, dataset, layout, merging
 from pipeline.store.files import Folder
 from pipeline.store.layout import Contents
 from pipeline.store.writer import open_writer
@@ -26,21 +26,24 @@ def load(store: Location) -> xr.Dataset:
     return read(store)[1]
 
 
-def read(store: Location) -> tuple[Contents, xr.Dataset]:
+def read(store: Location, *, quiet: bool = False) -> tuple[Contents, xr.Dataset]:
+    """Unless `quiet`, it prints the store's cautions."""
     folder = Folder(store)
-    contents, attributes, *_ = _find(folder)
-    results = dataset.build(contents.experiment, contents.counts, merged=bool(contents.merged_seeds))
-    results.attrs, results.encoding["source"] = attributes, folder.location
+    contents, attributes, *_ = layout.find(folder)
+    results = dataset.of(contents)
+    cautions = json.loads(results.attrs.get("cautions", "[]"))
+    if contents.uncorrected and (faults := corrections.faults(contents.experiment, contents.counts)):
+        cautions.append(corrections.remedy(contents, faults, folder.location))
+    results.attrs = attributes | ({"cautions": json.dumps(cautions)} if cautions else {})
+    results.encoding["source"] = folder.location
+    if not quiet:
+        warn(cautions)
     return contents, results
 
 
-def _find(folder: Folder) -> layout.Found:
-    found = layout.read(folder)
-    if found is None:
-        raise StoreError(f"There are no results at {folder.location}.")
-    if found.damage:
-        say(f"Warning: {found.damage}")
-    return found
+def warn(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        say("\n".join(map(shell.printable, f"Warning: {caution}".split("\n"))))
 
 
 def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
@@ -50,24 +53,9 @@ def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
     """
     if isinstance(stores, str | os.PathLike) or len(stores) < 2:
         raise StoreError("merge needs a list of at least two stores.")
-    first = _find(Folder(stores[0])).contents
-    counts, seeds = first.counts.copy(), list(first.seeds)
-    for store in stores[1:]:
-        part = _find(Folder(store)).contents
-        if shared := sorted(set(part.seeds) & set(seeds)):
-            raise StoreError(
-                f"{os.fspath(store)} repeats seed {shared[0]}, so the stores' trials overlap. "
-                "Merge stores of different seeds only."
-            )
-        other = dataclasses.replace(part.experiment, seed=first.experiment.seed)
-        if differences := first.experiment.differences(other) or other.differences(first.experiment):
-            raise StoreError(f"{os.fspath(store)} holds another experiment:\n  " + "\n  ".join(differences))
-        seeds += part.seeds
-        counts += first.experiment.tally.adopt(part.counts, other.grid, other.tally.fields)
-    experiment = dataclasses.replace(first.experiment, trials=int(counts[..., tally.TRIALS].max()))
-    folder = Folder(output)
+    contents, folder = merging.added_up(list(map(Folder, stores))), Folder(output)
     with open_writer(folder) as writer:
         if layout.read(folder) is not None:
             raise StoreError(f"{folder.location} holds results already. Merge into a new store.")
-        writer.commit(Contents(experiment, counts, tuple(seeds)))
+        writer.commit(contents)
     return load(output)

@@ -8,19 +8,10 @@ from typing import Any
 from pipeline.config.compose import compose
 from pipeline.errors import ConfigError
 from pipeline.experiment.job import Job
-from pipeline.experiment.record import PLUGIN_SECTIONS, Experiment
+from pipeline.experiment.record import Experiment
 from pipeline.experiment.validation import validate
 from pipeline.results.reading import Location
 from pipeline.store.layout import Contents
-
-
-def plugin_targets(stored: Experiment) -> list[str]:
-    """The code that running this experiment would import."""
-    specs = [
-        stored.channel,
-        *(spec for section in PLUGIN_SECTIONS for spec in stored.plugins[section].values()),
-    ]
-    return [spec["_target_"] for spec in specs if "_target_" in spec]
 
 
 def rebuild(contents: Contents, seed: int | None, import_plugins: bool, channel_path: Location | None) -> Job:
@@ -28,7 +19,7 @@ def rebuild(contents: Contents, seed: int | None, import_plugins: bool, channel_
     stored, seeds = contents.experiment, contents.seeds
     if seed not in seeds and (seed is not None or len(seeds) > 1):
         raise ConfigError(f"seed must be one of this store's: {list(seeds)}.")
-    if (targets := plugin_targets(stored)) and not import_plugins:
+    if (targets := stored.targets) and not import_plugins:
         raise ConfigError(
             f"This store's trials ran {targets}. Pass import_plugins=True if you trust that code."
         )

@@ -11,7 +11,8 @@ from typing import Any, Self
 from anoncore.arrays import Floats
 from pipeline.experiment.record import Experiment, to_json
 
-FORMAT, FORMAT_VERSION = "anonymous-precoding", 2
+FORMAT, FORMAT_VERSION = "anonymous-precoding", 3
+CORRECTED_SINCE = 3  # Some trials of earlier formats are wrong; corrections.py says which.
 _PACKAGES = ("anonymous-precoding", "numpy", "numba", "scipy", "cvxpy", "clarabel", "dask", "xarray", "zarr")
 
 
@@ -20,6 +21,7 @@ class Contents:
     experiment: Experiment
     counts: Floats
     merged_seeds: tuple[int, ...] = ()
+    uncorrected: bool = False  # An earlier release computed the trials, and they are not known to be sound.
 
     @property
     def seeds(self) -> tuple[int, ...]:
@@ -27,6 +29,7 @@ class Contents:
 
     def attributes(self, generation: int) -> dict[str, Any]:
         experiment = self.experiment
+        unusual = {"merged_seeds": list(self.merged_seeds), "uncorrected": self.uncorrected}
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -37,7 +40,7 @@ class Contents:
             "notices": json.dumps(experiment.notices),
             "seed": experiment.seed,
             "versions": _versions(),
-        } | ({"merged_seeds": list(self.merged_seeds)} if self.merged_seeds else {})
+        } | {name: value for name, value in unusual.items() if value}
 
     @classmethod
     def from_stored(
@@ -46,7 +49,11 @@ class Contents:
         """Axes that the store lacks get their defaults, and fields that it lacks get no trials."""
         experiment = described(attributes, axes)
         counts = experiment.tally.adopt(counts, experiment.grid, fields)
-        return cls(experiment, counts, tuple(attributes.get("merged_seeds", ())))
+        return cls(experiment, counts, tuple(attributes.get("merged_seeds", ())), is_uncorrected(attributes))
+
+
+def is_uncorrected(attributes: Mapping[str, Any]) -> bool:
+    return bool(attributes["format_version"] < CORRECTED_SINCE or attributes.get("uncorrected"))
 
 
 def described(attributes: Mapping[str, Any], axes: list[str]) -> Experiment:

@@ -1,5 +1,6 @@
 """From the counts to the labelled dataset."""
 
+import json
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -7,15 +8,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from anoncore.arrays import Floats
+from anoncore.arrays import Booleans, Floats
 from anoncore.detection.limits import leakage
 from anoncore.statistics.intervals import standard_error
 from pipeline.config.parameters import PARAMETERS
-from pipeline.experiment import dependence, stopping
+from pipeline.experiment import self_check, stopping
 from pipeline.experiment.grid import Grid
-from pipeline.experiment.outcomes import DER, Coverage, Kind, Outcome
+from pipeline.experiment.outcomes import DER, Coverage, Kind, Outcome, Scope
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS, Estimate
+from pipeline.store import corrections
+from pipeline.store.contents import Contents
 
 _CHANNEL_NAMES = {"k_factor": "Rician K-factor"}  # the others are their keys, spelt with spaces
 
@@ -27,8 +30,33 @@ class _Column(NamedTuple):
     units: str = "1"
 
 
-def build(experiment: Experiment, counts: Floats, *, merged: bool = False) -> xr.Dataset:
+class Verdict(NamedTuple):
+    bayes: Booleans  # in the layout of the counts
+    cautions: list[str]
+
+
+def judge(experiment: Experiment, counts: Floats, *, uncorrected: bool) -> Verdict:
+    """Where the detector is the Bayes rule, and what speaks against the stored numbers."""
+    faults = corrections.faults(experiment, counts) if uncorrected else []
+    spoilt = np.zeros_like(experiment.exact)
+    for fault in faults:
+        spoilt |= fault.cells & fault.spoils_bayes
+    failed = self_check.Failures(*(cells & ~spoilt for cells in self_check.failures(counts, experiment)))
+    cautions = [*self_check.explain(failed, experiment), *(fault.explain(experiment) for fault in faults)]
+    return Verdict(experiment.exact & ~spoilt & ~failed.cells, cautions)
+
+
+def of(contents: Contents) -> xr.Dataset:
+    merged = bool(contents.merged_seeds)
+    return build(contents.experiment, contents.counts, merged=merged, uncorrected=contents.uncorrected)
+
+
+def build(
+    experiment: Experiment, counts: Floats, *, merged: bool = False, uncorrected: bool = False
+) -> xr.Dataset:
+    """Its only attribute is `cautions`, if there are any."""
     grid, variables = experiment.grid, {}
+    verdict = judge(experiment, counts, uncorrected=uncorrected)
 
     def add(column: _Column, inner_axes: Collection[str]) -> None:
         dims = [dim for dim in grid.dims if dim in grid.design_axes or dim in inner_axes]
@@ -40,16 +68,18 @@ def build(experiment: Experiment, counts: Floats, *, merged: bool = False) -> xr
 
     for outcome in experiment.outcomes:
         inner_axes = experiment.inner_axes(outcome.depends)
-        for column in _columns(experiment, _fullest(experiment, counts, outcome, inner_axes), outcome):
+        known = counts * verdict.bayes[..., None] if outcome.scope is Scope.BAYES else counts
+        for column in _columns(experiment, _fullest(experiment, known, outcome, inner_axes), outcome):
             add(column, inner_axes)
     add(
-        _Column("bayes", _bayes(experiment), "the detector is the Bayes rule: none has a lower DER"),
+        _Column("bayes", verdict.bayes, "the detector is the Bayes rule: none has a lower DER"),
         grid.axes,
     )
     add(_Column("n_trials", counts[..., TRIALS].astype(np.int64), "trials stored"), grid.axes)
     why = ["merged"] * len(counts) if merged else stopping.reasons(counts, experiment)
     add(_Column("stop_reason", np.array(why, object), "why the design point stopped"), ())
-    return xr.Dataset(variables, {name: coordinate(grid, name) for name in grid.axes})
+    attributes = {"cautions": json.dumps(verdict.cautions)} if verdict.cautions else {}
+    return xr.Dataset(variables, {name: coordinate(grid, name) for name in grid.axes}, attributes)
 
 
 def coordinate(grid: Grid, name: str) -> xr.Variable:
@@ -106,7 +136,3 @@ def _leakage(grid: Grid, der: Estimate) -> Estimate:
     """It falls as the DER rises, so the limits change places."""
     value, high, low = (leakage(rate.reshape(grid.sizes), grid.along("n_users")) for rate in der)
     return Estimate(value, low, high)
-
-
-def _bayes(experiment: Experiment) -> NDArray[np.bool_]:
-    return dependence.exact_cells(experiment.grid, experiment.traits)

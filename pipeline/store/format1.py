@@ -23,7 +23,7 @@ def read(folder: Folder, root: Root) -> Contents:
     if np.isnan(counts).any():
         raise ValueError(f"{SUMS} is missing")
     contents = Contents.from_stored(root.attributes, sums.attrs["axes"], sums.attrs["fields"], counts)
-    derived = dataset.build(contents.experiment, contents.counts, merged=bool(contents.merged_seeds))
+    derived = dataset.of(contents)
     stored = xr.open_zarr(source, chunks=None, zarr_format=3, consolidated=True)
     for name in map(str, stored.variables):
         if not name.endswith(_FROM_SCIPY) and not _agree(stored[name].values, derived[name].values):

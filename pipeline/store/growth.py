@@ -3,12 +3,14 @@
 import dataclasses
 from typing import NamedTuple
 
+from anoncore.arrays import Floats
 from pipeline.errors import StoreError
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS
-from pipeline.store import layout
-from pipeline.store.contents import Contents, described
+from pipeline.experiment.validation import Config
+from pipeline.store import corrections, layout
+from pipeline.store.contents import Contents, described, is_uncorrected
 from pipeline.store.files import Folder
 from pipeline.store.root import SUMS, read_root
 
@@ -24,16 +26,19 @@ def nothing_yet(experiment: Experiment) -> StartingPoint:
     return StartingPoint(Contents(experiment, experiment.tally.empty()))
 
 
-def refuse_early(folder: Folder, experiment: Experiment) -> None:
+def refuse_early(folder: Folder, config: Config) -> None:
     """Raise if the store cannot take this experiment. Usually its root alone shows that it can."""
     root = read_root(folder)
     if root and SUMS in root.nodes:
         stored = described(root.attributes, root.nodes[SUMS]["attributes"]["axes"])
-        if "merged_seeds" in root.attributes or experiment.differences(stored):
-            starting_point(folder, experiment)
+        is_unusual = "merged_seeds" in root.attributes or is_uncorrected(root.attributes)
+        if is_unusual or config.experiment.differences(stored):
+            starting_point(folder, config)
 
 
-def starting_point(folder: Folder, experiment: Experiment) -> StartingPoint:
+def starting_point(folder: Folder, config: Config) -> StartingPoint:
+    """The stored trials that are sound. Wrong ones are left out if the config says so, and refused if not."""
+    experiment = config.experiment
     found = layout.read(folder)
     if found is None or not found.contents.counts[..., TRIALS].any():
         return nothing_yet(experiment)
@@ -51,7 +56,22 @@ def starting_point(folder: Folder, experiment: Experiment) -> StartingPoint:
         )
     counts = experiment.tally.adopt(stored.counts, stored.experiment.grid, stored.experiment.tally.fields)
     is_saved = found.tidy and found.contents.experiment.config() == experiment.config()
+    if found.contents.uncorrected and corrections.faults(experiment, counts):
+        is_saved = False  # Suspects that are cleared now should not be named again.
+        _discard_wrong_cells(counts, folder, config)
     return StartingPoint(Contents(experiment, counts), is_saved, found.started, found.damage)
+
+
+def _discard_wrong_cells(counts: Floats, folder: Folder, config: Config) -> None:
+    faults = corrections.faults(config.experiment, counts, config.job)
+    if faults and not config.rerun_affected:
+        raise StoreError(
+            f"{folder.location} holds results that have since been corrected, and is left as it is:\n  "
+            + "\n  ".join(fault.explain(config.experiment) for fault in faults)
+            + "\nAdd rerun_affected=true to compute these cells again and keep the others."
+        )
+    for fault in faults:
+        counts[fault.cells] = 0
 
 
 def _without_idle_precoders(contents: Contents) -> Contents:

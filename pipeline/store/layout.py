@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from pipeline.errors import StoreError
+from pipeline.execution.progress import say
 from pipeline.store import snapshot
 from pipeline.store.contents import Contents as Contents
 from pipeline.store.files import PARTIAL, Folder
@@ -52,6 +53,16 @@ def read(folder: Folder) -> Found | None:
         if not (found and found.damage) or read_root(folder) == root:  # Otherwise a writer overtook us.
             return found
     return None
+
+
+def find(folder: Folder) -> Found:
+    """Like `read`, for a store that must have results. Damage gets a warning."""
+    found = read(folder)
+    if found is None:
+        raise StoreError(f"There are no results at {folder.location}.")
+    if found.damage:
+        say(f"Warning: {found.damage}")
+    return found
 
 
 def snapshots(folder: Folder) -> list[Snapshot]:

@@ -24,7 +24,7 @@ _FILL_VALUES = {"f": "NaN", "i": 0, "b": False, "O": ""}
 def encode(contents: Contents, attributes: Mapping[str, Any]) -> dict[str, bytes]:
     """Odd and even generations name their chunks differently, and so never collide."""
     experiment, odd = contents.experiment, bool(attributes["generation"] % 2)
-    results = dataset.build(experiment, contents.counts, merged=bool(contents.merged_seeds))
+    results = dataset.of(contents)
     scalars = {
         "coordinates": " ".join(sorted(str(name) for name in results.coords if name not in results.dims))
     }
@@ -46,7 +46,7 @@ def encode(contents: Contents, attributes: Mapping[str, Any]) -> dict[str, bytes
     layout = {"axes": list(experiment.grid.axes), "fields": experiment.tally.fields}
     add(SUMS, contents.counts, ["design_point", "snr", "spread", "receiver", "field"], layout)
     listing = {"kind": "inline", "must_understand": False, "metadata": nodes}
-    root = _GROUP | {"attributes": dict(attributes), "consolidated_metadata": listing}
+    root = _GROUP | {"attributes": {**attributes, **results.attrs}, "consolidated_metadata": listing}
     described = {f"{name}/{ROOT}": node for name, node in nodes.items()} | {ROOT: root}
     return files | {name: json.dumps(node).encode() for name, node in described.items()}
 

@@ -45,7 +45,8 @@ def test_outcomes_average_to_the_store(swept, change):
     assert {"der", "ser", "ber", "bler", "margin", "entropy", "n_symbol_errors"} <= set(found)
     for name, values in found.items():
         total = values.sum() if name.startswith("n_") else values.mean()
-        assert values.dims == ("trial",) and float(total) == pytest.approx(float(stored[name]), rel=1e-7)
+        assert values.dims == ("trial",)
+        assert float(total) == pytest.approx(float(stored[name]), rel=1e-7, nan_ok=True)
 
 
 def test_outcomes_are_those_of_single_trials_for_every_detector(swept):

@@ -13,6 +13,7 @@ from helpers import ROOT, assert_same, run, snapshot, states_of
 import pipeline
 
 BLER = ["bler", "bler_low", "bler_high", "n_block_errors", "n_bler_trials"]
+EXPECTED = ["der_expected", "der_expected_low", "der_expected_high", "n_der_expected_trials"]
 NEW_AXES = {"masking": "none", "evm": 0, "n_blocks": 1}
 
 
@@ -29,15 +30,23 @@ def keys_of(store, **changes):
 
 
 def comparable(results):
-    return results.drop_vars(BLER).assign(n_solves=0)  # The first release's replay ruled nothing out.
+    return results.drop_vars(BLER + EXPECTED).assign(n_solves=0)  # At first replay ruled nothing out.
+
+
+def assert_whole(results, stored):
+    """All that was stored is there, but for the upper limits of SER and BER, which may have risen."""
+    same = results[list(stored.data_vars)].drop_vars(results.coords.keys() - stored.coords.keys())
+    risen = ["ser_high", "ber_high"]
+    xr.testing.assert_allclose(same.drop_vars(risen), stored.drop_vars(risen), rtol=1e-9, atol=0)
+    assert not (same[risen] < stored[risen] * (1 - 1e-9)).to_array().any()
+    assert results.attrs == stored.attrs
 
 
 @pytest.mark.parametrize("store", ["plain.zarr", "uneven.zarr", "merged.zarr", "plugin.zarr"])
 def test_format_1_opens_whole_and_reading_changes_nothing(store):
     before, stored = snapshot(store), xr.open_zarr(store, chunks=None).load()
     results = pipeline.load(store)
-    xr.testing.assert_allclose(results[list(stored.data_vars)].drop_vars(NEW_AXES), stored, rtol=1e-9, atol=0)
-    assert results.attrs == stored.attrs
+    assert_whole(results, stored)
     assert {name: results[name].item() for name in NEW_AXES} == NEW_AXES
     assert np.isnan(results["bler"]).all()
     assert (results["n_bler_trials"] == 0).all()
@@ -51,7 +60,7 @@ def test_format_1_resumes_and_its_bler_is_over_the_new_trials_alone(store):
     run(store, **keys_of(store))
     assert snapshot(store) == before
     grown, fresh = (run(output, **keys_of(store, trials=60)) for output in (store, "fresh.zarr"))
-    assert grown.attrs["format_version"] == 2
+    assert grown.attrs["format_version"] == 3
     assert_same(comparable(grown), comparable(fresh))
     first = run("first.zarr", **keys_of(store, trials=old))
     whole = grown["n_bler_trials"] == 60 - old
@@ -90,7 +99,9 @@ def test_a_mixed_store_of_format_1_is_refused_by_name(array):
 
 
 def test_format_2_opens_and_resumes(capsys):
-    xr.testing.assert_allclose(pipeline.load("group.zarr"), xr.open_zarr("group.zarr", chunks=None).load())
+    assert_whole(pipeline.load("group.zarr"), xr.open_zarr("group.zarr", chunks=None).load())
     assert not capsys.readouterr().err
     keys = keys_of("group.zarr", trials=60)
-    assert_same(run("group.zarr", **keys), run("fresh.zarr", **keys))
+    grown, fresh = run("group.zarr", **keys), run("fresh.zarr", **keys)
+    assert_same(grown.drop_vars(EXPECTED), fresh.drop_vars(EXPECTED))
+    assert (grown["n_der_expected_trials"] == (60 - 40) * grown["bayes"]).all()

@@ -42,7 +42,7 @@ def test_a_store_opens_with_no_project_code_and_no_warning(store):
         assert "numpy" in json.loads(results.versions)
         print(results.format_version, results.seed)
     """
-    assert subprocess.check_output([sys.executable, "-W", "error", "-c", code, store], text=True) == "2 0\n"
+    assert subprocess.check_output([sys.executable, "-W", "error", "-c", code, store], text=True) == "3 0\n"
 
 
 def test_counts_depend_on_neither_chunks_nor_the_rest_of_the_grid(tmp_path):
