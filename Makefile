@@ -1,8 +1,9 @@
 PYTHON ?= python3
 ARGS ?=
+CASES ?= 0:5000
 BIN := .venv/bin
 
-.PHONY: run paper test test-system lint bench constraints
+.PHONY: run paper test test-system test-long mutants lint bench constraints
 
 run: .venv/.base
 	$(BIN)/python -m pipeline +sweep=noise_heterogeneity $(ARGS)
@@ -15,6 +16,12 @@ test: .venv/.dev
 
 test-system: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m system $(ARGS)
+
+test-long: .venv/.dev
+	NET_CASES=$(CASES) $(BIN)/python -m pytest -n 2 --dist worksteal tests/net $(ARGS)
+
+mutants: .venv/.mutants
+	$(BIN)/python tests/net/mutants.py $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -39,6 +46,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.dev .venv/.bench .venv/.docs .venv/.mutants: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
 	touch $@ .venv/.base
