@@ -19,11 +19,13 @@ from pipeline.errors import ConfigError
 HYDRA_LOCK = threading.RLock()
 
 PATH_KEYS = ("output", "sweep", "channel.path", *(f"cluster.tls_{x}" for x in ("ca_file", "cert", "key")))
-_NAME_LISTS = ("channel.axes", "channel.variable")  # Without -m, their a,b is a list.
+_NAME_LISTS = ("channel.axes", "channel.variable", "channel.same_user")  # Without -m, their a,b is a list.
 _FREE_TEXT = ("channel.variable", "cluster.address", "cluster.log_directory", "name")  # need no quotes
 # A backslash that is none of Hydra's escapes. On Windows, runs\${name} means a folder.
 _SEPARATOR = re.compile(r"\\(?![,()\[\]{}:= " + ("" if os.name == "nt" else "$") + "])")
 _ITEM = re.compile(r"""(?:\$\{[^}]*\}|'[^']*'|"[^"]*"|\\,|[^,])+""")  # of a,b
+# Lists of a job script's lines, whose = and spaces need no quotes, each with the commas that part its items.
+_SCRIPT_LINES = {"cluster.directives": r""",(?=\s*['"]?-)""", "cluster.prologue": ","}
 _MAX_SHOWN = 50  # values in a message
 
 
@@ -43,6 +45,8 @@ def parse(line: str) -> Setting:
         raise ConfigError(f"{line}: keys cannot be deleted; set {key[1:]}=null instead.")
     if key in PATH_KEYS and typed and not _is_hydras_path(typed, override):
         return _text(key, path_as_typed(typed))
+    if key in _SCRIPT_LINES and typed and override is None:
+        return Setting(key, _script_lines(typed, _SCRIPT_LINES[key]), None)
     if override is None:
         return _beyond_grammar(line)
     if override.is_sweep_override():
@@ -111,6 +115,18 @@ def _is_hydras_path(typed: str, override: Override | None) -> bool:
 
 def _text(key: str, text: str) -> Setting:
     return Setting(key, text, literals.quoted(text))
+
+
+def _script_lines(typed: str, comma: str) -> list[str]:
+    """The items of a list, as they were typed. Without brackets it is one item.
+
+    >>> _script_lines("[--qos=short, --mail-type=END,FAIL]", _SCRIPT_LINES["cluster.directives"])
+    ['--qos=short', '--mail-type=END,FAIL']
+    """
+    if not (typed.startswith("[") and typed.endswith("]")):
+        return [typed]
+    items = map(str.strip, re.findall(rf"""(?:'[^']*'|"[^"]*"|(?!{comma}).)+""", typed[1:-1]))
+    return [item[1:-1] if re.fullmatch(r"""'[^']*'|"[^"]*\"""", item) else item for item in items if item]
 
 
 def _beyond_grammar(line: str) -> Setting:

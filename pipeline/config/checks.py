@@ -4,12 +4,25 @@ import difflib
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from pipeline.config import notation
 from pipeline.errors import ConfigError
 
 Check: TypeAlias = Callable[[str, Any], Any]
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """A check of a number, which tells its range."""
+
+    check: Check
+    low: float
+    high: float
+
+    def __call__(self, key: str, value: Any) -> Any:
+        return self.check(key, value)
 
 
 def _as_number(key: str, value: Any) -> int | float:
@@ -37,7 +50,7 @@ def number(low: float, high: float, hint: str = "") -> Check:
             raise ConfigError(f"{key} must be {bounds}, not {value}.{hint}")
         return result + 0  # turns -0.0 into 0.0
 
-    return check
+    return Bounded(check, low, high)
 
 
 def whole(low: int, high: int) -> Check:
@@ -49,7 +62,7 @@ def whole(low: int, high: int) -> Check:
             raise ConfigError(f"{key} must be a whole number from {low:,} to {high:,}, not {value}.")
         return int(result)
 
-    return check
+    return Bounded(check, low, high)
 
 
 def choice(options: Collection[str], hint: str = "") -> Check:

@@ -10,6 +10,7 @@ from pipeline.config import checks
 from pipeline.errors import ConfigError
 
 MAX_VALUES = 10_000
+SWEPT_SECTIONS = ("precoders", "detectors", "receivers", "radios", "codes", "metrics")  # take _sweep_
 
 _FINITE = checks.number(-1e300, 1e300)
 _KEYS = {
@@ -76,7 +77,7 @@ def axes(config: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _axis_sections(config: Mapping[Any, Any]) -> dict[str, dict[Any, Any]]:
     sections = {name: config.get(name) for name in ("params", "channel")}
-    for group in ("precoders", "detectors"):
+    for group in SWEPT_SECTIONS:
         plugins = config[group] if isinstance(config.get(group), dict) else {}
         sections |= {
             f"{group}.{n}._sweep_": s.get("_sweep_") for n, s in plugins.items() if isinstance(s, dict)
