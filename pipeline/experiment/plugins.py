@@ -3,16 +3,17 @@
 import contextlib
 import difflib
 import functools
-import hashlib
 import importlib
 import inspect
+import io
+import linecache
 import logging
 import os
+import pickle
 import sys
+import weakref
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from types import ModuleType
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
@@ -20,8 +21,12 @@ from hydra.utils import get_object
 
 import anoncore
 from anoncore.contract import name_of
+from pipeline.config import ranges
 from pipeline.errors import ConfigError, PipelineError
-from pipeline.experiment.blame import PROJECT, describe_error, is_installed
+from pipeline.experiment.blame import describe_error, is_installed
+from pipeline.experiment.user_code import freshness, syntax
+from pipeline.experiment.user_code.modules import Library, Snapshot
+from pipeline.experiment.user_code.reach import Reach
 
 # Our own public callables can be plug-ins too. They keep the hashes of the release that first had them, so
 # that a new docstring renames no store. Change one only when its numbers change.
@@ -34,8 +39,17 @@ _RELEASED = {
 }
 
 
+@dataclass(frozen=True)
+class _Found:
+    reach: Reach | None  # None on a worker
+    snapshot: Snapshot
+
+
+_FOUND: dict[int, _Found] = {}  # by the id of a function or class, since some cannot be hashed
+
+
 def locate(key: str, target: Any) -> Any:
-    """The function or class at a dotted path. The working directory is searched too."""
+    """The function or class at a dotted path, as its files have it now. The working directory counts too."""
     if not isinstance(target, str) or "." not in target:
         raise ConfigError(
             f"{key}._target_ must be a dotted name such as my_module.my_function, not {target!r}."
@@ -43,14 +57,58 @@ def locate(key: str, target: Any) -> Any:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     importlib.invalidate_caches()
+    linecache.checkcache()
+    library = Library(target.partition(".")[0])
+    *homes, _ = syntax.lineage(target)
+    home = next((name for name in reversed(homes) if library.find(name)), homes[0])
+    name = target.removeprefix(f"{home}.").partition(".")[0]
     try:
-        with _quiet_hydra():
+        freshness.refresh(library, homes)
+        found = _import(target, library, homes)
+        reach = Reach(library, found, home, name)
+        if freshness.refresh(library, reach.sources, reach.read_on_import):
+            found = _import(target, library, homes)
+            reach = Reach(library, found, home, name)
+        for function in reach.functions:
+            freshness.check_current(function)
+    except ConfigError as error:
+        raise ConfigError(f"{key}._target_: {error}") from error.__cause__
+    for cached in reach.caches:  # What they hold may come from an earlier value or file.
+        cached.cache_clear()
+    own = {n: s for n, s in library.importable(reach.sources).items() if not is_installed(s.path)}
+    _remember(found, _Found(reach, Snapshot(own, reach.assigned)))
+    return found
+
+
+def _import(target: str, library: Library, homes: list[str]) -> Any:
+    sources = {n: s for n, s in library.importable(homes).items() if not is_installed(s.path)}
+    try:
+        with _quiet_hydra(), Snapshot(sources).serving():
             found = get_object(target)
     except Exception as error:
-        raise ConfigError(f"{key}._target_: {_import_failure(target, error.__cause__ or error)}") from error
+        raise ConfigError(_import_failure(target, error.__cause__ or error)) from error
     if not callable(found):
-        raise ConfigError(f"{key}._target_: {target} is not a function or class.")
+        raise ConfigError(f"{target} is not a function or class.")
     return found
+
+
+def _remember(target: Any, found: _Found) -> None:
+    if id(target) not in _FOUND:
+        with contextlib.suppress(TypeError):
+            weakref.finalize(target, _FOUND.pop, id(target), None)
+    _FOUND[id(target)] = found
+
+
+def reach_of(target: Any) -> Reach:
+    """What a plug-in used when it was last located."""
+    if (found := _FOUND.get(id(target))) and found.reach:
+        return found.reach
+    home = str(getattr(target, "__module__", ""))
+    return Reach(Library(home.partition(".")[0]), target, home, getattr(target, "__name__", ""))
+
+
+def _snapshot_of(target: Any) -> Snapshot:
+    return _FOUND[id(target)].snapshot if id(target) in _FOUND else Snapshot()
 
 
 def _import_failure(target: str, cause: BaseException) -> str:
@@ -79,10 +137,13 @@ class Plugin:
     key: str
     func: Callable[..., Any]
     hint: str  # what to add to any message about it
+    set_up: Callable[[], Any] = object  # makes another `func`
+    snapshot: Snapshot = field(default_factory=Snapshot)
 
     def __call__(self, *arguments: Any) -> Any:
         try:
-            return self.func(*arguments)
+            with self.snapshot.serving():
+                return self.func(*arguments)
         except Exception as error:
             raise PluginError(f"{self.key} ({name_of(self.func)}) raised {describe_error(error)}") from error
 
@@ -92,44 +153,47 @@ def bind(key: str, target: Any, options: Mapping[str, Any], n_arguments: int) ->
     options = {name: value for name, value in options.items() if name not in ("_target_", "_partial_")}
     lists = [name for name, value in options.items() if isinstance(value, list)]
     hint = ""
-    if lists and key.startswith(("precoders.", "detectors.")):
+    if lists and key.partition(".")[0] in ranges.SWEPT_SECTIONS:
         hint = (
             f" {key}.{lists[0]} is a list, and reaches the plug-in whole. To run each of its values, "
             f"set {key}._sweep_.{lists[0]} instead."
         )
+    maker = (target,) if inspect.isclass(target) else (functools.partial, target)
+    set_up, snapshot = functools.partial(*maker, **options), _snapshot_of(target)
     try:
-        bound: Any = target(**options) if inspect.isclass(target) else functools.partial(target, **options)
+        with snapshot.serving():
+            bound: Any = set_up()
         inspect.signature(bound).bind(*[None] * n_arguments)
     except Exception as error:
         raise ConfigError(
             f"{key} cannot be set up with {options or 'no options'} and called with {n_arguments} "
             f"argument(s): {describe_error(error)}.{hint}"
         ) from error
-    return Plugin(key, bound, hint)
+    return Plugin(key, bound, hint, set_up, snapshot)
 
 
 def content_hash(target: Any) -> str:
-    """Of the plug-in's source and of the user's modules it draws on, so that edited code is never resumed."""
-    for ours, digest in _RELEASED.items():
-        if target is ours:
-            return digest
-    sources = sorted(Path(str(module.__file__)).read_bytes() for module in _own_modules(target, always=True))
-    if not sources:  # defined in a notebook or script, whose other lines do not matter
-        try:
-            sources = [inspect.getsource(target).encode()]
-        except (OSError, TypeError):
-            sources = [cloudpickle.dumps(target)]
-    return hashlib.sha256(b"\0".join(sources).replace(b"\r\n", b"\n")).hexdigest()
+    """Of the code and values that a plug-in uses, so that trials from before an edit are never resumed."""
+    return next((d for ours, d in _RELEASED.items() if target is ours), None) or reach_of(target).digest()
 
 
 def pickle_with_code(value: Any, targets: list[Any]) -> bytes:
-    """Pickle with the plug-ins' modules included, so that workers need no copy of them."""
-    modules = {module for target in targets for module in _own_modules(target)}
-    modules = {m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()}
+    """Pickle with the plug-ins' modules included, so that workers run what was hashed and need no copy."""
+    snapshots = [_snapshot_of(target) for target in targets]
+    held = {name for target in targets for name in reach_of(target).first_modules}
+    whole = Snapshot(
+        {name: source for snapshot in snapshots for name, source in snapshot.sources.items()},
+        {name: values for snapshot in snapshots for name, values in snapshot.assigned.items()},
+    )
+    # A target's module travels as it is in memory. Any other is imported from its text, when it is needed.
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in held & whole.sources.keys() & sys.modules.keys() - registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(value))
+        content = io.BytesIO()
+        _Sender(content).dump((value, targets))
+        return bytes(cloudpickle.dumps(_Parcel(whole, content.getvalue())))
     except Exception as error:
         raise ConfigError(
             f"A plug-in cannot be sent to the workers ({error}). Try cluster=serial."
@@ -139,28 +203,35 @@ def pickle_with_code(value: Any, targets: list[Any]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _own_modules(target: Any, *, always: bool = False) -> set[ModuleType]:
-    """The target's module and those it refers to, apart from installed ones (`always` keeps the first)."""
-    first = inspect.getmodule(target)
-    found: set[ModuleType] = set()
-    pending = [first]
-    while pending:
-        module = pending.pop()
-        if module is not None and module not in found and _is_own(module):
-            found.add(module)
-            pending += [inspect.getmodule(item) for item in list(vars(module).values())]
-    if always and first is not None and _is_foreign_source(first):
-        found.add(first)
-    return found
+class _Sender(cloudpickle.Pickler):  # type: ignore[misc]
+    """Leaves the plug-ins' own snapshots out. On a worker they share one, and so share their modules."""
+
+    def persistent_id(self, item: Any) -> str | None:
+        return "snapshot" if isinstance(item, Snapshot) else None
 
 
-def _is_foreign_source(module: ModuleType) -> bool:
-    path = getattr(module, "__file__", None) or ""
-    return path.endswith(".py") and module.__name__.split(".")[0] not in (*PROJECT, "__main__")
+@dataclass(frozen=True)
+class _Parcel:
+    """Unpickles as the value within it."""
+
+    snapshot: Snapshot
+    content: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, (self.snapshot, self.content)
 
 
-def _is_own(module: ModuleType) -> bool:
-    return _is_foreign_source(module) and not is_installed(Path(str(module.__file__)))
+def _unpack(snapshot: Snapshot, content: bytes) -> Any:
+    class Receiver(pickle.Unpickler):
+        def persistent_load(self, _: Any) -> Snapshot:
+            return snapshot
+
+    with snapshot.serving():
+        value, targets = Receiver(io.BytesIO(content)).load()
+    for target in targets:  # A channel is bound on the worker.
+        if id(target) not in _FOUND or _FOUND[id(target)].reach is None:
+            _remember(target, _Found(None, snapshot))
+    return value
 
 
 @contextlib.contextmanager
