@@ -103,7 +103,8 @@ class Tally:
         """The symbols and the bits in a block, (design points, 1, 1, 1)."""
         grid = self.grid
         symbols = grid.along("n_streams") * grid.along("block_length")
-        bits = symbols * np.log2(np.vectorize(ORDERS.get)(grid.along("modulation")))
+        orders = [ORDERS[str(name)] for name in grid.axes["modulation"]]
+        bits = symbols * np.log2(np.reshape(orders, grid.along("modulation").shape))
         sizes = {Kind.SYMBOL_RATE: symbols, Kind.BIT_RATE: bits}
         return {kind: grid.by_point(size).astype(float) for kind, size in sizes.items()}
 
