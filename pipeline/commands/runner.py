@@ -12,6 +12,7 @@ from pipeline.execution.failures import summarise
 from pipeline.execution.progress import counted, say
 from pipeline.execution.schedule import Schedule
 from pipeline.execution.signals import Interrupts
+from pipeline.experiment import named_files
 from pipeline.experiment.validation import Config
 from pipeline.store import growth
 from pipeline.store.contents import Contents
@@ -39,6 +40,7 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
     with Interrupts() as interrupts, open_writer(folder) as writer:
 
         def save(counts: Floats) -> None:
+            named_files.check_unchanged(config.experiment)
             writer.commit(Contents(config.experiment, counts))
 
         schedule, start = plan(config, folder)

@@ -10,10 +10,11 @@ from pipeline.config import shell
 from pipeline.config.parameters import defaults
 from pipeline.errors import ConfigError, StoreError
 from pipeline.experiment.record import Experiment
+from pipeline.results.columns import wrapped
 from pipeline.results.command import command_line, model_arguments
 from pipeline.results.export import encoder_for
 from pipeline.results.reading import load, read
-from pipeline.results.table import print_summary, wrapped
+from pipeline.results.table import print_summary
 from pipeline.store import layout
 from pipeline.store.files import Folder
 from pipeline.store.root import ROOT
@@ -61,7 +62,7 @@ def show(location: str) -> None:
     if seeds := results.attrs.get("merged_seeds"):
         print(wrapped(f"Merged from seeds {seeds}. Fill in each one's SEED and TRIALS below."))
     print(f"Command:\n  {shell.printable(command_line(results))}")
-    print_summary(results)
+    print_summary(results, whole=True)
 
 
 def resume(location: str, overrides: Sequence[str], config_dir: Path | None, import_plugins: bool) -> None:

@@ -19,6 +19,7 @@ from pipeline.experiment import dependence
 from pipeline.experiment.grid import SWEEP, Grid, Option
 from pipeline.experiment.outcomes import CHECKS, OUTCOMES, Depends, Outcome, metric_outcome
 from pipeline.experiment.tally import Tally
+from pipeline.experiment.user_code import changes
 
 Specs = Mapping[str, Mapping[str, Any]]
 
@@ -128,6 +129,8 @@ class Experiment:
             facts |= {f"{section}.{name}": dict(spec) for name, spec in specs.items()}
         for key, source in self.sources.items():
             facts[key + _CONTENT] = source["sha256"]
+            if files := changes.inputs(source):
+                facts[key + _FILES] = files
             if source.get("corrections"):
                 facts[key + _CORRECTIONS] = list(source["corrections"])
         return facts
@@ -152,7 +155,12 @@ class Experiment:
         """Why this experiment neither is the stored one nor extends it."""
         mine, theirs = self.fixed(), stored.fixed()
         keys = theirs.keys() | {key for key in mine if key.startswith("channel")}
+        plugins = sorted((self.sources.keys() & stored.sources.keys()) - {"channel.path"})
+        keys -= {key + end for key in plugins for end in (_CONTENT, _FILES)}
         found = [
+            line for key in plugins for line in changes.changes(key, stored.sources[key], self.sources[key])
+        ]
+        found += [
             _explain(key, theirs.get(key), mine.get(key))
             for key in sorted(keys)
             if mine.get(key) != theirs.get(key)
@@ -173,13 +181,12 @@ class Experiment:
         return found
 
 
-_CONTENT, _CORRECTIONS = " (content)", " (corrections)"
+_CONTENT, _FILES, _CORRECTIONS = " (content)", " (files)", " (corrections)"
 
 
 def _explain(key: str, stored: Any, asked: Any) -> str:
     if key.endswith(_CONTENT) and stored and asked:
-        what = "the file" if key.startswith("channel.path") else "the plug-in's file, or one that it imports,"
-        return f"{key}: {what} has changed since the stored trials ran"
+        return f"{key}: the file has changed since the stored trials ran"
     if key.endswith(_CORRECTIONS):
         return (
             f"{key}: the channels are now read differently ({', '.join(asked or stored)}). Trials from the "

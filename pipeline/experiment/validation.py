@@ -11,7 +11,7 @@ from pipeline.config.checks import Check, axis, choice, flag, mapping, number, o
 from pipeline.config.cluster import ClusterSettings, cluster_settings
 from pipeline.config.parameters import PARAMETERS
 from pipeline.errors import ConfigError
-from pipeline.experiment import algorithms, feasibility
+from pipeline.experiment import algorithms, feasibility, named_files
 from pipeline.experiment.channel import Channel, resolve
 from pipeline.experiment.grid import PARAMS, Grid
 from pipeline.experiment.job import Job
@@ -99,8 +99,9 @@ def validate(composed: Mapping[str, Any]) -> Config:
     if targets:
         with contextlib.suppress(ConfigError):  # That matters only on a cluster, which will say so.
             pickled = pickle_with_code(job, list(targets))
+        experiment = named_files.with_files(experiment, job, targets)
     if channel.targets and (corrections := rounding_corrections(job)):
-        source = {**channel.sources["channel._target_"], "corrections": corrections}
+        source = {**experiment.sources["channel._target_"], "corrections": corrections}
         experiment = replace(experiment, sources={**experiment.sources, "channel._target_": source})
     stem = re.sub(r"[^\w.-]+", "_", top["name"])[:MAX_NAME].lstrip(".")
     return Config(
