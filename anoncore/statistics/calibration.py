@@ -9,7 +9,9 @@ from anoncore.arrays import Booleans, Floats
 ROUNDING = 1e-14
 
 
-def disagrees(errors: Floats, first: Floats, second: Floats, trials: Floats, false_alarm: float) -> Booleans:
+def disagrees(
+    errors: Floats, first: Floats, second: Floats, trials: Floats, false_alarm: Floats | float
+) -> Booleans:
     """Whether so many errors are too many or too few for independent trials that err with probabilities x.
 
     first, second are Σ x and Σ x². Whatever the x are, if they are right then a cell is True with a
