@@ -32,7 +32,11 @@ class Reading(NamedTuple):
 
 
 def normal_limits(mean: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """A mean's 95 % limits, from its standard error. They are infinite where that is unknown."""
+    """A mean's 95 % limits, from its standard error. They are infinite where that is unknown.
+
+    >>> np.round(normal_limits(np.array(5.0), np.array(1.0)), 2)
+    array([3.04, 6.96])
+    """
     half = scipy.special.ndtri(1 - TAIL) * np.where(np.isnan(error), np.inf, error)
     return mean - half, mean + half
 
@@ -76,16 +80,26 @@ def read_off(curve: Curve, place: Reading) -> Reading:
     """A curve's value at a place, and the extremes of its limits between the place's limits.
 
     The two uncertainties thus add in full, which holds however they are correlated. If the place's interval
-    runs off an end, so does this one, in the direction in which the curve is heading.
+    runs off an end, so does this one, in the direction in which the curve is heading. Points may be NaN:
+    beside one nothing is read, and a limit that reaches one is open.
+
+    >>> line = np.array([0.0, 10, 20])
+    >>> read_off(Curve(line, line - 1, line + 1, log=False), Reading(1.0, 0.5, 1.5))
+    Reading(value=10.0, low=4.0, high=16.0)
     """
-    if math.isnan(place.low):
-        return place
+    known = ~np.isnan(curve.value)
+    beside = [] if math.isnan(place.value) else [math.floor(place.value), math.ceil(place.value)]
+    if math.isnan(place.low) or not known.any() or not known[beside].all():
+        return Reading(math.nan, math.nan, math.nan)
+    curve = curve._replace(
+        low=np.where(known, curve.low, 0 if curve.log else -np.inf), high=np.where(known, curve.high, np.inf)
+    )
     end = len(curve.value) - 1
     first, last = max(place.low, 0), min(place.high, end)
     places = [first, *range(math.ceil(first), math.floor(last) + 1), last]
     low = min(_between(curve.low, at, curve.log, np.min) for at in places)
     high = max(_between(curve.high, at, curve.log, np.max) for at in places)
-    rise = curve.value[-1] - curve.value[0]
+    rise = curve.value[known][-1] - curve.value[known][0]
     for limit, heading in ((place.low, -rise), (place.high, rise)):
         if math.isinf(limit):
             low, high = -math.inf if heading <= 0 else low, math.inf if heading >= 0 else high

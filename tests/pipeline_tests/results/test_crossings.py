@@ -81,6 +81,67 @@ def test_an_interval_that_runs_off_the_grid_is_open():
 
 
 @pytest.mark.parametrize(
+    ("along", "axis", "limits"),
+    [
+        ("epsilon", [1e-3, 1e-2], [0, INF]),
+        ("snr_db", [0, 10], [-INF, INF]),
+        ("noise_spread_db", [1, 2], [0, INF]),
+        ("evm", [0.01, 0.1], [0, 1]),
+        ("n_users", [4, 8], [2, INF]),
+        ("n_blocks", [2, 4], [1, INF]),
+        ("k_factor", [1, 3], [0, INF]),
+        ("rx_correlation", [0.2, 0.4], [0, 1]),
+        ("mine_backoff", [1, 2], [-INF, INF]),
+        ("k_factor", [-3, 3], [-3, INF]),  # a plug-in's option of the same name
+    ],
+)
+def test_a_limit_stays_within_what_the_axis_can_be(along, axis, limits):
+    results = curves(along, axis, der=[0.31, 0.29])
+    assert read(results, "der", 0.3, along=along)[1:] == limits
+    if min(axis) > 0:
+        assert read(results, "der", 0.3, along=along, log_along=True)[1] == max(limits[0], 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("ser", 1), ("der_expected", 0.75), ("leakage", 2), ("entropy", 2), ("sdr", INF)]
+)
+def test_a_limit_stays_within_what_the_variable_read_can_be(name, most):
+    results = curves("snr_db", [0, 10], der=[0.31, 0.29], **{name: [0.2, 0.1]}).assign_coords(n_users=4)
+    assert read(results, "der", 0.3, along="snr_db", read=name)[1:] == [0, most]
+
+
+def test_nothing_is_read_across_points_at_which_the_variable_read_is_nan():
+    ser, keys = [1e-1, 1e-2, 1e-3, 1e-4], {"along": "snr_db", "read": "der_expected"}
+    results = curves("snr_db", [0, 1, 2, 3], ser=ser, der_expected=[0.4, 0.3, NAN, 0.1])
+    assert read(results, "ser", 10**-1.5, **keys)[0] == pytest.approx(0.35)
+    assert read(results, "ser", 1.01e-2, **keys)[1:] == [0, 1]  # The interval reaches the gap.
+    for gaps in (results, results.assign(der_expected=results["der_expected"] * NAN)):
+        with pytest.warns(UserWarning, match="1 of 1 curves cross where der_expected is NaN"):
+            found = pipeline.crossing(gaps, "ser", 10**-2.5, **keys)
+        assert found["n_crossings"] == 1 and found[["value", "low", "high"]].to_array().isnull().all()
+
+
+def test_along_may_be_one_key_of_a_paired_dimension():
+    results = curves("n_rx_n_tx", ["16, 4", "8, 4", "12, 6"], der=[0.1, 0.5, 0.4]).assign_coords(
+        n_rx=("n_rx_n_tx", [16, 8, 12]), n_tx=("n_rx_n_tx", [4, 4, 6])
+    )
+    assert read(results, "der", 0.25, along="n_rx")[0] == pytest.approx(14)
+    with pytest.raises(pipeline.ConfigError, match="n_tx repeats a value"):
+        pipeline.crossing(results, "der", 0.25, along="n_tx")
+    with pytest.raises(pipeline.ConfigError, match=r"Here: \['n_rx', 'n_tx'\]"):
+        pipeline.crossing(results, "der", 0.25, along="n_rx_n_tx")
+
+
+def test_the_result_says_what_it_shows_and_whether_its_der_is_only_a_bound():
+    results = curves("snr_db", [0, 5, 10], der=[0.5, NAN, 0.1], ser=[0.1, NAN, 1e-3]).expand_dims(case=2)
+    results["bayes"] = (("case", "snr_db"), [[True, False, True], [True, True, False]])
+    found = pipeline.crossing(results, "ser", 1e-2, along="snr_db", read="der")
+    assert found["upper_bound"].values.tolist() == [False, True]
+    assert found["value"].attrs.items() >= {"shown": "der", "variable": "ser", "target": 1e-2}.items()
+    assert "upper_bound" not in pipeline.crossing(results, "ser", 1e-2, along="snr_db").coords
+
+
+@pytest.mark.parametrize(
     ("variable", "target", "along", "message"),
     [
         ("sre", 0.1, "snr_db", "Choose from: ser"),
@@ -138,3 +199,17 @@ def test_coverage_on_closed_forms(rng, shared, n_trials):
     ):
         assert ((found["low"] <= truth) & (truth <= found["high"])).mean() >= 0.93
         assert (found["high"] - found["low"]).median() < 12 * found["value"].std()
+
+
+def test_the_expected_der_gives_the_same_crossing_within_narrower_limits(store):
+    params = {"precoder": "zf", "noise_spread_db": 0, "detector": ["replay", "glrt"], "n_users": 4}
+    results = run(store, params=params | {"snr_db": [-30, -25, -20, -15, -10]}, trials=256)
+    counted, expected = (
+        pipeline.crossing(results, der, 0.25, along="snr_db") for der in ("der", "der_expected")
+    )
+    assert expected["value"].sel(detector="glrt").isnull() and counted["upper_bound"].sel(detector="glrt")
+    counted, expected = counted.sel(detector="replay"), expected.sel(detector="replay")
+    assert counted["low"] < expected["value"] < counted["high"] and not counted["upper_bound"]
+    assert expected["high"] - expected["low"] < 0.7 * (counted["high"] - counted["low"])
+    worst = pipeline.worst_case(results)
+    assert read(worst, "der_expected", 0.25, along="snr_db", read="der_expected")[0] == pytest.approx(0.25)
