@@ -1,5 +1,7 @@
 """95 % confidence intervals from additive counts."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 import scipy.special
 
@@ -47,6 +49,44 @@ def clustered_as_seen(
     return np.minimum(low, rate), np.maximum(high, rate)
 
 
+class WeightedMean(NamedTuple):
+    """The mean of the trials and an unseen one, under weights that are uniform on the simplex.
+
+    The sample is replaced by the two values that have its first three moments. That keeps the first three
+    moments of the weighted mean, and makes it a beta variable between those values.
+
+    >>> one = np.array(1.0)  # One trial of 1 and an unseen one of 0 give a uniform variable.
+    >>> mean = WeightedMean.of((one, one, one), trials=one, ceiling=one, unseen=0 * one)
+    >>> np.round([mean.quantile(0.3), mean.share_below(0.6)], 6).tolist()
+    [0.3, 0.6]
+    """
+
+    least: Floats
+    gap: Floats  # between the two values
+    n_upper: Floats  # how many trials each stands for
+    n_lower: Floats
+
+    @classmethod
+    def of(cls, sums: tuple[Floats, Floats, Floats], trials: Floats, ceiling: Floats, unseen: Floats) -> Self:
+        """From Σ x, Σ x², Σ x³, where 0 ≤ x ≤ ceiling."""
+        count = trials + 1
+        mean, square, cube = ((total + unseen**power) / count for power, total in enumerate(sums, 1))
+        variance, room = square - mean**2, ceiling - mean
+        # The values lie `above` and `below` the mean, with above · below = variance and above − below = lean.
+        lean = (cube - mean**3) / variance - 3 * mean
+        lean = np.clip(lean, variance / mean - mean, room - variance / room)  # Only rounding puts it outside.
+        gap = np.sqrt(lean**2 + 4 * variance)
+        below, above = (gap - lean) / 2, (gap + lean) / 2
+        return cls(mean - below, gap, count * below / gap, count * above / gap)
+
+    def quantile(self, level: float) -> Floats:
+        return np.asarray(self.least + self.gap * scipy.special.betaincinv(self.n_upper, self.n_lower, level))
+
+    def share_below(self, value: float) -> Floats:
+        place = np.clip((value - self.least) / self.gap, 0, 1)
+        return np.asarray(scipy.special.betainc(self.n_upper, self.n_lower, place))
+
+
 def bounded_mean(
     first: Floats, second: Floats, third: Floats, trials: Floats, ceiling: Floats
 ) -> tuple[Floats, Floats]:
@@ -61,14 +101,19 @@ def bounded_mean(
     array([0.4982, 0.5015])
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        sums = first, second, third
-        low = _weighted_quantile(sums, trials, ceiling, np.zeros(()), TAIL)
-        high = _weighted_quantile(sums, trials, ceiling, ceiling, 1 - TAIL)
-        return np.clip(low, 0, first / trials), np.maximum(np.minimum(high, ceiling), first / trials)
+        low = WeightedMean.of((first, second, third), trials, ceiling, np.zeros(())).quantile(TAIL)
+        high = WeightedMean.of((first, second, third), trials, ceiling, ceiling).quantile(1 - TAIL)
+        # They are NaN where all trials equal the unseen one, to rounding.
+        low, high, mean = np.fmax(low, 0), np.fmin(high, ceiling), first / trials
+    return np.minimum(low, mean), np.maximum(high, mean)
 
 
 def standard_error(first: Floats, second: Floats, trials: Floats) -> Floats:
-    """The standard error of a mean, from Σ x and Σ x². NaN for one trial."""
+    """The standard error of a mean, from Σ x and Σ x². NaN for one trial.
+
+    >>> float(standard_error(np.array(4.0), np.array(10.0), np.array(2.0)))  # of 1 and 3
+    1.0
+    """
     scatter = second - first**2 / trials
     scatter = np.where(scatter < 1e-11 * second, 0, scatter)  # Less than that is rounding error.
     return np.asarray(np.sqrt(scatter / (trials * np.where(trials > 1, trials - 1, np.nan))))
@@ -80,24 +125,3 @@ def _beta_quantile(first: Floats, second: Floats, trials: Floats, size: Floats, 
     variance = inflation * (standard_error(first, second, trials) / size) ** 2
     effective = np.minimum(rate * (1 - rate) / variance, trials * size)
     return np.asarray(scipy.special.betaincinv(rate * effective, (1 - rate) * effective, level))
-
-
-def _weighted_quantile(
-    sums: tuple[Floats, Floats, Floats], trials: Floats, ceiling: Floats, unseen: Floats, level: float
-) -> Floats:
-    """A quantile of the mean of the trials and one more, with weights that are uniform on the simplex.
-
-    The sample is replaced by the two values that have its first three moments. That keeps the first three
-    moments of the weighted mean, and makes it a beta variable between those values.
-    """
-    count = trials + 1
-    mean, square, cube = ((total + unseen**power) / count for power, total in enumerate(sums, 1))
-    variance, room = square - mean**2, ceiling - mean
-    # The two values lie `above` and `below` the mean, with above · below = variance and above − below = lean.
-    lean = (cube - mean**3) / variance - 3 * mean
-    lean = np.clip(lean, variance / mean - mean, room - variance / room)  # Only rounding puts it outside.
-    gap = np.sqrt(lean**2 + 4 * variance)
-    below, above = (gap - lean) / 2, (gap + lean) / 2
-    share = scipy.special.betaincinv(count * below / gap, count * above / gap, level)
-    found = mean - below + gap * share
-    return np.where(np.isnan(found), unseen, found)  # All trials equal the unseen one, to rounding.

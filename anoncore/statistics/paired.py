@@ -10,7 +10,7 @@ import scipy.optimize
 import scipy.special
 
 from anoncore.arrays import Floats
-from anoncore.statistics.intervals import TAIL
+from anoncore.statistics.intervals import TAIL, WeightedMean
 
 
 class Difference(NamedTuple):
@@ -56,6 +56,26 @@ def of_clustered(differences: Floats) -> Difference:
     burst = float((seen**3).sum() / (seen**2).sum())
     found = _student(differences, (len(seen) * burst + 1) / (len(seen) + 1))
     return found._replace(low=max(found.low, -1.0), high=min(found.high, 1.0))
+
+
+def of_probabilities(differences: Floats) -> Difference:
+    """For a trial's own probability of error, whose mean a few unseen trials may carry.
+
+    The limits are those of `intervals.bounded_mean` for a number from −1 to 1, and the test is their dual.
+
+    >>> np.round(of_probabilities(np.full(1000, 1e-9)), 4).tolist()
+    [0.0, -0.0037, 0.0037, 1.0]
+    """
+    minus_low, p_positive = _bounded_high(-differences)
+    high, p_negative = _bounded_high(differences)
+    return Difference(float(differences.mean()), -minus_low, high, min(1.0, 2 * p_negative, 2 * p_positive))
+
+
+def _bounded_high(differences: Floats) -> tuple[float, float]:
+    """The upper limit, and the one-sided p-value for a negative mean."""
+    x, trials, top = 1 - differences, np.array(float(len(differences))), np.array(2.0)
+    mean = WeightedMean.of((x.sum(), (x**2).sum(), (x**3).sum()), trials, top, unseen=np.zeros(()))
+    return 1 - float(mean.quantile(TAIL)), float(mean.share_below(1))
 
 
 def _student(differences: Floats, unseen: float) -> Difference:

@@ -57,3 +57,15 @@ def test_coverage_for_rare_clustered_errors(rng, snr_db, shared):
     rates = rng.binomial(size, scipy.special.erfc(np.sqrt(gain)) / 2) / size
     exact = (1 - np.sqrt(snr / (1 + snr))) / 2
     assert coverage(paired.of_clustered, rates[..., 0] - rates[..., 1], exact[0] - exact[1]) >= LEAST
+
+
+@pytest.mark.parametrize(("usual", "rare"), [(1e-9, -0.5), (0.01, -0.9), (-0.2, 0.9)])
+def test_a_difference_of_probabilities_is_covered_when_rare_trials_carry_it(usual, rare):
+    seen, share = np.arange(201), np.geomspace(1e-4, 0.9, 100)[:, None]
+    found = [paired.of_probabilities(np.repeat([usual, rare], [200 - k, k])) for k in seen]
+    _, low, high, p_value = np.transpose(found)
+    truth, chance = usual + share * (rare - usual), scipy.stats.binom.pmf(seen, 200, share)
+    assert (chance * (low > truth)).sum(1).max() <= 0.0251
+    assert (chance * (high < truth)).sum(1).max() <= 0.0251
+    np.testing.assert_array_equal(p_value < 0.05, (low > 0) | (high < 0))
+    assert (p_value < 0.05).any()
