@@ -36,7 +36,7 @@ def soft_decisions(outputs: Complexes, modulation: str, *, steady: bool) -> Floa
     array([ 16., -13.,   3., -18.,  11., -14.])
     """
     values, points, labels = _split(outputs, modulation)
-    values = _at_unit_power(values) if modulation in PSK else values.clip(-_FAR, _FAR)
+    values = _at_unit_size(values) if modulation in PSK else values.clip(-_FAR, _FAR)
     by_slot = modulation in PSK and not steady
     values = values.swapaxes(1, 2) if by_slot else values
     count, n_groups, *members = values.shape
@@ -67,11 +67,6 @@ def _split(outputs: Complexes, modulation: str) -> _Samples:
     return _Samples(np.stack([outputs.real, outputs.imag], -1), points[:side].imag, labels[:side])
 
 
-def _at_unit_power(values: Complexes | Floats) -> Complexes | Floats:
-    block, tiny = (1, 2, 3), np.finfo(float).tiny
-    sizes = np.abs(values)
-    largest = np.maximum(
-        sizes.max(block, keepdims=True), tiny
-    )  # Squares of the sizes themselves may overflow.
-    spread = np.sqrt(np.square(sizes / largest).mean(block, keepdims=True))
-    return np.asarray(values / np.maximum(largest * spread, tiny))
+def _at_unit_size(values: Complexes | Floats) -> Complexes | Floats:
+    size = np.abs(values).mean((1, 2, 3), keepdims=True)
+    return np.asarray(values / np.maximum(size, np.finfo(float).tiny))

@@ -28,33 +28,35 @@ from anoncore.kernels.lanes import (
 from anoncore.kernels.memory import read_entry, write_entry, zero_reals
 
 _LEAST_EXPONENT = -100.0  # Likelihoods further below a sample's largest count as this.
-_HALVINGS = 8
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(8, -1, -1))
+_HALVINGS = 7
+_TAYLOR = tuple(0.5 ** (_HALVINGS * power) / math.factorial(power) for power in range(6, -1, -1))
 
-_STEADY_ROUNDS = 12
+_PSK_ROUNDS, _QAM_ROUNDS = 8, 24  # Dense points say little about the noise, so their fit moves slowly.
 _LEAST_VARIANCE = 1e-12  # keeps a noiseless block finite
-_POOLING = (
-    6.0  # Sampling alone spreads the log-variances by 2 / (real parts in a stream); up to 3 times that pools.
-)
+# Sampling alone gives the logarithm of a variance from n real parts a variance of 2 / n. Thrice that pools.
+_POOLING = 6.0
 
-_VARYING_ROUNDS = 5
-# Amplitudes over the block's root mean square: from a silent slot to 3, and finest where errors are made.
+# These were chosen for calibration on P2 and ci at the paper's sizes; benchmarks/soft_decisions.py checks it.
+_VARYING_ROUNDS = 3
 _N_LEVELS = 12
+# Amplitudes over the block's mean modulus: from silence to 3, and finest where they are weak.
 _LEVELS = np.sinh(np.arange(_N_LEVELS) / 6)
-_FIRST_WEIGHTS = np.exp(-2 * (_LEVELS - 0.8) ** 2) / np.exp(-2 * (_LEVELS - 0.8) ** 2).sum()
-_FIRST_NOISE, _FIRST_EXCESS = 0.2, 0.35  # where the fit starts: the noise's share of the power, and π
-_PRIOR_SLOTS = 2.0  # The first weights count as this many slots, so that no level dies out.
-_DECAY = 0.6  # An overshoot of one more level is this much less likely.
-_LEAST_NOISE = 1e-3  # The levels resolve no less.
+_FIRST_PRIOR = np.exp(-2 * (_LEVELS - 0.8) ** 2) / np.exp(-2 * (_LEVELS - 0.8) ** 2).sum()
+_PRIOR_SLOTS = 2.0  # The first prior counts as this many slots, so that no level dies out.
+_OVERSHOOT = 0.35  # the chance that a sample is above its slot's level
+_DECAY = 0.7  # and then of each further level
+_FREE_GAIN_SHARE = 1 / 16  # so little that it matters only far above the noise
+_GAP_TO_VARIANCE = 3.5
+_MOST_FIRST_NOISE = 0.35  # about the noise at which a code of rate 1/2 begins to work
+_FINEST_VARIANCE = 1e-3  # The levels resolve no less.
 
 
 @step
 def _exp(x: Real) -> Real:
-    """e^x for x ≤ 0, to 12 digits above −25: the series at a fraction of x, squared back up."""
-    small, value = maximum(x, _LEAST_EXPONENT) * 0.5**_HALVINGS, splat(_TAYLOR[0])
-    value = ((value * small + _TAYLOR[1]) * small + _TAYLOR[2]) * small + _TAYLOR[3]
-    value = ((value * small + _TAYLOR[4]) * small + _TAYLOR[5]) * small + _TAYLOR[6]
-    value = (value * small + _TAYLOR[7]) * small + _TAYLOR[8]
+    """e^x for x ≤ 0, to 6 digits above −25: the series at a fraction of x, squared back up."""
+    x = maximum(x, _LEAST_EXPONENT)
+    value = ((_TAYLOR[0] * x + _TAYLOR[1]) * x + _TAYLOR[2]) * x + _TAYLOR[3]
+    value = ((value * x + _TAYLOR[4]) * x + _TAYLOR[5]) * x + _TAYLOR[6]
     for _ in range(_HALVINGS):
         value = value * value
     return value
@@ -120,11 +122,11 @@ def demap_steady(
     """Each group is a stream, with its own noise. Its gain is 1, or fitted for points of modulus 1."""
     count, n_streams, length = samples.shape
     gains, variances = zero_reals((n_streams,)), zero_reals((n_streams,))
-    weights = zero_reals((points.shape[0],))
+    weights, rounds = zero_reals((points.shape[0],)), _PSK_ROUNDS if fit_gain else _QAM_ROUNDS
     for first in range(0, count, WIDTH):
         for stream in range(n_streams):
             gains[stream], variances[stream] = splat(1.0), splat(_LEAST_VARIANCE)  # hard decisions at first
-        for turn in range(_STEADY_ROUNDS + 1):
+        for turn in range(rounds + 1):
             for stream in range(n_streams):
                 gain, sharpness = gains[stream], 0.5 / variances[stream]
                 mean_along, residual, power = splat(0.0), splat(0.0), splat(0.0)
@@ -136,13 +138,22 @@ def demap_steady(
                         residual + distance,
                         power + abs2(sample),
                     )
-                    if turn == _STEADY_ROUNDS:
+                    if turn == rounds:
                         _write_shares(weights, labels, shares, first, stream * length + i)
                 if fit_gain:
                     gains[stream] = mean_along / length
                     residual = power - mean_along * gains[stream]
                 variances[stream] = maximum(residual / (length * dimensions), _LEAST_VARIANCE)
             _pool(variances, length * dimensions)
+
+
+@step
+def _nearest(sample: Complex, points: NDArray[np.complex128]) -> Real:
+    """The largest Re(conj(s) z)."""
+    largest = splat(0.0)
+    for point in range(points.shape[0]):
+        largest = maximum(largest, inner(_point(points, point), sample))
+    return largest
 
 
 @step
@@ -154,37 +165,41 @@ def _weigh_levels(
     sums: LaneArray,
     residuals: LaneArray,
 ) -> None:
-    """Fill in the likelihood of each point at each level, and for each level its sums over the points:
-    plain, and times |z − level · s|²."""
-    nearest, best = splat(0.0), splat(0.0)
-    for point in range(points.shape[0]):
-        nearest = maximum(nearest, inner(_point(points, point), sample))
+    """Fill in the likelihood of each point at each level, and each level's sums over the points: plain, and
+    times (Re(conj(s) z) − level)². That leaves out the part across s, which overshoot disturbs."""
+    nearest, best = _nearest(sample, points), splat(0.0)
     for j in range(_N_LEVELS):
         best = maximum(best, (2 * nearest - _LEVELS[j]) * _LEVELS[j])
         sums[j], residuals[j] = splat(0.0), splat(0.0)
-    power = abs2(sample)
     for point in range(points.shape[0]):
-        twice = 2 * inner(_point(points, point), sample)
+        along = inner(_point(points, point), sample)
+        offset = (along * along - best) * sharpness
         for j in range(_N_LEVELS):
-            explained = (twice - _LEVELS[j]) * _LEVELS[j]
-            likelihoods[point, j] = likelihood = _exp((explained - best) * sharpness)
+            miss = (along - _LEVELS[j]) * (along - _LEVELS[j])
+            likelihoods[point, j] = likelihood = _exp(offset - miss * sharpness)
             sums[j] += likelihood
-            residuals[j] += likelihood * (power - explained)
+            residuals[j] += likelihood * miss
 
 
 @step
-def _weigh_slot(
-    sums: LaneArray, excess: Real, prior: LaneArray, mixed: LaneArray, posterior: LaneArray
-) -> None:
-    """Fill in each member's likelihood at each level of the slot, overshoot included, and their posterior."""
+def _allow_overshoot(likelihoods: LaneArray, given_slot: LaneArray) -> None:
+    """From the likelihood of each level for a sample itself, to that of each level for its slot."""
+    above = likelihoods[_N_LEVELS - 1]
+    for j in range(_N_LEVELS - 1, -1, -1):
+        own = likelihoods[j]
+        given_slot[j] = (1 - _OVERSHOOT) * own + _OVERSHOOT * above
+        above = (1 - _DECAY) * own + _DECAY * above
+
+
+@step
+def _weigh_slot(given_slot: LaneArray, prior: LaneArray, posterior: LaneArray) -> None:
+    """Fill in the posterior of a slot's level. It is rescaled after each member, lest it underflow."""
     for j in range(_N_LEVELS):
         posterior[j] = prior[j]
-    for member in range(sums.shape[0]):
-        above, total = sums[member, _N_LEVELS - 1], splat(0.0)
-        for j in range(_N_LEVELS - 1, -1, -1):
-            mixed[member, j] = (1 - excess) * sums[member, j] + excess * above
-            above = (1 - _DECAY) * sums[member, j] + _DECAY * above
-            posterior[j] *= mixed[member, j]
+    for member in range(given_slot.shape[0]):
+        total = splat(0.0)
+        for j in range(_N_LEVELS):
+            posterior[j] *= given_slot[member, j]
             total += posterior[j]
         scale = 1 / total
         for j in range(_N_LEVELS):
@@ -192,16 +207,39 @@ def _weigh_slot(
 
 
 @step
-def _weigh_points(
-    likelihoods: LaneArray, mixed: LaneArray, posterior: LaneArray, excess: Real, weights: LaneArray
-) -> None:
-    """Fill in the posterior of one member's point."""
+def _weigh_points(likelihoods: LaneArray, others: LaneArray, weights: LaneArray) -> None:
+    """Fill in the posterior of a member's point, given what the `others` say of the slot's level."""
     for point in range(likelihoods.shape[0]):
-        above, total = likelihoods[point, _N_LEVELS - 1], splat(0.0)
-        for j in range(_N_LEVELS - 1, -1, -1):
-            total += posterior[j] * (((1 - excess) * likelihoods[point, j] + excess * above) / mixed[j])
-            above = (1 - _DECAY) * likelihoods[point, j] + _DECAY * above
+        _allow_overshoot(likelihoods[point], likelihoods[point])
+        total = splat(0.0)
+        for j in range(_N_LEVELS):
+            total += others[j] * likelihoods[point, j]
         weights[point] = total
+
+
+@step
+def _credit_free_gain(
+    sample: Complex, variance: Real, points: NDArray[np.complex128], weights: LaneArray
+) -> None:
+    """Weigh in each point's likelihood at the gain that suits it best. By the levels alone, a slot below the
+    lowest would count as silent however little noise there is, and the code would have an error floor."""
+    nearest, sharpness = _nearest(sample, points), _FREE_GAIN_SHARE * 0.5 / variance
+    for point in range(points.shape[0]):
+        along = maximum(inner(_point(points, point), sample), 0.0)
+        weights[point] *= _exp(minimum(along - nearest, 0.0) * (along + nearest) * sharpness)
+
+
+@step
+def _first_variance(samples: NDArray[np.complex128], first: int) -> Real:
+    """From the gap between each slot's two smallest moduli, which only noise parts if neither overshoots."""
+    n_slots, size, root = samples.shape[1], samples.shape[2], splat(0.0)
+    for slot in range(n_slots):
+        least, second = splat(np.inf), splat(np.inf)
+        for i in range(size):
+            modulus = sqrt(abs2(read_entry(samples, first, slot, i)))
+            least, second = minimum(least, modulus), minimum(second, maximum(least, modulus))
+        root += sqrt(second - least) / n_slots  # Roots give little say to the slots where one does.
+    return root * root * root * root * (_GAP_TO_VARIANCE * math.sqrt(size))
 
 
 @kernel
@@ -213,39 +251,40 @@ def demap_varying(
     shares: NDArray[np.complex128],
 ) -> None:
     """Each group is a slot, with its own gain, which a member may overshoot. Points have modulus 1, and a
-    block's samples a mean power of 1."""
+    block's samples a mean modulus of 1."""
     count, n_slots, size = samples.shape
     likelihoods, weights = zero_reals((size, points.shape[0], _N_LEVELS)), zero_reals((points.shape[0],))
-    table = zero_reals((3, size, _N_LEVELS))
-    sums, residuals, mixed = table[0], table[1], table[2]
-    levels = zero_reals((3, _N_LEVELS))
-    prior, posterior, slots_at = levels[0], levels[1], levels[2]
+    by_member, by_level = zero_reals((3, size, _N_LEVELS)), zero_reals((4, _N_LEVELS))
+    sums, residuals, given_slot = by_member[0], by_member[1], by_member[2]
+    prior, posterior, others, slots_at = by_level[0], by_level[1], by_level[2], by_level[3]
     for first in range(0, count, WIDTH):
-        noise, excess = splat(_FIRST_NOISE), splat(_FIRST_EXCESS)
+        variance = minimum(_first_variance(samples, first), _MOST_FIRST_NOISE / dimensions)
+        from_gaps = maximum(variance, _LEAST_VARIANCE)
         for j in range(_N_LEVELS):
-            prior[j] = splat(_FIRST_WEIGHTS[j])
+            prior[j] = splat(_FIRST_PRIOR[j])
         for turn in range(_VARYING_ROUNDS + 1):
-            sharpness, on_level, residual = 0.5 * dimensions / noise, splat(0.0), splat(0.0)
+            variance, on_level, residual = maximum(variance, _FINEST_VARIANCE), splat(0.0), splat(0.0)
+            sharpness = 0.5 / variance
             for j in range(_N_LEVELS):
-                slots_at[j] = splat(_PRIOR_SLOTS * _FIRST_WEIGHTS[j])
+                slots_at[j] = splat(_PRIOR_SLOTS * _FIRST_PRIOR[j])
             for slot in range(n_slots):
                 for i in range(size):
                     sample = read_entry(samples, first, slot, i)
                     _weigh_levels(sample, sharpness, points, likelihoods[i], sums[i], residuals[i])
-                _weigh_slot(sums, excess, prior, mixed, posterior)
+                    _allow_overshoot(sums[i], given_slot[i])
+                _weigh_slot(given_slot, prior, posterior)
                 for i in range(size):
-                    if turn == _VARYING_ROUNDS:
-                        _weigh_points(likelihoods[i], mixed[i], posterior, excess, weights)
-                        _write_shares(weights, labels, shares, first, slot * size + i)
                     for j in range(_N_LEVELS):
-                        share = posterior[j] / mixed[i, j]
-                        on_level, residual = on_level + share * sums[i, j], residual + share * residuals[i, j]
+                        others[j] = posterior[j] / given_slot[i, j]
+                        on_level += others[j] * sums[i, j]
+                        residual += others[j] * residuals[i, j]
+                    if turn == _VARYING_ROUNDS:
+                        _weigh_points(likelihoods[i], others, weights)
+                        _credit_free_gain(read_entry(samples, first, slot, i), from_gaps, points, weights)
+                        _write_shares(weights, labels, shares, first, slot * size + i)
                 for j in range(_N_LEVELS):
                     slots_at[j] += posterior[j]
-            fitted = maximum(residual / on_level, _LEAST_NOISE)
-            noise = maximum(
-                fitted * sqrt(fitted / noise), _LEAST_NOISE
-            )  # half a step further, to save rounds
-            excess = minimum(maximum(1 - (1 - excess) * on_level / (n_slots * size), 0.01), 0.99)
+            fitted = residual / on_level
+            variance = fitted * fitted / variance  # twice the step, which halves the rounds
             for j in range(_N_LEVELS):
                 prior[j] = slots_at[j] / (n_slots + _PRIOR_SLOTS)
