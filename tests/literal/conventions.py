@@ -101,6 +101,8 @@ def nearest(s, outputs):
 def best(values):
     """The indices of the largest value and of those that equal it."""
     values = np.asarray(values)
+    if not np.isfinite(values.max()):
+        raise TooClose("no candidate is possible")
     shortfall = (values.max() - values) / max(1, abs(values.max()))
     if np.any((shortfall > EQUAL) & (shortfall < DISTINCT)):
         raise TooClose("two candidates nearly tie")

@@ -1,4 +1,4 @@
-"""docs/model.md, "The combiner" and "The precoder". Each takes the settings and a `View`, and gives a `Design`."""
+"""docs/model.md, "The combiner" and "The precoder". A precoder maps a `View` to a `Design`."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace

@@ -59,11 +59,11 @@ def _find_the_group(s, block):
             beams, gain = group_beams(s, block.scene.at_rx[members])
         else:
             beams, gain = soft_beams(s, block.scene.at_rx[members], block.scene.has[members])
-        if not gain:
-            raise TooClose("a group without beams has no nearest symbols")
         scale = plan_mask(s, block.scene.at_rx, block.variances, members, adjoint(beams)).scale
         candidates.append(Listening(adjoint(beams), gain * scale))
     first, *tied = (candidates[i] for i in best([-_misfit(s, block.received, each) for each in candidates]))
+    if not first.gain:
+        raise TooClose("a group without beams has no nearest symbols")
     if not all(np.allclose(each.combiner, first.combiner) for each in tied):
         raise TooClose("two groups fit equally well")
     return first
@@ -71,6 +71,8 @@ def _find_the_group(s, block):
 
 def _misfit(s, y, how):
     z = how.combiner @ y
+    if not how.gain:
+        return energy(y) if s.precoder == "group" and not s.cover else np.inf
     expected = how.gain * constellation(s)[nearest(s, z / how.gain)]
     if s.precoder == "group" and not s.cover:
         return energy(y - adjoint(how.combiner) @ expected)
@@ -84,10 +86,11 @@ def margins(s, block):
     if s.modulation in PSK:
         return designs.psk_margins(s, outputs, block.symbols)
     gain = piloted_gains(s, block)
+    turned = outputs * np.exp(-1j * np.angle(gain))
     axis = np.unique(constellation(s).real.round(14))
     boundaries, half_step = (axis[1:] + axis[:-1]) / 2, (axis[1] - axis[0]) / 2
     distances = [
-        np.sign(part(block.symbols) - boundary) * (part(outputs / gain) - boundary) * np.abs(gain)
+        np.sign(part(block.symbols) - boundary) * (part(turned) - boundary * np.abs(gain))
         for part in (np.real, np.imag)
         for boundary in boundaries
     ]

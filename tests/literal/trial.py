@@ -28,7 +28,7 @@ def send(s, seed, trial):
 def of_the_link(s, block):
     estimates, truth = receiver.estimates(s, block), block.truth
     decided = nearest(s, estimates)
-    wrong_bits = 0 if s.code == "none" else np.sum(coding.decode(s, estimates) != block.message)
+    wrong_bits = 0 if s.code == "none" else np.sum(_message(s, block, estimates) != block.message)
     return {
         "symbol_errors": np.sum(decided != block.indices),
         "bit_errors": np.sum(labels(s)[decided] != labels(s)[block.indices]),
@@ -44,6 +44,10 @@ def of_the_link(s, block):
         - np.mean([_mean_glrt(s, block, alias) for alias in block.members[1:]]),
         **{f"metrics.{name}": metric(_sent(block))[0] for name, metric in s.metrics.items()},
     }
+
+
+def _message(s, block, estimates):
+    return coding.decode(s, estimates, has_weights=block.truth.design.weights is not None)
 
 
 def _lemma(s, block, alias):
@@ -92,7 +96,7 @@ def of_the_detector(s, blocks):
 def _symbols_held(s, block):
     if s.symbol_knowledge == "decoded":
         estimates = receiver.estimates(s, block)
-        held = nearest(s, estimates) if s.code == "none" else coding.encode(s, coding.decode(s, estimates))
+        held = nearest(s, estimates) if s.code == "none" else coding.encode(s, _message(s, block, estimates))
         return constellation(s)[held]
     return {"true": block.symbols}[s.symbol_knowledge]
 

@@ -23,7 +23,7 @@ NUMBERS = {
     "n_rx": [1, 2, 3, 4, 4, 5, 6],
     "n_tx": [1, 2, 3, 4, 4, 5],
     "n_streams": [1, 2, 2, 3],
-    "block_length": [1, 2, 3, 5, 9],
+    "block_length": [1, 2, 3, 5, 9, 12],
     "n_aliases": [1, 1, 1, 2, 3],
     "csi_error_tx": [0, 0, 0, 1e-3, 0.1],
     "csi_error_rx": [0, 0, 0, 1e-3, 0.1],

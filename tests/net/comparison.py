@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-from dataclasses import dataclass, field
 
 import numpy as np
 from literal import trial as literal
@@ -11,7 +10,7 @@ from literal.conventions import TooClose
 from net.cases import Settings
 from pipeline.experiment.validation import validate
 
-TRIAL = 1
+TRIAL = 1  # in the middle of a batch of three, where a wrong index shows
 RELATIVE, ABSOLUTE = 1e-6, 1e-7
 
 
@@ -22,7 +21,7 @@ def simulated(config, trials):
     return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
-def modelled(config, trial, read=None):
+def modelled(config, read=None):
     """Each cell's place in those arrays, its settings, and its outcomes or None if rounding decides them."""
     params, receivers = config["params"], validate(config).job.grid.receivers()
     for (i, snr), (j, spread) in itertools.product(
@@ -31,7 +30,7 @@ def modelled(config, trial, read=None):
         noise, blocks = {"snr_db": snr, "noise_spread_db": spread}, None
         with contextlib.suppress(TooClose):
             s = Settings(config, noise | {"n_blocks": max(params["n_blocks"])}, read)
-            sent = literal.send(s, config["seed"], trial)
+            sent = literal.send(s, config["seed"], TRIAL)
             sent[0].audit(s)
             blocks, link = sent, literal.of_the_link(s, sent[0])
         for k, receiver in enumerate(receivers):
@@ -41,27 +40,26 @@ def modelled(config, trial, read=None):
             yield (i, j, k), noise | receiver, outcomes
 
 
-@dataclass
-class Comparison:
-    compared: int = 0  # cells
-    too_close: int = 0  # those left out
-    read: set = field(default_factory=set)  # the settings that the literal model used
-    disagreements: list = field(default_factory=list)
-
-
-def compare(config):
-    """Every outcome in every cell of one trial. It is mid-batch, where a wrong index shows."""
-    found, result = simulated(config, range(TRIAL + 2)), Comparison()
-    for place, cell, expected in modelled(config, TRIAL, result.read):
-        if expected is None:
-            result.too_close += 1
-            continue
-        result.compared += 1
-        for name, values in found.items():
+def disagreements(config, cells):
+    """Where the project's outcomes are not those in `modelled`'s cells."""
+    found, wrong = simulated(config, range(TRIAL + 2)), []
+    for place, cell, expected in cells:
+        for name, values in found.items() if expected else ():
             assert name in expected, f"the outcome {name} is new: state it in tests/literal/trial.py"
             if not _agrees(value := values[TRIAL, *place], expected[name]):
-                result.disagreements.append(f"at {cell}: {name} is {value}, not {expected[name]}")
-    return result
+                wrong.append(f"at {cell}: {name} is {value}, not {expected[name]}")
+    return wrong
+
+
+def assert_axes_suffice(config):
+    """A variable omits the axes that its outcome is declared not to depend on. That must be true."""
+    experiment, found = validate(config).experiment, simulated(config, range(TRIAL + 2))
+    for outcome in experiment.outcomes:
+        kept, values = experiment.inner_axes(outcome.depends), found[outcome.summed]
+        for axis, name in enumerate(("snr_db", "noise_spread_db", "detector"), start=1):
+            if name not in kept:
+                first = np.broadcast_to(values.take([0], axis), values.shape)
+                np.testing.assert_allclose(values, first, 1e-9, 1e-9, err_msg=f"{outcome.name} lacks {name}")
 
 
 def _agrees(value, expected):

@@ -15,8 +15,9 @@ MAX_TOO_CLOSE = 0.15  # the share of cells that may be left out because rounding
 @pytest.mark.parametrize("case", cases.numbers(QUICK))
 def test_every_outcome_is_the_literal_models(case):
     config = cases.draw(case)
-    found = comparison.compare(config).disagreements
+    found = comparison.disagreements(config, comparison.modelled(config))
     assert not found, "\n".join([f"NET_CASES={case}: {cases.describe(config)}", *found[:10]])
+    comparison.assert_axes_suffice(config)
 
 
 def test_the_quick_cases_try_every_value_of_every_parameter():
@@ -31,23 +32,10 @@ def test_the_quick_cases_try_every_value_of_every_parameter():
 
 
 def test_the_literal_model_reads_every_parameter_and_decides_most_cells():
-    results = [comparison.compare(cases.draw(case)) for case in range(len(cases.values_of("precoder")))]
-    assert set().union(*(result.read for result in results)) >= PARAMETERS.keys()
-    assert sum(r.too_close for r in results) < MAX_TOO_CLOSE * sum(r.compared for r in results)
-
-
-@pytest.mark.parametrize("case", cases.numbers(QUICK))
-def test_no_outcome_varies_along_an_axis_that_its_variable_lacks(case):
-    config = cases.draw(case, snr_db=[0, 8], noise_spread_db=[6, 0.5])
-    experiment, found = validate(config).experiment, comparison.simulated(config, range(4))
-    for outcome in experiment.outcomes:
-        kept, values = experiment.inner_axes(outcome.depends), found[outcome.summed]
-        for axis, name in enumerate(("snr_db", "noise_spread_db", "detector"), start=1):
-            if name not in kept and outcome.summed not in ("solves", "fallbacks"):
-                first = np.broadcast_to(values.take([0], axis), values.shape)
-                np.testing.assert_allclose(
-                    values, first, rtol=1e-9, atol=1e-9, err_msg=f"{outcome.name}, {name}"
-                )
+    read, configs = set(), [cases.draw(case) for case in range(len(cases.values_of("precoder")))]
+    left_out = [outcomes is None for config in configs for *_, outcomes in comparison.modelled(config, read)]
+    assert read >= PARAMETERS.keys()
+    assert np.mean(left_out) < MAX_TOO_CLOSE
 
 
 @pytest.mark.parametrize("case", cases.numbers(QUICK // 5))
