@@ -8,6 +8,12 @@ trials: 10000              # for each design point; the cap if a stop target is 
 seed: 0
 solver: fast               # fast, or cvxpy for the literal reference
 chunk_size: null           # trials in a task; null aims at half a second
+paired: []                 # groups of swept keys that step together, such as [[n_rx,n_tx]]
+impossible: refuse         # refuse, or skip the design points that cannot run
+
+shard:                     # optional: run one share of the trials; merge joins the stores
+  index: 0                 # from 0
+  count: 1
 
 stop:                      # optional: end a design point once its rates are precise enough
   errors: null             # ... this many errors were seen

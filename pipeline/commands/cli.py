@@ -28,6 +28,7 @@ _COMMANDS = {
     "show": ("STORE", "a store's settings, its command and its table"),
     "resume": ("STORE [key=value ...]", "continue or grow a store from its own config"),
     "export": ("STORE FILE", "write the results as .mat, .nc or .csv"),
+    "merge": ("OUT IN [IN ...]", "join shards, or runs with different seeds"),
 }
 
 
@@ -77,6 +78,8 @@ def _on_stores(command: str, options: argparse.Namespace) -> None:
         stores.list_stores(options.folder)
     elif command == "show":
         stores.show(options.store)
+    elif command == "merge":
+        stores.merge(options.output, options.parts, figures=not options.no_figures, csv=not options.no_csv)
     elif command == "export":
         stores.export(options.store, options.file)
     else:
@@ -102,6 +105,14 @@ def _store_parser(program: str, command: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(f"{program} {command}", description=_COMMANDS[command][1])
     if command == "list":
         parser.add_argument("folder", nargs="?", metavar="FOLDER", help="by default, here and in runs/")
+        return parser
+    if command == "merge":
+        parser.add_argument("output", metavar="OUT", help="the new store")
+        parser.add_argument(
+            "parts", nargs="+", metavar="IN", help="stores, or patterns such as runs/a-*.zarr"
+        )
+        parser.add_argument("--no-figures", action="store_true", help="leave them out of the report")
+        parser.add_argument("--no-csv", action="store_true", help="leave it out of the report")
         return parser
     parser.add_argument("store", metavar="STORE")
     if command == "export":

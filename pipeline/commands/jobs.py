@@ -77,10 +77,10 @@ def _run_one(config: "Config", composed: dict[str, Any]) -> None:
     if config.dry_run:
         print(dry_run.describe(config))
     else:
-        api.run_and_report(config, show=_print_ending)
+        api.run_and_report(config, show=print_ending)
 
 
-def _print_ending(results: "xr.Dataset", report: str) -> None:
+def print_ending(results: "xr.Dataset", report: str) -> None:
     from pipeline.results.table import print_summary
 
     print_summary(results)

@@ -45,6 +45,8 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
 
         schedule, start = plan(config, folder)
         writer.started = start.started
+        if shard := config.experiment.shard:
+            say(f"Running {shard}: trials {shard.trials.start:,} to {shard.trials[-1]:,}.")
         done, wanted = schedule.progress
         if done:
             say(f"Resuming with {counted(done, wanted, schedule.n_points)}.")

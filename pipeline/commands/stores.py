@@ -1,19 +1,20 @@
-"""The commands for existing stores: list, show, resume and export."""
+"""The commands for existing stores: list, show, resume, export and merge."""
 
+import glob
 import json
 import os
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path, PurePosixPath
 
-from pipeline.config import shell
+from pipeline.config import literals, shell
 from pipeline.config.parameters import defaults
 from pipeline.errors import ConfigError, StoreError
 from pipeline.experiment.record import Experiment
 from pipeline.results.columns import wrapped
 from pipeline.results.command import command_line, model_arguments
 from pipeline.results.export import encoder_for
-from pipeline.results.reading import load, read
+from pipeline.results.reading import load, read, write_merged
 from pipeline.results.table import print_summary
 from pipeline.store import layout
 from pipeline.store.files import Folder
@@ -96,6 +97,17 @@ def export(location: str, file: str) -> None:
     print(f"Exported: {file}")
 
 
+def merge(output: str, parts: Sequence[str], *, figures: bool, csv: bool) -> None:
+    """Join stores, and end as a run does. Patterns are expanded here, since Windows' shells do not."""
+    from pipeline.commands.jobs import print_ending
+    from pipeline.commands.report import report_on
+
+    found = ([part] if os.path.exists(part) else sorted(glob.glob(part)) or [part] for part in parts)
+    write_merged([store for stores in found for store in stores], output)
+    _, results = read(output, quiet=True)
+    print_ending(results, report_on(results, figures=figures, csv=csv))
+
+
 def _candidates(location: str) -> Iterator[str]:
     """The folders at and below a location that may be stores."""
     folder = Folder(location)
@@ -141,6 +153,7 @@ def _summary(experiment: Experiment) -> str:
         elif value != usual[name]:
             changed.append(f"{name}={value}")
     others = [word for word in model_arguments(config) if not word.startswith("params.")]
-    rest = [f"trials={experiment.trials}", f"seed={experiment.seed}"]
+    keys = {key: config[key] for key in ("trials", "seed", "paired", "impossible", "shard") if key in config}
+    rest = [word for key, value in keys.items() for word in literals.overrides(key, value)]
     rest += [f"solver={experiment.solver}"] * (experiment.solver != "fast")
     return f"{experiment.name or 'experiment'}: {' '.join([*changed, *others, *rest])}"

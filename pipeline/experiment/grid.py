@@ -2,21 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.arrays import Booleans
+from anoncore.arrays import Booleans, Integers
 from pipeline.config.parameters import PARAMETERS, Stage, names_at
 from pipeline.config.parameters import Value as Value
+from pipeline.errors import ConfigError
 from pipeline.experiment.regions import describe_region
 
 PARAMS = tuple(PARAMETERS)
 SWEEP = "_sweep_"
+Steps: TypeAlias = dict[str, list[int]]  # for each key of a group, the place of its value at each step
 
 
 class Option(NamedTuple):
@@ -42,6 +44,24 @@ class Variant(NamedTuple):
     options: tuple[tuple[str, Value], ...] = ()
 
 
+class Group(NamedTuple):
+    """Axes that step together. They are one dimension of the results."""
+
+    names: tuple[str, ...]
+    rows: tuple[tuple[Value, ...], ...]  # their values at each step
+
+    @property
+    def dim(self) -> str:
+        return "_".join(self.names)
+
+    @property
+    def labels(self) -> list[str]:
+        return [", ".join(map(str, row)) for row in self.rows]
+
+    def column(self, name: str) -> list[Value]:
+        return [row[self.names.index(name)] for row in self.rows]
+
+
 class Shape(NamedTuple):
     points: int
     snrs: int
@@ -55,20 +75,32 @@ class Grid:
 
     A *design point* fixes the axes before the SNR; the others need no new design. A *cell* fixes all.
     A *receiver* fixes the axes after the spread: linked blocks, detector and detectors' options.
+
+    The layout is always the whole product. Of that, only the `points` are run and only the `shown` cells
+    have results: those that lie on a step of every group, and are not skipped.
     """
 
     axes: Mapping[str, tuple[Value, ...]]
     dims: tuple[str, ...]  # the axes given as lists
     channel_axes: tuple[str, ...] = ()
     options: Mapping[str, Option] = field(default_factory=dict)  # by coordinate
+    groups: tuple[Group, ...] = ()
+    skipped: Mapping[int, str] = field(default_factory=dict)  # impossible design points, and why
 
     @classmethod
-    def of(cls, channel: Mapping[str, Any], params: Mapping[str, Any], options: Mapping[Option, Any]) -> Self:
+    def of(
+        cls,
+        channel: Mapping[str, Any],
+        params: Mapping[str, Any],
+        options: Mapping[Option, Any],
+        paired: Sequence[Steps] = (),
+    ) -> Self:
         """From checked values and lists of values. A parameter that is not given has its default.
 
-        A channel plug-in's argument may be older than our parameter of the same name, and then keeps it.
+        A plug-in's coordinate may be older than our parameter of the same name, and then keeps it.
         """
-        ours = {name: params.get(name, p.default) for name, p in PARAMETERS.items() if name not in channel}
+        theirs = {*channel, *(option.coordinate for option in options)}
+        ours = {name: params.get(name, p.default) for name, p in PARAMETERS.items() if name not in theirs}
         typed = dict(channel)
         for of_detectors, stages in (
             (False, (Stage.SYSTEM, Stage.SCHEME)),
@@ -80,11 +112,18 @@ class Grid:
                 for o in sorted(options)
                 if (o.section == "detectors") == of_detectors
             }
+        dims = tuple(name for name, value in typed.items() if isinstance(value, list))
+        for name in {name for steps in paired for name in steps} - set(dims):
+            raise ConfigError(f"paired names {name}, which is not a dimension of this experiment.")
+        columns = [
+            {name: [typed[name][i] for i in places] for name, places in steps.items()} for steps in paired
+        ]
         return cls(
             {name: tuple(value) if isinstance(value, list) else (value,) for name, value in typed.items()},
-            tuple(name for name, value in typed.items() if isinstance(value, list)),
+            dims,
             tuple(channel),
             {option.coordinate: option for option in sorted(options)},
+            tuple(Group(tuple(each), tuple(zip(*each.values(), strict=True))) for each in columns),
         )
 
     @cached_property
@@ -112,7 +151,7 @@ class Grid:
         return math.prod(len(self.axes[name]) for name in self.design_axes if name not in system)
 
     def is_parameter(self, name: str) -> bool:
-        return name in PARAMETERS and name not in self.channel_axes
+        return name in PARAMETERS and name not in self.channel_axes and name not in self.options
 
     def values(self, parameter: str) -> tuple[Value, ...]:
         return self.axes[parameter] if self.is_parameter(parameter) else (PARAMETERS[parameter].default,)
@@ -128,6 +167,11 @@ class Grid:
     def places(self, cell: Mapping[str, Any]) -> tuple[int, ...]:
         """A cell's index into `sizes`."""
         return tuple(axis.index(cell[name]) for name, axis in self.axes.items())
+
+    def index(self, cell: Mapping[str, Any]) -> int:
+        """Of a cell's design point."""
+        outer = len(self.design_axes)
+        return int(np.ravel_multi_index(self.places(cell)[:outer], self.sizes[:outer]))
 
     def receivers(self) -> list[dict[str, Any]]:
         """The values at each receiver."""
@@ -156,7 +200,50 @@ class Grid:
     @cached_property
     def shown(self) -> Booleans:
         """The cells that have results, in the layout of `shape`."""
-        return np.ones(self.shape, bool)
+        shown = np.ones(self.sizes, bool)
+        for group in self.groups:
+            on_step = np.zeros(
+                [len(axis) if name in group.names else 1 for name, axis in self.axes.items()], bool
+            )
+            on_step[tuple(self._steps(group, name) if name in group.names else 0 for name in self.axes)] = (
+                True
+            )
+            shown &= on_step
+        by_cell = shown.reshape(self.shape)
+        by_cell[list(self.skipped)] = False
+        return by_cell
+
+    @cached_property
+    def active(self) -> Booleans:
+        """For each design point, whether it is run."""
+        return np.asarray(self.shown.any(axis=(1, 2, 3)))
+
+    @cached_property
+    def points(self) -> list[int]:
+        """The design points that are run."""
+        return list(np.flatnonzero(self.active).tolist())
+
+    def group_of(self, name: str) -> Group | None:
+        return next((group for group in self.groups if name in group.names), None)
+
+    def arrange(self, values: NDArray[Any], names: Sequence[str]) -> tuple[list[str], NDArray[Any]]:
+        """The dimensions that these axes give the results, and values over their product along those."""
+        values = values.reshape([len(self.axes[name]) for name in names])
+        groups = {name: self.group_of(name) for name in self.dims}
+        dim_of = {name: group.dim if group else name for name, group in groups.items()}
+        dims = [dim for dim in dict.fromkeys(dim_of.values()) if dim in map(dim_of.get, names)]
+        if dims == list(names):
+            return dims, values
+
+        def index(name: str) -> Integers:
+            group = groups[name]
+            places = self._steps(group, name) if group else range(len(self.axes[name]))
+            return np.reshape(places, [-1 if dim == dim_of[name] else 1 for dim in dims])
+
+        return dims, values[tuple(map(index, names))]
+
+    def _steps(self, group: Group, name: str) -> list[int]:
+        return [self.axes[name].index(value) for value in group.column(name)]
 
     def variant(self, parameter: str, cell: Mapping[str, Any]) -> Variant:
         """What a parameter that names a precoder, a detector or the like names at a cell."""
@@ -168,6 +255,8 @@ class Grid:
         return Variant(name, tuple((option.name, cell[option.coordinate]) for option in own))
 
     def as_typed(self, name: str) -> Value | list[Value]:
+        if group := self.group_of(name):
+            return group.column(name)
         return list(self.axes[name]) if name in self.dims else self.axes[name][0]
 
     def key(self, name: str) -> str:
@@ -178,8 +267,24 @@ class Grid:
 
     def describe_cells(self, cells: Booleans) -> str:
         """Some cells, given in the layout of `shape`, in a few words."""
-        axes = {name: self.axes[name] for name in self.dims}
-        return describe_region(cells.reshape([len(values) for values in axes.values()]), axes)
+        dims, arranged = self.arrange(cells, self.dims)
+        labels = {**self.axes, **{group.dim: group.labels for group in self.groups}}
+        return describe_region(arranged, {dim: labels[dim] for dim in dims})
+
+    def obstacles(self) -> dict[str, list[int]]:
+        """The skipped design points, by their reason."""
+        points: dict[str, list[int]] = {}
+        for point, reason in self.skipped.items():
+            points.setdefault(reason, []).append(point)
+        return points
+
+    def skip_notices(self) -> list[str]:
+        notices = []
+        for reason, points in self.obstacles().items():
+            cells = np.zeros(self.shape, bool)
+            cells[points] = True
+            notices.append(f"Skipping {self.describe_cells(cells)}: {reason}")
+        return notices
 
     def describe(self, index: int) -> str:
         """A design point in a few words."""

@@ -15,9 +15,10 @@ from anoncore.precoding.interface import Traits, traits_of
 from anoncore.precoding.precoders import PRECODERS
 from pipeline.config.parameters import PARAMETERS
 from pipeline.config.parameters import PLUGIN_SECTIONS as PLUGIN_SECTIONS
-from pipeline.experiment import dependence
+from pipeline.experiment import dependence, pairing
 from pipeline.experiment.grid import SWEEP, Grid, Option
 from pipeline.experiment.outcomes import CHECKS, OUTCOMES, Depends, Outcome, metric_outcome
+from pipeline.experiment.shard import Shard
 from pipeline.experiment.tally import Tally
 from pipeline.experiment.user_code import changes
 
@@ -41,8 +42,10 @@ class Experiment:
     grid: Grid
     seed: int
     solver: str
-    trials: int
+    trials: int  # of a shard, its own
+    shard: Shard | None = None
     stop: StopRule
+    impossible: str = "refuse"
     channel: Mapping[str, Any]  # its keys that are not axes
     plugins: Mapping[str, Specs]  # by section and name: those in use, without their swept options
     sources: Specs  # by config key, facts about the file or code it names
@@ -97,6 +100,16 @@ class Experiment:
             plugins[option.section][option.plugin].setdefault(SWEEP, {})[option.name] = grid.as_typed(
                 coordinate
             )
+        unusual: dict[str, Any] = (
+            {"paired": [list(group.names) for group in grid.groups]} if grid.groups else {}
+        )
+        if self.impossible != "refuse":
+            unusual["impossible"] = self.impossible
+        if self.shard:
+            unusual |= {
+                "trials": self.shard.total,
+                "shard": {"index": self.shard.number, "count": self.shard.among},
+            }
         return {
             "params": {name: grid.as_typed(name) for name in grid.axes if grid.is_parameter(name)},
             "channel": {**self.channel, **{name: grid.as_typed(name) for name in grid.channel_axes}},
@@ -105,20 +118,22 @@ class Experiment:
             "seed": self.seed,
             "solver": self.solver,
             "stop": dict(vars(self.stop)),
-        }
+        } | unusual
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], axes: list[str], sources: Mapping[str, Any]) -> Self:
         """From a stored `config` and the names of its axes. What came after it was stored has its default."""
+        config, paired = pairing.split(config)
         channel_axes = {name: config["channel"][name] for name in axes[: axes.index("n_users")]}
         plugins = {section: config.get(section, {}) for section in PLUGIN_SECTIONS}
         return cls(
-            grid=Grid.of(channel_axes, config["params"], swept_options(plugins)),
+            grid=Grid.of(channel_axes, config["params"], swept_options(plugins), paired),
             channel={key: value for key, value in config["channel"].items() if key not in channel_axes},
             stop=StopRule(**config["stop"]),
             plugins=without_swept_options(plugins),
             sources=sources,
-            **{key: config[key] for key in ("seed", "solver", "trials")},
+            **{key: config[key] for key in ("seed", "solver", "impossible") if key in config},
+            **share_of(config),
         )
 
     def fixed(self) -> dict[str, Any]:
@@ -136,19 +151,15 @@ class Experiment:
         return facts
 
     def digest(self) -> str:
-        """A short name for the experiment, whatever its trials and stop rule."""
+        """A short name for the experiment, whatever its trials, shard and stop rule."""
         grid = self.grid
         unused = {
             name
             for name, parameter in PARAMETERS.items()
             if parameter.later and grid.is_parameter(name) and grid.as_typed(name) == parameter.default
         }
-        axes = {
-            name: [v if isinstance(v, str) else float(v) for v in axis]
-            for name, axis in grid.axes.items()
-            if name not in unused
-        }
-        described = json.dumps([self.fixed(), axes, grid.dims], sort_keys=True)
+        axes = {name: _numeric(axis) for name, axis in grid.axes.items() if name not in unused}
+        described = json.dumps([self.fixed(), axes, grid.dims, *map(_numeric, grid.groups)], sort_keys=True)
         return hashlib.sha256(described.encode()).hexdigest()[:10]
 
     def differences(self, stored: Self) -> list[str]:
@@ -178,7 +189,40 @@ class Experiment:
         ):
             if any(p.plugins == section and name in stored.grid.values(p.name) for p in PARAMETERS.values()):
                 found.append(f"{section}.{name}: the store's {name} is the built-in one")
+        if self.shard != stored.shard:
+            found.append(
+                f"shard, trials: stored {stored.shard or 'no shard'}, asked {self.shard or 'no shard'}"
+            )
+        return found or self._dropped_steps(stored)
+
+    def _dropped_steps(self, stored: Self) -> list[str]:
+        """The groups that leave out a combination of values which the stored experiment has."""
+        found, old = [], stored.grid
+        for group in self.grid.groups:
+            names = [name for name in old.axes if name in group.names]
+            others = tuple(place for place, name in enumerate(old.axes) if name not in names)
+            kept = set(zip(*map(group.column, names), strict=True))
+            for places in np.argwhere(old.shown.reshape(old.sizes).any(others)) if names else ():
+                row = {name: old.axes[name][place] for name, place in zip(names, places, strict=True)}
+                if tuple(row.values()) not in kept:
+                    values = ", ".join(f"{name}={value}" for name, value in row.items())
+                    found.append(f"paired: stored {values}, which is not among the steps asked")
+                    break
         return found
+
+
+def share_of(config: Mapping[str, Any]) -> dict[str, Any]:
+    """An experiment's `trials` and `shard`, from a checked config."""
+    keys = config.get("shard", {"count": 1})
+    shard = Shard(keys["index"], keys["count"], config["trials"]) if keys["count"] > 1 else None
+    return {"trials": len(shard.trials) if shard else config["trials"], "shard": shard}
+
+
+def _numeric(value: Any) -> Any:
+    """With every number as a float, so that 1 and 1.0 give one name."""
+    if isinstance(value, tuple):
+        return list(map(_numeric, value))
+    return value if isinstance(value, str) else float(value)
 
 
 _CONTENT, _FILES, _CORRECTIONS = " (content)", " (files)", " (corrections)"

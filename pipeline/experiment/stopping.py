@@ -58,7 +58,8 @@ def _meets_target(
 
 
 def reasons(counts: Floats, experiment: Experiment) -> list[str]:
-    """Why each design point stopped: precision, trials, or it is unfinished."""
+    """Why each design point stopped: precision, trials, or it is skipped or unfinished."""
     capped = experiment.tally.reached(counts).min(axis=1) >= experiment.trials
     precise = is_precise(counts, experiment)
-    return list(np.where(precise, "precision", np.where(capped, "trials", "unfinished")).tolist())
+    cases = {"skipped": ~experiment.grid.active, "precision": precise, "trials": capped}
+    return list(np.select(list(cases.values()), list(cases), "unfinished").tolist())

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,15 +11,17 @@ from pipeline.config.checks import Check, axis, choice, flag, mapping, number, o
 from pipeline.config.cluster import ClusterSettings, cluster_settings
 from pipeline.config.parameters import PARAMETERS
 from pipeline.errors import ConfigError
-from pipeline.experiment import algorithms, feasibility, named_files
+from pipeline.experiment import algorithms, feasibility, named_files, pairing
 from pipeline.experiment.channel import Channel, resolve
 from pipeline.experiment.grid import PARAMS, Grid
 from pipeline.experiment.job import Job
+from pipeline.experiment.outcomes import BY_NAME
 from pipeline.experiment.plugins import pickle_with_code
 from pipeline.experiment.record import (
     PLUGIN_SECTIONS,
     Experiment,
     StopRule,
+    share_of,
     swept_options,
     without_swept_options,
 )
@@ -32,6 +34,8 @@ _STOP = {
     "metric": choice(("der", "ser", "both", "der_expected")),
     "below": optional(number(1e-15, 1)),
 }
+MAX_SHARDS = 10**6
+_SHARD = {"index": whole(0, MAX_SHARDS - 1), "count": whole(1, MAX_SHARDS)}
 _SWITCHES = ("overwrite", "rerun_affected", "figures", "csv", "dry_run")
 _TOP: dict[str, Check] = {
     **dict.fromkeys(("params", "channel", "cluster", *PLUGIN_SECTIONS), mapping),
@@ -41,6 +45,9 @@ _TOP: dict[str, Check] = {
     "solver": choice(SOLVERS),
     "chunk_size": optional(whole(1, 10**12)),
     "stop": lambda key, value: StopRule(**section(key, value, _STOP)),
+    "shard": lambda key, value: section(key, value, _SHARD),
+    "paired": pairing.groups,
+    "impossible": choice(("refuse", "skip")),
     "output": optional(text),
     "name": text,
 }
@@ -67,6 +74,8 @@ class Config:
 
 def validate(composed: Mapping[str, Any]) -> Config:
     top = section("", dict(composed), _TOP, [f"params.{name}" for name in PARAMS])
+    _check_shard(top)
+    top, paired = pairing.split(top)
     channel = resolve(top["channel"])
     params = _params(top, channel)
     specs = algorithms.specs_in_use(top, params)
@@ -75,8 +84,8 @@ def validate(composed: Mapping[str, Any]) -> Config:
         for name, values in channel.axes.items()
     }
     algorithms.check_names(swept_options(specs), specs["metrics"], channel_axes)
-    grid = Grid.of(channel_axes, params, swept_options(specs))
-    feasibility.check_extent(grid)
+    grid = Grid.of(channel_axes, params, swept_options(specs), paired)
+    _check_grid(grid, specs["metrics"])
     plugins = without_swept_options(specs)
     loaded = algorithms.load(plugins, grid)
     experiment = Experiment(
@@ -84,7 +93,8 @@ def validate(composed: Mapping[str, Any]) -> Config:
         channel=channel.fixed,
         plugins=plugins,
         sources=channel.sources | loaded.sources,
-        **{key: top[key] for key in ("seed", "solver", "trials", "stop", "name")},
+        **{key: top[key] for key in ("seed", "solver", "stop", "impossible", "name")},
+        **share_of(top),
     )
     job = Job(
         tally=experiment.tally,
@@ -92,6 +102,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
         solver=top["solver"],
         make_channel=channel.make,
         algorithms=loaded.algorithms,
+        first_trial=experiment.shard.trials.start if experiment.shard else 0,
     )
     feasibility.check(job)
     _check_stop_metric(experiment)
@@ -104,6 +115,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
         source = {**experiment.sources["channel._target_"], "corrections": corrections}
         experiment = replace(experiment, sources={**experiment.sources, "channel._target_": source})
     stem = re.sub(r"[^\w.-]+", "_", top["name"])[:MAX_NAME].lstrip(".")
+    suffix = experiment.shard.suffix if experiment.shard else ""
     return Config(
         experiment=experiment,
         job=job,
@@ -114,9 +126,38 @@ def validate(composed: Mapping[str, Any]) -> Config:
             f"{s}.{name}" for s in PLUGIN_SECTIONS for name in top[s] if name not in specs[s]
         ),
         cluster=cluster_settings(top["cluster"]),
-        output=top["output"] or f"runs/{stem}-{experiment.digest()}.zarr",
+        output=top["output"] or f"runs/{stem}-{experiment.digest()}{suffix}.zarr",
         **{key: top[key] for key in ("chunk_size", *_SWITCHES)},
     )
+
+
+def _check_shard(top: Mapping[str, Any]) -> None:
+    index, count = top["shard"]["index"], top["shard"]["count"]
+    if index >= count:
+        raise ConfigError(f"shard.index ({index}) must be less than shard.count ({count}): it starts at 0.")
+    if count > top["trials"]:
+        raise ConfigError(f"shard.count ({count:,}) must be at most trials ({top['trials']:,}).")
+    if count > 1 and top["stop"].active:
+        raise ConfigError(
+            "A shard cannot follow a stop rule, since it does not see the other shards' counts. Run a fixed "
+            "number of trials, merge the shards, and resume the merged store with the rule."
+        )
+
+
+def _check_grid(grid: Grid, metrics: Collection[str]) -> None:
+    taken = {*grid.axes, *metrics, *BY_NAME}
+    for group in grid.groups:
+        if group.dim in taken:
+            raise ConfigError(
+                f"The dimension of the paired keys would be called {group.dim!r}, but that name is taken. "
+                "List them in another order."
+            )
+    try:
+        feasibility.check_extent(grid)
+    except ConfigError as error:
+        raise ConfigError(
+            f"{error}" + " Paired keys count with all their combinations." * bool(grid.groups)
+        ) from None
 
 
 def _check_stop_metric(experiment: Experiment) -> None:

@@ -42,6 +42,8 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
             rate = worst[name].variable
             worst[name] = rate.copy(data=rate.where(~(rate > ceiling), ceiling).transpose(*rate.dims).data)
     is_bound = ~bayes.any(dims)
+    if "stop_reason" in worst:
+        is_bound &= worst["stop_reason"].variable != "skipped"
     described = {
         "long_name": "the DER is only an upper bound: no detector here is the Bayes rule",
         "units": "1",
@@ -53,12 +55,11 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
 
 
 def detector_axes(results: xr.Dataset) -> list[str]:
-    """`detector`, and the coordinates of the detectors' swept options."""
-    specs = _config(results).get("detectors", {})
-    return [
-        "detector",
-        *(f"{name}_{option}" for name, spec in specs.items() for option in spec.get("_sweep_", ())),
-    ]
+    """`detector`, the coordinates of the detectors' swept options, and paired groups of these alone."""
+    config = _config(results)
+    specs = config.get("detectors", {})
+    axes = ["detector", *(f"{name}_{key}" for name, spec in specs.items() for key in spec.get("_sweep_", ()))]
+    return axes + ["_".join(group) for group in config.get("paired", ()) if set(group) <= set(axes)]
 
 
 def _pick(results: xr.Dataset, rank: xr.DataArray, dims: list[str]) -> xr.Dataset:

@@ -27,6 +27,7 @@ def command_line(results: xr.Dataset) -> str:
         config["trials"] = max(config["trials"], int(results["n_trials"].max()))
     keys = {key: config[key] for key in ("trials", "seed", "solver")}
     keys |= {f"stop.{key}": value for key, value in config["stop"].items()}
+    keys |= {key: config.get(key) for key in ("paired", "impossible", "shard")}
     keys["name"] = results.attrs.get("name") or None
     rest = [
         word

@@ -16,7 +16,7 @@ from pipeline.experiment.outcomes import BY_NAME, Coverage, Kind, Outcome, Scope
 from pipeline.experiment.tally import TRIALS, Tally
 from pipeline.results.per_trial import chances, choose_cell, in_scope, narrowed, recompute
 from pipeline.results.reading import Location, read
-from pipeline.results.rebuilding import rebuild
+from pipeline.results.rebuilding import completed, rebuild
 from pipeline.store.layout import Contents
 
 ROUNDING = 1e-12  # A smaller relative difference between two trials is none.
@@ -82,6 +82,7 @@ class _Cell:
     def at(cls, contents: Contents, job: Job, outcome: Outcome, point: Mapping[str, Any]) -> "_Cell":
         """Where the point leaves a choice, the cell with the most trials."""
         stored, grid = contents.experiment, contents.experiment.grid
+        point = completed(stored, point)
         matter = (*grid.design_axes, *stored.inner_axes(outcome.depends))
         choose_cell(stored, job, point, optional=[name for name in grid.axes if name not in matter])
         axes = {name: [point[name]] if name in point else axis for name, axis in grid.axes.items()}
@@ -106,7 +107,11 @@ class _Cell:
         """By seed, the outcome of so many of its first trials."""
         if not all(shares.values()):
             raise ConfigError(f"One of the points has no trials of {self.outcome.name} yet.")
-        summed = {s: recompute(dataclasses.replace(self.job, seed=s), range(n)) for s, n in shares.items()}
+        start = self.job.first_trial
+        summed = {
+            seed: recompute(dataclasses.replace(self.job, seed=seed), range(start, start + n))
+            for seed, n in shares.items()
+        }
         for outcome in (self.outcome, WITNESS):
             values = np.concatenate([each[outcome.summed] for each in summed.values()])
             if len(values) == self.tally.trials(self.counts, outcome):
@@ -157,7 +162,9 @@ def _shares(contents: Contents, n_stored: int, trials: int | Mapping[int, int] |
 
 def _test(outcome: Outcome, one: Floats, other: Floats) -> paired.Difference:
     differences = np.where(np.isclose(one, other, rtol=ROUNDING, atol=0), 0, one - other)
-    if outcome.kind not in (Kind.RATE, Kind.MEAN):  # A few trials may carry the mean.
+    if outcome.kind is Kind.PROBABILITY:
+        return paired.of_probabilities(differences)
+    if outcome.kind not in (Kind.RATE, Kind.MEAN):
         return paired.of_clustered(differences)
     is_event = np.isin([one, other], (0, 1)).all()  # as a user's metric may be, too
     return paired.of_events(differences) if is_event else paired.of_means(differences)

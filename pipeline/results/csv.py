@@ -1,28 +1,66 @@
 """A dataset as one table of comma-separated values."""
 
+import itertools
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 _COMPANIONS = ("_low", "_high", "_se")
-_FORMULA = r"^(\s*[=+\-@]|[\t\r])"  # A spreadsheet would run text that starts like this.
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # A spreadsheet would run text that starts like this.
 
 
 def tidy_csv(results: xr.Dataset) -> bytes:
     """One row for each cell and one column for each coordinate and variable, in UTF-8.
 
-    The dimensions come first. An interval or a standard error stands next to its value.
+    The dimensions come first; paired keys stand in for theirs. An interval or a standard error stands next
+    to its value. A variable is written out once, however many rows repeat it.
+
+    >>> print(tidy_csv(xr.Dataset({"der": ("snr_db", [0.5, np.nan])}, {"snr_db": [0, 10]})).decode(), end="")
+    snr_db,der
+    0,0.5
+    10,nan
     """
-    wide = results if results.dims else results.expand_dims("row")
-    fullest = max(wide.data_vars.values(), key=lambda variable: variable.ndim)
-    table = wide.to_dataframe(list(dict.fromkeys([*fullest.dims, *wide.dims]))).reset_index()
-    coordinates = sorted(map(str, results.coords), key=lambda name: name not in results.dims)
-    table = table[[*coordinates, *_grouped([str(name) for name in results.data_vars])]]
-    for name in table.columns:
-        if table[name].dtype.kind == "b":  # pgfplots and MATLAB read numbers, but not True and False.
-            table[name] = table[name].astype(int)
-        elif table[name].dtype.kind not in "iuf":
-            table[name] = table[name].astype(str).str.replace(_FORMULA, r"'\1", regex=True)
-    table.columns = table.columns.str.replace(_FORMULA, r"'\1", regex=True)
-    return str(table.to_csv(index=False, na_rep="nan", float_format="%.15g", lineterminator="\n")).encode()
+    fullest = max(results.data_vars.values(), key=lambda variable: variable.ndim)
+    sizes = {dim: results.sizes[dim] for dim in (*fullest.dims, *results.dims)}
+    names = [*_coordinates(results), *_grouped([str(name) for name in results.data_vars])]
+    neighbours = itertools.groupby((results.variables[name] for name in names), lambda each: each.dims)
+    columns = [_joined(list(variables), sizes) for _, variables in neighbours]
+    lines = [",".join(map(_text, names)), *map(",".join, zip(*columns, strict=True)), ""]
+    return "\n".join(lines).encode()
+
+
+def _coordinates(results: xr.Dataset) -> list[str]:
+    paired = {
+        dim: results[dim].attrs["keys"].split() for dim in results.coords if "keys" in results[dim].attrs
+    }
+    leading = [key for dim in results.coords if dim in results.dims for key in paired.get(dim, [dim])]
+    return [
+        str(n) for n in dict.fromkeys([*leading, *results.coords]) if n in results.coords and n not in paired
+    ]
+
+
+def _joined(variables: list[xr.Variable], sizes: Mapping[Hashable, int]) -> list[str]:
+    """Each row's text for some variables with the same dimensions."""
+    texts = list(map(",".join, zip(*(_texts(each.values.ravel()) for each in variables), strict=True)))
+    joined = xr.Variable(variables[0].dims, np.array(texts, object).reshape(variables[0].shape))
+    return list(joined.set_dims(sizes).values.ravel().tolist())
+
+
+def _texts(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind not in "biuf":
+        return list(map(_text, values.tolist()))
+    distinct, places = np.unique(values, return_inverse=True)
+    style = "{:.15g}" if values.dtype.kind == "f" else "{:d}"  # pgfplots and MATLAB read 1, but not True.
+    return list(np.array(list(map(style.format, distinct.tolist())), object)[places].tolist())
+
+
+def _text(value: object) -> str:
+    text = "'" * bool(_FORMULA.match(str(value))) + str(value)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\r\n]', text) else text
 
 
 def _grouped(names: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ from pipeline.experiment.outcomes import Kind, Outcome, Scope
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import Tally
 from pipeline.results.reading import Location, read
-from pipeline.results.rebuilding import choose, rebuild
+from pipeline.results.rebuilding import choose, completed, first_cell, rebuild
 from pipeline.store.contents import Contents
 from pipeline.store.dataset import coordinate, judge
 
@@ -45,15 +45,17 @@ def outcomes(
     indices = _checked_indices(trials)
     contents, _ = read(store)
     stored, job = contents.experiment, rebuild(contents, seed, import_plugins, channel_path)
-    cell = choose_cell(stored, job, point, optional=["detector"])
+    point = completed(stored, point)
+    cell = choose_cell(stored, job, point, optional=[] if stored.grid.group_of("detector") else ["detector"])
     detectors = [cell["detector"]] if "detector" in point else stored.grid.axes["detector"]
     for detector in detectors:  # Each one's swept options must be chosen.
         choose_cell(stored, job, point | {"detector": detector})
     job = narrowed(job, cell, detectors)
-    found = xr.Dataset(coords={"trial": indices} | {name: coordinate(job.grid, name) for name in cell})
+    names = [name for name in cell if name not in stored.plugins["metrics"]]
+    found = xr.Dataset(coords={"trial": indices} | {name: coordinate(job.grid, name) for name in names})
     summed = recompute(job, indices)
     for outcome in stored.outcomes:
-        if outcome.kind is Kind.TOTAL or outcome.name in cell:  # Effort depends on the rest of the grid.
+        if outcome.kind is Kind.TOTAL or outcome.name in names:  # Effort depends on the rest of the grid.
             continue
         values = np.where(in_scope(contents, outcome, cell, detectors), summed[outcome.summed], np.nan)
         each = len(detectors) > 1 and "detector" in stored.inner_axes(outcome.depends)
@@ -70,7 +72,7 @@ def choose_cell(
 ) -> dict[str, Any]:
     """Like `choose`, but an axis that the chosen precoder and detector ignore is optional too."""
     grid = stored.grid
-    cell = choose(stored, point, optional=tuple(grid.axes))
+    cell = first_cell(stored, point)
 
     def is_ignored(name: str) -> bool:
         cells = [cell | {name: value} for value in grid.axes[name]]
@@ -94,7 +96,9 @@ def in_scope(
 def narrowed(job: Job, cell: Mapping[str, Any], detectors: Sequence[Value]) -> Job:
     """The job of one cell alone, with these detectors."""
     axes = {name: (cell[name],) for name in job.grid.axes} | {"detector": tuple(detectors)}
-    grid = dataclasses.replace(job.grid, axes=axes, dims=("detector",) * (len(detectors) > 1))
+    grid = dataclasses.replace(
+        job.grid, axes=axes, dims=("detector",) * (len(detectors) > 1), groups=(), skipped={}
+    )
     return dataclasses.replace(job, tally=Tally(grid, list(job.tally.outcomes.values())))
 
 

@@ -47,15 +47,26 @@ def warn(cautions: Iterable[str]) -> None:
 
 
 def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
-    """Add up stores of one experiment with different seeds into a new store, and return its dataset.
+    """Add up the shards of a run, or runs with different seeds, into a new store, and return its dataset.
 
-    Every sum and count is added, so the result is that of one run with all their trials.
+    Every sum and count is added, so the result is that of one run with all their trials. Shards may come in
+    any order, must all be there, and give an ordinary store that can be resumed.
     """
-    if isinstance(stores, str | os.PathLike) or len(stores) < 2:
-        raise StoreError("merge needs a list of at least two stores.")
-    contents, folder = merging.added_up(list(map(Folder, stores))), Folder(output)
-    with open_writer(folder) as writer:
+    if isinstance(stores, str | os.PathLike):
+        raise StoreError(merging.TOO_FEW)
+    write_merged(stores, output)
+    return load(output)
+
+
+def write_merged(stores: Sequence[Location], output: Location) -> None:
+    folder = Folder(output)
+
+    def refuse_if_taken() -> None:
         if layout.read(folder) is not None:
             raise StoreError(f"{folder.location} holds results already. Merge into a new store.")
+
+    refuse_if_taken()  # first: if the output was forgotten, this is one of the parts
+    contents = merging.added_up(list(map(Folder, stores)))
+    with open_writer(folder) as writer:
+        refuse_if_taken()
         writer.commit(contents)
-    return load(output)

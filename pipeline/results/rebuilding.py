@@ -7,6 +7,7 @@ from typing import Any
 
 from pipeline.config.compose import compose
 from pipeline.errors import ConfigError
+from pipeline.experiment.grid import Group
 from pipeline.experiment.job import Job
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.validation import validate
@@ -34,10 +35,47 @@ def rebuild(contents: Contents, seed: int | None, import_plugins: bool, channel_
 
 def choose(stored: Experiment, point: Mapping[str, Any], optional: tuple[str, ...] = ()) -> dict[str, Any]:
     """A value on every axis: the one in `point`, else the only one, or the first if the axis is optional."""
-    axes = stored.grid.axes
-    for name in point.keys() - axes.keys():
-        raise ConfigError(f"{name} is not an axis of this store. Its axes: {', '.join(axes)}.")
-    for name, axis in axes.items():
-        if point[name] not in axis if name in point else len(axis) > 1 and name not in optional:
+    grid, point = stored.grid, completed(stored, point)
+    for name, axis in grid.axes.items():
+        if name not in point and len(axis) > 1 and name not in optional:
             raise ConfigError(f"Choose {name} from {list(axis)}.")
-    return {name: axis[axis.index(point.get(name, axis[0]))] for name, axis in axes.items()}
+    cell = first_cell(stored, point)
+    if reason := grid.skipped.get(grid.index(cell)):
+        raise ConfigError(f"That point was skipped: {reason}")
+    return cell
+
+
+def first_cell(stored: Experiment, point: Mapping[str, Any]) -> dict[str, Any]:
+    """The first cell of the results that has these values."""
+    grid, point = stored.grid, completed(stored, point)
+    for group in grid.groups:
+        point |= _steps_with(group, point)[0]
+    return {name: axis[axis.index(point.get(name, axis[0]))] for name, axis in grid.axes.items()}
+
+
+def completed(stored: Experiment, point: Mapping[str, Any]) -> dict[str, Any]:
+    """A checked point, with the values that follow from it through paired keys. A step's label is one too."""
+    grid = stored.grid
+    known = {**grid.axes, **{group.dim: group.labels for group in grid.groups}}
+    for name, value in point.items():
+        if name not in known:
+            raise ConfigError(f"{name} is not an axis of this store. Its axes: {', '.join(known)}.")
+        if value not in known[name]:
+            raise ConfigError(f"Choose {name} from {list(known[name])}.")
+    found = {name: value for name, value in point.items() if name in grid.axes}
+    for group in grid.groups:
+        first, *others = _steps_with(group, point)
+        found |= {name: value for name, value in first.items() if all(step[name] == value for step in others)}
+    return found
+
+
+def _steps_with(group: Group, point: Mapping[str, Any]) -> list[dict[str, Any]]:
+    steps = [
+        dict(zip(group.names, row, strict=True))
+        for row, label in zip(group.rows, group.labels, strict=True)
+        if point.get(group.dim, label) == label
+    ]
+    steps = [step for step in steps if all(point.get(name, value) == value for name, value in step.items())]
+    if not steps:
+        raise ConfigError(f"{', '.join(group.names)} are paired. Choose them from {list(group.rows)}.")
+    return steps

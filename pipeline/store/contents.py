@@ -29,7 +29,11 @@ class Contents:
 
     def attributes(self, generation: int) -> dict[str, Any]:
         experiment = self.experiment
-        unusual = {"merged_seeds": list(self.merged_seeds), "uncorrected": self.uncorrected}
+        unusual = {
+            "merged_seeds": list(self.merged_seeds),
+            "uncorrected": self.uncorrected,
+            "skipped": experiment.grid.skipped and json.dumps(experiment.grid.obstacles()),
+        }
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -61,7 +65,11 @@ def described(attributes: Mapping[str, Any], axes: list[str]) -> Experiment:
         json.loads(attributes["config"]), axes, json.loads(attributes["sources"])
     )
     notices = tuple(json.loads(attributes.get("notices", "[]")))
-    return replace(experiment, name=attributes.get("name", ""), notices=notices)
+    obstacles = json.loads(attributes.get("skipped", "{}"))
+    grid = replace(
+        experiment.grid, skipped={point: why for why, points in obstacles.items() for point in points}
+    )
+    return replace(experiment, grid=grid, name=attributes.get("name", ""), notices=notices)
 
 
 @cache

@@ -59,9 +59,9 @@ def build(
     verdict = judge(experiment, counts, uncorrected=uncorrected)
 
     def add(column: _Column, inner_axes: Collection[str]) -> None:
-        dims = [dim for dim in grid.dims if dim in grid.design_axes or dim in inner_axes]
-        values = column.values.reshape([len(grid.axes[dim]) for dim in dims])
-        if column.name not in grid.axes:  # A channel plug-in may have had the name before we did.
+        names = [name for name in grid.dims if name in grid.design_axes or name in inner_axes]
+        dims, values = grid.arrange(column.values, names)
+        if column.name not in grid.channel_axes:  # A channel plug-in may have had the name before we did.
             variables[column.name] = xr.Variable(
                 dims, values, {"long_name": column.long_name, "units": column.units}
             )
@@ -76,10 +76,19 @@ def build(
         grid.axes,
     )
     add(_Column("n_trials", counts[..., TRIALS].astype(np.int64), "trials stored"), grid.axes)
-    why = ["merged"] * len(counts) if merged else stopping.reasons(counts, experiment)
+    why = (
+        np.where(grid.active, "merged", "skipped").tolist()
+        if merged
+        else stopping.reasons(counts, experiment)
+    )
     add(_Column("stop_reason", np.array(why, object), "why the design point stopped"), ())
     attributes = {"cautions": json.dumps(verdict.cautions)} if verdict.cautions else {}
-    return xr.Dataset(variables, {name: coordinate(grid, name) for name in grid.axes}, attributes)
+    # A metric may be older than our parameter of the same name, which then has its default.
+    coordinates = {name: coordinate(grid, name) for name in grid.axes if name not in variables}
+    for group in grid.groups:
+        described = {"long_name": ", ".join(group.names), "units": "1", "keys": " ".join(group.names)}
+        coordinates[group.dim] = xr.Variable(group.dim, np.array(group.labels, object), described)
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def coordinate(grid: Grid, name: str) -> xr.Variable:
@@ -91,8 +100,8 @@ def coordinate(grid: Grid, name: str) -> xr.Variable:
             "dB" if name.endswith("_db") else "1",
         )
     values = np.array(grid.axes[name], object if isinstance(grid.axes[name][0], str) else None)
-    dims = [name] if name in grid.dims else []
-    return xr.Variable(dims, values if dims else values.reshape(()), {"long_name": long_name, "units": units})
+    dims, values = grid.arrange(values, [name] if name in grid.dims else [])
+    return xr.Variable(dims, values, {"long_name": long_name, "units": units})
 
 
 def _fullest(experiment: Experiment, counts: Floats, outcome: Outcome, inner_axes: Collection[str]) -> Floats:

@@ -1,11 +1,12 @@
 """What a store already holds of an experiment that continues it."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import NamedTuple
 
 from anoncore.arrays import Floats
 from pipeline.errors import StoreError
-from pipeline.experiment.grid import Grid
+from pipeline.experiment.grid import Grid, Group
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS
 from pipeline.experiment.validation import Config
@@ -13,6 +14,9 @@ from pipeline.store import corrections, layout
 from pipeline.store.contents import Contents, described, is_uncorrected
 from pipeline.store.files import Folder
 from pipeline.store.root import SUMS, read_root
+
+_VALUES = "To extend it, keep every stored value and add yours."
+_SHARDS = "Each shard has a store of its own, and more trials are added after merging."
 
 
 class StartingPoint(NamedTuple):
@@ -48,11 +52,11 @@ def starting_point(folder: Folder, config: Config) -> StartingPoint:
         )
     stored = _without_idle_precoders(found.contents)
     if differences := experiment.differences(stored.experiment):
+        advice = _VALUES if experiment.shard == stored.experiment.shard else _SHARDS
         raise StoreError(
             f"{folder.location} holds another experiment, and is left as it is:\n  "
             + "\n  ".join(differences)
-            + "\nTo extend it, keep every stored value and add yours. Otherwise set another output, "
-            "or overwrite=true to discard it."
+            + f"\n{advice} Otherwise set another output, or overwrite=true to discard it."
         )
     counts = experiment.tally.adopt(stored.counts, stored.experiment.grid, stored.experiment.tally.fields)
     is_saved = found.tidy and found.contents.experiment.config() == experiment.config()
@@ -94,6 +98,7 @@ def _without_idle_precoders(contents: Contents) -> Contents:
         tuple(dim for dim in grid.dims if dim not in gone),
         grid.channel_axes,
         {name: option for name, option in grid.options.items() if name not in gone},
+        tuple(_without(group, gone, idle) for group in grid.groups if set(group.names) - set(gone)),
     )
     experiment = dataclasses.replace(
         experiment,
@@ -102,3 +107,11 @@ def _without_idle_precoders(contents: Contents) -> Contents:
         sources={k: v for k, v in experiment.sources.items() if k.removeprefix("precoders.") not in idle},
     )
     return Contents(experiment, counts.reshape(*smaller.shape, -1))
+
+
+def _without(group: Group, axes: Collection[str], precoders: Collection[str]) -> Group:
+    names = tuple(name for name in group.names if name not in axes)
+    steps = [dict(zip(group.names, row, strict=True)) for row in group.rows]
+    return Group(
+        names, tuple(tuple(step[n] for n in names) for step in steps if step.get("precoder") not in precoders)
+    )

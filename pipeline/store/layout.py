@@ -75,7 +75,12 @@ def _read(folder: Folder, root: Root | None) -> Found | None:
     if root and root.version == 1:
         from pipeline.store import format1
 
-        return Found(format1.read(folder, root), root.attributes) if root.generation else None
+        was_cut_off = any(folder.read(name) is not None for name in snapshot.NAMES)  # in its migration
+        return (
+            Found(format1.read(folder, root), root.attributes, tidy=not was_cut_off)
+            if root.generation
+            else None
+        )
     whole = snapshots(folder)
     if not whole:
         raise ValueError(f"neither {' nor '.join(snapshot.NAMES)} is whole")
@@ -94,7 +99,8 @@ def _read(folder: Folder, root: Root | None) -> Found | None:
         and not (name.endswith(f"/{ROOT}") and actual[name] == whole[0].checksums.get(name, ""))
     ]
     damage = _describe(folder, unexplained, chosen.generation) if unexplained else ""
-    return Found(chosen.contents, chosen.attributes, chosen.started, chosen.updated, not wrong, damage)
+    tidy = not wrong and chosen is whole[0]
+    return Found(chosen.contents, chosen.attributes, chosen.started, chosen.updated, tidy, damage)
 
 
 def _describe(folder: Folder, names: list[str], generation: int) -> str:

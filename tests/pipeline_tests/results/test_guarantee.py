@@ -58,7 +58,7 @@ def test_compare_takes_the_expected_der_only_where_it_holds(store):
     found = pipeline.compare(store, "der_expected", *points, detector="replay")
     assert found["difference"] == pytest.approx(-np.diff(results["der_expected"].sel(detector="replay"))[0])
     counted = pipeline.compare(store, "der", *points, detector="replay")
-    assert 0 < found["low"] < found["high"] < counted["high"]
+    assert 0 < found["low"] < found["high"] < found["low"] + counted["high"] - counted["low"]
     with pytest.raises(pipeline.ConfigError, match="not the Bayes rule"):
         pipeline.compare(store, "der_expected", *points, detector="glrt")
 

@@ -11,6 +11,7 @@ import zarr
 from helpers import ROOT, assert_same, run, snapshot, states_of
 
 import pipeline
+from pipeline.commands.cli import main
 
 BLER = ["bler", "bler_low", "bler_high", "n_block_errors", "n_bler_trials"]
 EXPECTED = ["der_expected", "der_expected_low", "der_expected_high", "n_der_expected_trials"]
@@ -87,6 +88,18 @@ def test_a_migration_survives_a_kill_at_any_step(monkeypatch):
         assert any(pipeline.load(state).equals(whole) for whole in (old, new))
     for state in states[3::70]:
         assert_same(run(state, **keys), new)
+
+
+@pytest.mark.parametrize("store", ["plain.zarr", "group.zarr"])
+def test_resume_repairs_a_killed_migration_with_no_trial_left_to_compute(store, monkeypatch):
+    old = pipeline.load(store)
+    with states_of(Path(store).absolute(), monkeypatch) as states:
+        run(store, **keys_of(store, trials=50))
+    killed = states[-2]  # Every array is a save ahead of the root.
+    assert zarr.open_array(killed / "n_trials")[...].min() == 50
+    assert main(["resume", str(killed), "cluster=serial", "figures=false"]) == 0
+    assert zarr.open_array(killed / "n_trials")[...].max() == 40
+    xr.testing.assert_equal(xr.open_zarr(killed).load(), old)
 
 
 @pytest.mark.parametrize("array", ["der", "counts/sums"])
