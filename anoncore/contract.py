@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 class ContractError(ValueError):
-    """A channel model, precoder, alias rule, detector or metric returned something that cannot be scored."""
+    """A plug-in returned something that cannot be scored."""
 
 
 def wrappings(source: Any) -> list[Any]:

@@ -42,6 +42,15 @@ def column_basis(matrices: Complexes) -> tuple[Complexes, Integers]:
     return left * kept[..., None, :], kept.sum(-1)
 
 
+def left_singular(matrices: Complexes) -> tuple[Complexes, Floats]:
+    """A unitary Uᴴ that makes the rows of Uᴴ A orthogonal, and their lengths."""
+    count, n_rows, n_columns = matrices.shape
+    if n_columns > n_rows:  # A = Rᴴ Qᴴ has the same U.
+        matrices, n_columns = adjoint(np.asarray(np.linalg.qr(adjoint(matrices), mode="r"))), n_rows
+    left, values, _ = np.linalg.svd(matrices)
+    return adjoint(left), np.concatenate([values, np.zeros((count, n_rows - n_columns))], axis=1)
+
+
 def split(bases: Complexes, targets: Complexes, *, solve: bool = False) -> tuple[Complexes, Booleans]:
     """Qᴴ Z for H = Q R (with `solve`, H† Z in the first rows), and where H has full column rank."""
     result, independence = _split(bases, targets, solve)
@@ -65,13 +74,21 @@ def solve(bases: Complexes, targets: Complexes) -> Complexes:
     """H† Z, for H of any shape and rank, and Z that broadcasts to H's batch."""
     n_rows, n_columns = bases.shape[-2:]
     if n_rows < n_columns:
-        return adjoint(solve(adjoint(bases), np.eye(n_columns, dtype=complex))) @ targets
+        return inverse(bases) @ targets
     both, regular = split(bases, targets, solve=True)
     result = both[..., :n_columns, :]
     if not regular.all():
         whole = np.broadcast_to(targets, both.shape)
         result[~regular] = np.linalg.pinv(bases[~regular], RANK_TOLERANCE) @ whole[~regular]
     return result
+
+
+def inverse(matrices: Complexes) -> Complexes:
+    """H†, for H of any shape and rank."""
+    n_rows, n_columns = matrices.shape[-2:]
+    if n_rows < n_columns:
+        return adjoint(inverse(adjoint(matrices)))
+    return solve(matrices, np.eye(n_rows, dtype=complex))
 
 
 def outside(aliases: Complexes, targets: Complexes) -> Iterator[tuple[Integers, Complexes]]:

@@ -15,7 +15,7 @@ import pipeline
 
 RECORD = ROOT / "tests/data/release-1.json"
 EXACT = ["n_trials", "n_detection_errors", "n_symbol_errors", "n_bit_errors", "der_alias"]
-TO_ROUNDING = ["entropy", "margin", "sdr", "kld", "mean_gap", "ser_high"]
+TO_ROUNDING = ["entropy", "margin", "sdr", "kld", "mean_gap"]
 MAY_FALL = ["n_solves", "n_fallbacks"]
 
 DETECTORS = "params.detector=[glrt,least_distance,subspace,replay]"
@@ -99,5 +99,12 @@ def test_counts_and_store_names_are_those_of_the_first_release(name):
             np.testing.assert_array_equal(values, record["values"], variable)
         elif variable in TO_ROUNDING:
             np.testing.assert_allclose(values, record["values"], rtol=1e-4, atol=1e-5, err_msg=variable)
+        elif variable == "ser_high":  # Higher where few blocks are bad, and otherwise the same.
+            released, wrong_blocks = np.array(record["values"]), results["ser"] * results["n_trials"]
+            wrong_blocks = wrong_blocks.min([d for d in wrong_blocks.dims if d not in record["dims"]])
+            wrong_blocks = wrong_blocks.transpose(*record["dims"]).values.ravel()
+            same = (wrong_blocks == 0) | (wrong_blocks >= 40)
+            assert np.all(values >= released * (1 - 1e-4) - 1e-5)
+            np.testing.assert_allclose(values[same], released[same], rtol=1e-4, atol=1e-5)
         else:
             assert np.all(values <= record["values"]), variable

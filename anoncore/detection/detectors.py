@@ -56,13 +56,13 @@ def glrt_statistics(
 def glrt(seen: Observation) -> Floats:
     """The paper's detector: `glrt_statistics` over the whole grid."""
     residual = residuals.evaluate(seen.symbol_fit.of(seen.channels).terms, seen.monomials)
-    return seen.log_likelihood(residual, seen.parts[0][0].size)
+    return seen.log_likelihood(residual, seen.signal[0].size)
 
 
 def subspace(seen: Observation) -> Floats:
-    """−(N_r − N_t) L ln(π σ_i²) − ‖(I − P_i) Y‖² / σ_i²: the likelihood of what H_i cannot explain."""
-    n_rx, n_tx = seen.channels.shape[2:]
-    return seen.log_likelihood(seen.distances, max(0, n_rx - n_tx) * seen.symbols.shape[-1])
+    """−(N_r − n_i) L ln(π σ_i²) − ‖(I − P_i) Y‖² / σ_i²: the likelihood of what H_i cannot explain."""
+    n_rx, length = seen.signal.shape[1:]
+    return seen.log_likelihood(seen.distances, np.maximum(n_rx - seen.scene.users.n_antennas, 0) * length)
 
 
 def least_distance(seen: Observation) -> Floats:
@@ -89,7 +89,8 @@ class PointByPoint:
     def __call__(self, seen: Observation) -> Floats:
         statistics = np.empty(seen.variances.shape)
         for snr, spread in np.ndindex(statistics.shape[1:3]):
-            inputs = (seen.received(snr, spread), seen.channels, seen.symbols, seen.variances[:, snr, spread])
+            received, variances = seen.at_point(snr, spread), seen.variances[:, snr, spread]
+            inputs = (received, seen.channels, seen.scene.symbols, variances)
             answer = self.func(*map(read_only, inputs))
             statistics[:, snr, spread] = checked_reals(self.func, answer, seen.channels.shape[:2])
         return statistics
@@ -100,4 +101,5 @@ DETECTORS: dict[str, Detector] = {
     "least_distance": BlockByBlock(least_distance),
     "subspace": BlockByBlock(subspace),
     "replay": Replay(),
+    "genie": Replay(is_genie=True),
 }

@@ -39,16 +39,16 @@ def kld(
         alias_channel=(checked("alias_channel", alias_channel, "n_rx", "n_tx"), 2),
     )
     delta = residuals.subspace_fit(alias[:, None], [signal, np.zeros_like(signal)]).terms[..., 0]
-    sizes = (*alias.shape[1:], n_streams, signal.shape[-1])
     sender, other = np.asarray(sender_variance, float), np.asarray(alias_variance, float)
-    return lemma(delta.reshape(batch), sender, other, *sizes)
+    sizes = {"n_rx": alias.shape[1], "n_tx": alias.shape[2], "block_length": signal.shape[-1]}
+    return np.asarray(delta.reshape(batch) / other - e_const(other / sender, n_streams=n_streams, **sizes))
 
 
-def lemma(
-    delta: Floats, sender: Floats, alias: Floats, n_rx: int, n_tx: int, n_streams: int, length: int
-) -> Floats:
-    constant = e_const(alias / sender, n_rx=n_rx, n_tx=n_tx, n_streams=n_streams, block_length=length)
-    return np.asarray(delta / alias - constant)
+def lemma(delta: Floats, free: Integers, n_entries: int, sender: Floats, alias: Floats) -> Floats:
+    """`kld` for each alias along the last axis: `mean_gap` if the sender's own fit left only noise."""
+    return mean_gap(
+        np.concatenate([np.zeros_like(delta[..., :1]), delta], axis=-1), free, n_entries, sender, alias
+    )
 
 
 def mean_gap(unexplained: Floats, free: Integers, n_entries: int, sender: Floats, alias: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The receiver that knows the algorithm: it reruns the precoder for every user and alias set."""
+"""The detector that knows the algorithm: it reruns the chain for every user and alias set."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,12 +18,15 @@ RULED_OUT = 40.0
 class Replay:
     """ln p(Y | user i): the Gaussian likelihood of each rerun signal, averaged over i's alias sets.
 
-    With `prune`, the statistic of a user who is ruled out is only a bound that shows it.
+    With `prune`, the statistic of a user who is ruled out is only a bound that shows it. The genie is given
+    the true channels and both ends' estimates.
     """
 
     prune: bool = True
+    is_genie: bool = False
 
     def __call__(self, blocks: Sequence[Observation], efforts: Sequence[Effort]) -> list[Floats]:
+        blocks = [seen.to_the_genie() if self.is_genie else seen for seen in blocks]
         searches = [Search(seen, effort) for seen, effort in zip(blocks, efforts, strict=True)]
         for search in searches:
             search.settle(search.best_found() - (RULED_OUT if self.prune else np.inf))
@@ -42,17 +45,17 @@ def _settle_jointly(searches: Sequence[Search]) -> None:
         search.settle(floors)
 
 
-def is_bayes(settings: Mapping[str, Any], randomised: Any) -> Any:
-    """Where `Replay` models the trial exactly, so that no detector has a lower error rate.
+def is_bayes(settings: Mapping[str, Any], *, randomised: Any, is_genie: Any) -> Any:
+    """Where `Replay` models the trial exactly, so that no detector that knows as much errs less often.
 
     The settings may be arrays that broadcast. Under the `relative` noise model the sender's level is the
     nominal one, which `Replay` does not exploit. Even at no spread, a rule that ranks the levels shows it.
     """
     levels_unseen = (settings["noise_spread_db"] == 0) & (settings["alias_selection"] == "random")
+    knows_channels = is_genie | ((settings["csi_error_tx"] == 0) & (settings["csi_error_rx"] == 0))
     return (
         ((settings["noise_model"] == "independent") | levels_unseen)
         & (settings["symbol_knowledge"] == "true")
-        & (settings["csi_error_tx"] == 0)
-        & (settings["csi_error_rx"] == 0)
+        & knows_channels
         & np.logical_not(randomised)
     )

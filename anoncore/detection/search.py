@@ -5,22 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore import linalg
-from anoncore.arrays import Booleans, Complexes, Floats, Integers
+from anoncore.arrays import Booleans, Floats, Integers
+from anoncore.chain.arrival import WHOLE, Arrival, arrive, precode
+from anoncore.chain.hypotheses import list_hypotheses
 from anoncore.detection import overlap
-from anoncore.detection.hypotheses import list_hypotheses
-from anoncore.detection.likelihood import SLACK, Likelihood
-from anoncore.detection.observation import Effort, Observation
+from anoncore.detection.bounds import SLACK, Bounds, widest_variances
+from anoncore.detection.density import log_density
+from anoncore.detection.observation import Effort, Observation, Received
+from anoncore.detection.self_check import differs_from_sent
 from anoncore.kernels.jit import contiguous
 from anoncore.kernels.lanes import WIDTH
 from anoncore.kernels.scoring import log_mean_by_user
-from anoncore.precoding.interface import Precoded
 
 BATCH_BYTES = 2**22  # of designs at a time: few enough for the processor's cache
 COMPLEX_BYTES = 16
 # These four change the work, never the result.
 CROWD = 6  # With fewer hypotheses open in a trial, it is cheapest to solve them outright.
 GROUP_BOUND_REACH = 0.4  # It seldom covers more of the way to a wrong hypothesis's score.
-CAUTION = 1.0  # standard deviations beyond the slots that the mean hypothesis needs, since resuming is dear
+CAUTION = 1.0  # standard deviations beyond the slots that the mean hypothesis needs, since resuming is costly
 # The shares of a block after which a design may pause. Few distinct ones keep the batches full.
 PAUSES = np.array([1, 2, 4, 7, 10, 14, 18, 22]) / 30
 
@@ -30,39 +32,40 @@ class _Stretch(NamedTuple):
 
     slots: slice
     trials: Integers
-    within: Likelihood
-    rest: Likelihood | None  # of the slots that follow
+    within: Received
+    rest: Bounds | None  # on the slots that follow
 
 
 class Search:
     """The scores of a block's hypotheses, each an upper bound on its log-likelihood.
 
-    A design starts with no slot solved. Solving its first slots lowers the bounds of its hypotheses, and
-    solving all makes them exact. What is solved for one trial never depends on the other trials.
+    A hypothesis is a `trial` and a `place` in its list. It starts with no slot solved. Solving the first
+    slots of its design lowers its bound, and solving all makes it exact. What is solved for one trial never
+    depends on the other trials.
     """
 
     def __init__(self, seen: Observation, effort: Effort) -> None:
-        self._seen, self._effort, self._likelihood = seen, effort, Likelihood(seen)
-        self._members, self._design, self._designs = list_hypotheses(seen)
-        self._length = seen.symbols.shape[-1]
-        self._whole = slice(0, self._length)
-        self._trial = np.arange(len(self._members))[:, None]
-        self._solved = np.zeros(self._designs.shape[:2], np.int64)  # slots, for each design
-        self._scores = self._likelihood.bound(self._trial, self._members)  # (count, n_hypotheses, n_points)
+        self._seen, self._scene, self._effort = seen, seen.scene, effort
+        self._table = table = list_hypotheses(seen.scene)
+        self._count, self._length = len(table.trial), seen.signal.shape[-1]
+        self._bounds, self._widest = (
+            Bounds(seen, seen.scene.scheme),
+            widest_variances(seen, seen.scene, table),
+        )
+        self._solved = np.zeros(table.trial.shape, np.int64)  # slots
+        self._scores = self._bounds.by_members(table.trial, table.members, self._widest)
         self._heads = np.zeros(self._scores.shape)  # the log-likelihoods of the solved slots alone
 
-        guess = seen.first_guess[:, None, : self._members.shape[-1]]
-        agreement = self._members == guess
-        closest = (agreement.sum(-1) * agreement[..., 0]).argmax(axis=1)
-        self._first = self._design[self._trial[:, 0], closest]
-        precoded = self._precode(self._trial[:, 0], self._first, self._whole)
-        self._first_signal = precoded.signal
-        self._record(
-            self._trial[:, 0], self._first, self._stretch(self._trial[:, 0], self._whole), precoded.signal
-        )
-        traits = seen.scheme.traits
-        by_slot = precoded.answer.weights is None and not (traits.whole_blocks or traits.uses_rng)
-        self._may_pause = np.full(len(self._trial), by_slot)
+        # Start from the hypothesis closest to the truth, or from all if no bound could rule one out.
+        agreement = table.members == seen.sent.hypotheses.members[:, None, : table.members.shape[-1]]
+        self._first = (agreement.sum(-1) * agreement[..., 0]).argmax(axis=1)
+        self._is_first = np.arange(table.trial.shape[1]) == self._first[:, None]
+        self._first_signal = np.empty((self._count, seen.channels.shape[-1], self._length), complex)
+        self._may_pause = np.zeros(self._count, bool)
+        self._differs = np.zeros(seen.variances.shape[:3], bool)
+        self._solve(self._sharing_designs(self._is_first | (not seen.scene.scheme.sender_only)), WHOLE)
+        if seen.scene is seen.sent_in:
+            effort.mismatches = self._differs | ~agreement.all(-1).any(-1)[:, None, None]
 
     def statistics(self) -> Floats:
         """At least ln p(Y | user), (count, n_points, n_users); exact once all its designs are solved."""
@@ -82,134 +85,142 @@ class Search:
         `floors` is (count, n_points, n_users or 1).
         """
         by_user = floors.swapaxes(1, 2)
-        floor = by_user[self._trial, self._members[..., 0]] if floors.shape[-1] > 1 else by_user
+        floor = by_user[self._table.trial, self._table.sender] if floors.shape[-1] > 1 else by_user
         floor = np.broadcast_to(floor, self._scores.shape)
-        trial, place = np.nonzero(~(self._scores < floor).all(-1) & ~self._is_exact())
+        trial, place = np.nonzero(~(self._scores < floor).all(-1) & (self._solved < self._length))
         self._bound_by_group(trial, place, floor[trial, place])
         while True:
-            unfinished = self._solved[trial, self._design[trial, place]] < self._length
+            unfinished = self._solved[trial, place] < self._length
             still_open = unfinished & ~(self._scores[trial, place] < floor[trial, place]).all(-1)
             trial, place = trial[still_open], place[still_open]
             if not len(trial):
                 return
-            self._advance(trial, self._design[trial, place], self._goals(trial, place, floor[trial, place]))
+            self._advance(trial, place, self._goals(trial, place, floor[trial, place]))
 
     def _crowded(self, trial: Integers) -> Booleans:
-        return np.bincount(trial, minlength=len(self._trial)) >= CROWD
+        return np.bincount(trial, minlength=self._count) >= CROWD
 
     def _shortfall(self, trial: Integers, place: Integers, floor: Floats) -> Floats:
         """How far each score must fall, as a share of the way to that of a typical wrong hypothesis."""
         scores = self._scores[trial, place]
-        way = scores - self._likelihood.typical[trial, self._members[trial, place, 0]]
+        way = scores - self._bounds.typical[trial, self._table.sender[trial, place]]
         excess = np.maximum(scores - floor, 0)
         return np.asarray(np.divide(excess, way, out=np.sign(excess), where=way > excess).max(-1))
 
     def _bound_by_group(self, trial: Integers, place: Integers, floor: Floats) -> None:
-        scheme, promising = self._seen.scheme, self._crowded(trial)[trial]
+        promising, size = self._crowded(trial)[trial], self._scene.scheme.group_size
         n_rx, n_tx = self._seen.channels.shape[2:]
-        if promising.any() and scheme.traits.near_aliases and overlap.applies(n_rx, n_tx, scheme.group_size):
+        if promising.any() and self._widest is not None and overlap.applies(n_rx, n_tx, size):
             promising &= self._shortfall(trial, place, floor) < GROUP_BOUND_REACH
-            trial, place = trial[promising], place[promising]
-            if len(trial):
-                bound = self._likelihood.group_bound(trial, self._members[trial, place])
-                self._scores[trial, place] = np.minimum(self._scores[trial, place], bound)
+            if promising.any():
+                at = trial[promising], place[promising]
+                bound = self._bounds.by_group(trial[promising], self._table.members[at], self._widest[at])
+                self._scores[at] = np.minimum(self._scores[at], bound)
 
     def _goals(self, trial: Integers, place: Integers, floor: Floats) -> Integers:
         """For each trial, up to which slot to solve so that most of these hypotheses are ruled out."""
-        count, pausing = len(self._trial), self._may_pause & self._crowded(trial)
+        count, pausing = self._count, self._may_pause & self._crowded(trial)
         if not pausing.any():
             return np.full(count, self._length)
-        solved = self._solved[trial, self._design[trial, place]]
+        solved = self._solved[trial, place]
         needed = solved + self._shortfall(trial, place, floor) * (self._length - solved)
         n_open = np.maximum(np.bincount(trial, minlength=count), 1)
         mean, square = (np.bincount(trial, needed**power, count) / n_open for power in (1, 2))
         wanted = mean + CAUTION * np.sqrt(np.maximum(square - mean**2, 0))
         np.maximum.at(wanted, trial, solved + 1)
         pauses = np.append(np.ceil(PAUSES * self._length), self._length).astype(np.int64)
-        return np.where(
-            pausing, pauses[np.minimum(np.searchsorted(pauses, wanted), len(PAUSES))], self._length
-        )
+        goals = pauses[np.minimum(np.searchsorted(pauses, wanted), len(PAUSES))]
+        return np.where(pausing, goals, self._length)
 
-    def _advance(self, trial: Integers, design: Integers, goals: Integers) -> None:
-        """Solve these designs up to their trials' goals, in batches that need the same slots."""
+    def _advance(self, trial: Integers, place: Integers, goals: Integers) -> None:
+        """Solve these hypotheses up to their trials' goals, in batches that need the same slots."""
         is_open = np.zeros(self._solved.shape, bool)
-        is_open[trial, design] = True
+        is_open[trial, place] = True
+        is_open = self._sharing_designs(is_open)
         for stop in np.unique(goals[trial]).tolist():
             alike = is_open & (goals == stop)[:, None]
             for start in np.unique(self._solved[alike]).tolist():
-                trials, designs = np.nonzero(alike & (self._solved == start))
-                self._solve(trials, designs, slice(start, stop))
+                chosen = alike & (self._solved == start)
+                slots = WHOLE if stop - start == self._length else slice(start, stop)
+                if slots != WHOLE and not self._scene.scheme.traits.symbol_level:
+                    self._check_pausing(np.flatnonzero(chosen.any(axis=1)), slots)
+                    self._solved[chosen & ~self._may_pause[:, None]] = 0  # They start again, as whole blocks.
+                    chosen &= self._may_pause[:, None]
+                if chosen.any():
+                    self._solve(chosen, slots)
 
-    def _solve(self, trial: Integers, design: Integers, slots: slice) -> None:
-        """Solve the next slots of these designs, and score their hypotheses anew."""
-        if slots != self._whole and not self._seen.scheme.traits.symbol_level:
-            self._check_pausing(np.unique(trial), slots)
-            refused = ~self._may_pause[trial]
-            self._solved[trial[refused], design[refused]] = 0  # They start again, as whole blocks.
-            trial, design = trial[~refused], design[~refused]
-        if not len(trial):
-            return
-        stretch = self._stretch(np.unique(trial), slots)
-        n_rx, n_tx = self._seen.channels.shape[2:]
-        item_bytes = COMPLEX_BYTES * n_rx * (self._designs.shape[-1] * n_tx + 2 * (slots.stop - slots.start))
-        stride = WIDTH * max(1, BATCH_BYTES // (WIDTH * item_bytes))
-        for start in range(0, len(trial), stride):
-            batch = trial[start : start + stride], design[start : start + stride]
-            self._record(*batch, stretch, self._precode(*batch, slots).signal)
+    def _sharing_designs(self, chosen: Booleans) -> Booleans:
+        """These hypotheses, and all that have the design of one of them."""
+        table, needed = self._table, np.zeros((self._count, self._table.design.max() + 1), bool)
+        needed[table.trial[chosen], table.design[chosen]] = True
+        return np.asarray(needed[table.trial, table.design])
+
+    def _solve(self, chosen: Booleans, slots: slice) -> None:
+        """Solve the next slots of these hypotheses' designs, each once, and score them anew."""
+        trial, place = np.nonzero(chosen)
+        stretch = self._stretch(np.flatnonzero(chosen.any(axis=1)), slots)
+        label = trial * (self._table.design.max() + 1) + self._table.design[trial, place]
+        order = np.argsort(label, kind="stable")
+        starts = np.flatnonzero(np.diff(label[order], prepend=-1))
+        for batch in np.split(order, starts[:: self._batch_size(stretch)][1:]):
+            at = trial[batch], place[batch]
+            self._score(*at, stretch, arrive(self._scene, self._table.at(*at), slots))
+
+    def _batch_size(self, stretch: _Stretch) -> int:
+        """In designs."""
+        scheme, (n_rx, n_tx) = self._scene.scheme, self._seen.channels.shape[2:]
+        n_channels = scheme.group_size if scheme.traits.uses_aliases else 1
+        item_bytes = COMPLEX_BYTES * n_rx * (n_channels * n_tx + 2 * stretch.within.signal.shape[-1])
+        return WIDTH * max(1, BATCH_BYTES // (WIDTH * item_bytes))
 
     def _stretch(self, trials: Integers, slots: slice) -> _Stretch:
-        if slots == self._whole:
-            return _Stretch(slots, self._trial[:, 0], self._likelihood, None)
-        within, rest = (self._seen.excerpt(trials, part) for part in (slots, slice(slots.stop, None)))
-        return _Stretch(
-            slots, trials, Likelihood(within), Likelihood(rest) if slots.stop < self._length else None
-        )
+        if slots == WHOLE:
+            return _Stretch(slots, np.arange(self._count), self._seen, None)
+        rest = None
+        if slots.stop < self._length:
+            rest = Bounds(self._seen.excerpt(trials, slice(slots.stop, None)), self._scene.scheme)
+        return _Stretch(slots, trials, self._seen.excerpt(trials, slots), rest)
 
-    def _check_pausing(self, trials: Integers, slots: slice) -> None:
-        """A plug-in may tie a block's slots together. Pause only where it did not in the first design."""
-        try:
-            alone = self._precode(trials, self._first[trials], slots).signal
-        except Exception:  # It insists on whole blocks. A real fault shows again when it gets one.
-            self._may_pause[trials] = False
-            return
-        within = self._first_signal[trials, :, slots]
-        self._may_pause[trials] &= linalg.energy(alone - within) < SLACK**2 * linalg.energy(within)
-
-    def _precode(self, trial: Integers, design: Integers, slots: slice) -> Precoded:
-        seen = self._seen
-        precoded = seen.scheme.transmit(
-            seen.channels[trial[:, None], self._designs[trial, design]],
-            seen.symbols[trial, :, slots],
-            seen.nominal[0],
-            lambda: seen.rngs(trial),
-            whole=slots == self._whole,
-        )
-        self._effort.add(trial, precoded.answer.fallback)
-        return precoded
-
-    def _record(self, trial: Integers, design: Integers, stretch: _Stretch, signal: Complexes) -> None:
-        """Score the hypotheses of these designs, given their signals in the stretch."""
-        delivered = self._seen.channels[trial, self._designs[trial, design, 0]] @ signal
-        self._solved[trial, design] = stretch.slots.stop
-        place = design
-        if self._designs.shape[1] < self._members.shape[1]:
-            item, place = np.nonzero(self._design[trial] == design[:, None])
-            trial, delivered = trial[item], delivered[item]
-        members, row = self._members[trial, place], np.searchsorted(stretch.trials, trial)
-        score = stretch.within.exact(row, members, delivered)
+    def _score(self, trial: Integers, place: Integers, stretch: _Stretch, arrival: Arrival) -> None:
+        self._effort.book(trial[arrival.designs.first], arrival.precoded.answer.fallback)
+        self._solved[trial, place] = stretch.slots.stop or self._length
+        if (is_first := self._is_first[trial, place]).any():
+            self._note_first(np.flatnonzero(is_first), arrival)
+        row = np.searchsorted(stretch.trials, trial)
+        score = log_density(stretch.within, row, arrival, exact_estimates=self._scene.has_exact_estimates)
         if stretch.slots.start:
             score += self._heads[trial, place]
         if stretch.rest:
             self._heads[trial, place] = score
-            score += stretch.rest.bound(row, members)
+            widest = None if self._widest is None else self._widest[trial, place]
+            score += stretch.rest.by_members(row, arrival.hypotheses.members, widest)
         self._scores[trial, place] = score
 
-    def _is_exact(self) -> Booleans:
-        return np.asarray(self._solved[self._trial, self._design] == self._length)
+    def _note_first(self, among: Integers, arrival: Arrival) -> None:
+        """What the first hypotheses show: whether designs may pause, and whether they gave what was sent."""
+        trial, scheme, answer = arrival.hypotheses.trial[among], self._scene.scheme, arrival.precoded.answer
+        self._first_signal[trial] = arrival.precoded.signal[arrival.designs.of[among]]
+        by_slot = answer.weights is None and answer.combiner is None and scheme.is_linear
+        self._may_pause[trial] = by_slot and not (scheme.traits.whole_blocks or scheme.traits.uses_rng)
+        if self._scene is self._seen.sent_in:
+            self._differs[trial] = differs_from_sent(self._seen, arrival, among)
+
+    def _check_pausing(self, trials: Integers, slots: slice) -> None:
+        """A plug-in may tie a block's slots together. Pause only where it did not in the first design."""
+        try:
+            alone = precode(
+                self._scene, self._scene.at_tx, self._table.at(trials, self._first[trials]), slots
+            )
+        except Exception:  # It insists on whole blocks. A real fault shows again when it gets one.
+            self._may_pause[trials] = False
+            return
+        self._effort.book(trials, alone.answer.fallback)
+        within = self._first_signal[trials, :, slots]
+        self._may_pause[trials] &= linalg.energy(alone.signal - within) < SLACK**2 * linalg.energy(within)
 
     def _exact_scores(self) -> Floats:
-        return np.where(self._is_exact()[..., None], self._scores, -np.inf)
+        return np.where((self._solved == self._length)[..., None], self._scores, -np.inf)
 
     def _by_user(self, scores: Floats) -> Floats:
-        senders = contiguous(self._members[..., 0], np.int64)
+        senders = contiguous(self._table.sender, np.int64)
         return log_mean_by_user(contiguous(scores, np.float64), senders, self._seen.channels.shape[1])

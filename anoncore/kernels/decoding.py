@@ -1,7 +1,7 @@
 """Symbol decisions at every point of the (SNR, spread) grid.
 
 The combiner's outputs at a point are a weighted sum of a few fixed parts, such as signal and noise.
-`parts` is (count, n_combiners, n_parts, n) and `amplitudes` is (count, n_points, n_parts).
+`parts` is (rows, n_parts, n) and `amplitudes` is (count, n_points, n_parts).
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ def _mix(
 
 
 @common_kernel(
-    complex128[:, :, :, ::1],
+    complex128[:, :, ::1],
     float64[:, :, ::1],
     int64[:, ::1],
     float64[:, ::1],
@@ -38,21 +38,21 @@ def _mix(
 def decide_symbols(
     parts: NDArray[np.complex128],
     amplitudes: NDArray[np.float64],
-    combiner: NDArray[np.int64],
+    rows: NDArray[np.int64],
     gain: NDArray[np.float64],
     points: NDArray[np.complex128],
     handicaps: NDArray[np.float64],
 ) -> NDArray[np.uint8]:
     """The index of the nearest of gain · points to each output, (count, n_points, n).
 
-    `combiner` and `gain`, (count, n_points), say which outputs to take and what size to expect.
+    `rows` and `gain`, (count, n_points), say which outputs to take and what size to expect.
     """
-    count, n_points, n = amplitudes.shape[0], amplitudes.shape[1], parts.shape[3]
+    count, n_points, n = amplitudes.shape[0], amplitudes.shape[1], parts.shape[2]
     decided = np.empty((count, n_points, n), np.uint8)
     real, imag, best, index = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     for trial in range(count):
         for point in range(n_points):
-            _mix(parts[trial, combiner[trial, point]], amplitudes[trial, point], real, imag)
+            _mix(parts[rows[trial, point]], amplitudes[trial, point], real, imag)
             for i in range(n):
                 best[i], index[i] = -np.inf, 0.0
             for j in range(points.shape[0]):
@@ -68,40 +68,38 @@ def decide_symbols(
 
 
 @kernel
-def choose_group(
+def fit_symbols(
     parts: NDArray[np.complex128],
     amplitudes: NDArray[np.float64],
     gains: NDArray[np.float64],
     corner: NDArray[np.complex128],
-) -> NDArray[np.int64]:
-    """The group with the least ‖Y − γ F Ŝ‖², (count, n_points), from each one's outputs Z = Fᴴ Y.
+) -> NDArray[np.float64]:
+    """‖Z‖² and ‖Z‖² − ‖Z − g Ŝ‖² of each row's outputs Z, (2, rows, n_points), with g from `gains`.
 
-    That is ‖Y‖² − 2 γ Σ max_s (Re(conj(s) z) − γ |s|² / 2), with γ from `gains` (count, n_points, n_groups).
-    Constellations are symmetric about both axes, so `corner` need hold only their first quadrant.
+    The second is 2 g Σ max_s (Re(conj(s) z) − g |s|² / 2). Constellations are symmetric about both axes, so
+    `corner` need hold only their first quadrant.
     """
-    count, n_points, n_groups = gains.shape
-    n = parts.shape[3]
-    chosen = np.zeros((count, n_points), np.int64)
+    n_rows, n_points = gains.shape
+    n = parts.shape[2]
+    result = np.empty((2, n_rows, n_points))
     real, imag, best = np.empty(n), np.empty(n), np.empty(n)
-    for trial in range(count):
+    for row in range(n_rows):
         for point in range(n_points):
-            most = -np.inf
-            for group in range(n_groups):
-                gain = gains[trial, point, group]
-                _mix(parts[trial, group], amplitudes[trial, point], real, imag)
+            gain = gains[row, point]
+            _mix(parts[row], amplitudes[row, point], real, imag)
+            for i in range(n):
+                best[i] = -np.inf
+            for symbol in corner:
+                handicap = gain * (symbol.real * symbol.real + symbol.imag * symbol.imag) / 2
                 for i in range(n):
-                    best[i] = -np.inf
-                for symbol in corner:
-                    handicap = gain * (symbol.real * symbol.real + symbol.imag * symbol.imag) / 2
-                    for i in range(n):
-                        score = abs(real[i]) * symbol.real + abs(imag[i]) * symbol.imag - handicap
-                        best[i] = score if score > best[i] else best[i]
-                explained = 0.0
-                for i in range(n):
-                    explained += best[i]
-                if gain * explained > most:
-                    chosen[trial, point], most = group, gain * explained
-    return chosen
+                    score = abs(real[i]) * symbol.real + abs(imag[i]) * symbol.imag - handicap
+                    best[i] = score if score > best[i] else best[i]
+            energy, explained = 0.0, 0.0
+            for i in range(n):
+                energy += real[i] * real[i] + imag[i] * imag[i]
+                explained += best[i]
+            result[0, row, point], result[1, row, point] = energy, 2 * gain * explained
+    return result
 
 
 @common_kernel(uint8[:, :, ::1], uint8[:, ::1], int64[:, ::1])

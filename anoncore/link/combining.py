@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anoncore.arrays import Floats
+from anoncore.arrays import Complexes, Floats
 
 
 def pegc_matrix(n_rx: int, n_streams: int) -> Floats:
@@ -16,6 +16,13 @@ def pegc_matrix(n_rx: int, n_streams: int) -> Floats:
         raise ValueError(f"n_streams must be between 1 and n_rx = {n_rx}, not {n_streams}")
     sizes = n_rx // n_streams + (np.arange(n_streams) < n_rx % n_streams)
     return np.repeat(np.eye(n_streams), sizes, axis=1)
+
+
+def combine(combiner: Complexes | Floats, matrices: Complexes) -> Complexes:
+    """C Z."""
+    if np.iscomplexobj(combiner):
+        return np.asarray(combiner @ matrices)
+    return np.asarray((combiner @ matrices.view(float)).view(complex))  # half the work of a complex product
 
 
 def post_combining_sdr(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.arrays import Complexes, Floats
+from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.kernels import decoding
 from anoncore.kernels.jit import contiguous
 from anoncore.link.modulation import bit_flips, constellation, handicaps
@@ -13,9 +13,11 @@ from anoncore.link.modulation import bit_flips, constellation, handicaps
 _ON_AXIS = 1e-9  # BPSK's points lie on the real axis, to rounding
 
 
-class Decision(NamedTuple):
-    combiner: NDArray[np.int64]  # the one that fitted best, (count, n_points)
-    symbols: NDArray[np.uint8]  # indices into the constellation, (count, n_points, n_streams, L)
+class Fit(NamedTuple):
+    """How well outputs Z fit their nearest symbols Ŝ at the expected gain g, (rows, n_points)."""
+
+    energy: Floats  # ‖Z‖²
+    explained: Floats  # ‖Z‖² − ‖Z − g Ŝ‖²
 
 
 class Errors(NamedTuple):
@@ -23,23 +25,31 @@ class Errors(NamedTuple):
     bits: Floats
 
 
-def decide(outputs: Complexes, amplitudes: Floats, gains: Floats, modulation: str) -> Decision:
-    """Decide the symbols in Σ_j amplitude_j · output_j, under the candidate combiner that fits them best.
+def decide(
+    outputs: Complexes, amplitudes: Floats, row: Integers, gains: Floats, modulation: str
+) -> NDArray[np.uint8]:
+    """The indices of the symbols nearest to Σ_j amplitude_j · output_j, (count, n_points, n_streams, L).
 
-    outputs (count, n_combiners, n_parts, n_streams, L), amplitudes (count, n_points, n_parts), and
-    the gain that each candidate expects, (count, n_points, n_combiners). Several must be orthonormal.
+    `outputs` is (rows, n_parts, n_streams, L) and `amplitudes` (count, n_points, n_parts). `row` and `gains`,
+    (count, n_points), say which outputs to take and what size to expect.
     """
-    points, (count, n_combiners, n_parts, *block) = constellation(modulation), outputs.shape
-    parts = contiguous(outputs, np.complex128).reshape(count, n_combiners, n_parts, -1)
+    symbols = decoding.decide_symbols(
+        _flat(outputs),
+        contiguous(amplitudes, np.float64),
+        contiguous(row, np.int64),
+        contiguous(gains, np.float64),
+        constellation(modulation),
+        handicaps(modulation),
+    )
+    return symbols.reshape(*row.shape, *outputs.shape[2:])
+
+
+def fit(outputs: Complexes, amplitudes: Floats, gains: Floats, modulation: str) -> Fit:
+    """For each row of `outputs`, at amplitudes (rows, n_points, n_parts) and gains (rows, n_points)."""
+    points = constellation(modulation)
+    corner = points[(points.real > -_ON_AXIS) & (points.imag > -_ON_AXIS)]
     amplitudes, gains = contiguous(amplitudes, np.float64), contiguous(gains, np.float64)
-    if n_combiners > 1:
-        corner = points[(points.real > -_ON_AXIS) & (points.imag > -_ON_AXIS)]
-        chosen = decoding.choose_group(parts, amplitudes, gains, corner)
-    else:
-        chosen = np.zeros(amplitudes.shape[:2], np.int64)
-    gain = contiguous(np.take_along_axis(gains, chosen[..., None], -1)[..., 0], np.float64)
-    symbols = decoding.decide_symbols(parts, amplitudes, chosen, gain, points, handicaps(modulation))
-    return Decision(chosen, symbols.reshape(*chosen.shape, *block))
+    return Fit(*decoding.fit_symbols(_flat(outputs), amplitudes, gains, corner))
 
 
 def count_errors(decided: NDArray[np.uint8], sent: NDArray[np.int64], modulation: str) -> Errors:
@@ -51,3 +61,7 @@ def count_errors(decided: NDArray[np.uint8], sent: NDArray[np.int64], modulation
         bit_flips(modulation),
     )
     return Errors(*errors)
+
+
+def _flat(outputs: Complexes) -> Complexes:
+    return contiguous(outputs, np.complex128).reshape(*outputs.shape[:2], -1)

@@ -24,3 +24,8 @@ def user_levels(draws: Floats, sender: Integers, model: str) -> Floats:
 def log_ratios(levels: Floats, spread_db: Floats) -> Floats:
     """ln(σ_i² / σ²), (count, n_spreads, n_users), for σ_i² = 10^(β_i / 10) σ²."""
     return np.asarray(levels[:, None, :] * (spread_db[:, None] * np.log(10) / 10))
+
+
+def variances(nominal: Floats, log_ratios: Floats) -> Floats:
+    """σ_i², (count, n_snrs, n_spreads, n_users), from σ² (n_snrs,) and the `log_ratios`."""
+    return np.asarray(nominal[:, None, None] * np.exp(log_ratios)[:, None])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from anoncore import linalg
 from anoncore.arrays import Booleans, Complexes, Floats, checked, flatten
 from anoncore.kernels.jit import contiguous
+from anoncore.link.combining import combine, pegc_matrix
 from anoncore.link.modulation import as_psk, order_of
 from anoncore.precision import remove_rounding_rank
 from anoncore.precoding.members import in_common_order
@@ -58,12 +59,14 @@ def design_precoder(
     solver: str = "fast",
     *,
     modulation: str = "qpsk",
+    combiner: ArrayLike | None = None,
 ) -> Design:
     """Solve P2 in every slot: maximise γ with ‖x‖² ≤ power and ‖(I − H_i H_i†) H x‖² ≤ ε for each alias.
 
     channel (..., n_rx, n_tx), alias_channels (..., n_aliases, n_rx, n_tx), symbols (..., n_streams, L).
-    γ is the margin that `Design` defines, and ε may be 0 or inf. Channels may have any shape and rank; in
-    single precision, singular values that rounding explains are dropped.
+    γ is the margin that `Design` defines, after P-EGC or a `combiner` (..., n_streams, n_rx). ε may be 0 or
+    inf. Channels may have any shape and rank; in single precision, singular values that rounding explains
+    are dropped.
     Raises SolverError rather than return an answer that is not optimal.
 
     >>> rng = np.random.default_rng(0)
@@ -75,9 +78,10 @@ def design_precoder(
     if not epsilon >= 0:
         raise ValueError(f"epsilon must be 0 or more, not {epsilon}")
     blocks = _checked_blocks(
-        channel, alias_channels, symbols, power, solver, modulation, 0 < epsilon < np.inf
+        channel, alias_channels, symbols, combiner, power, solver, modulation, 0 < epsilon < np.inf
     )
-    arguments = (blocks.channel, blocks.aliases, blocks.symbols, blocks.order, epsilon / power)
+    gain = combine(blocks.combiner, blocks.channel)
+    arguments = (blocks.channel, blocks.aliases, gain, blocks.symbols, blocks.order, epsilon / power)
     if solver == "cvxpy":
         from anoncore.solver import reference
 
@@ -93,6 +97,7 @@ def design_symmetric(
     power: float = 1.0,
     solver: str = "fast",
     modulation: str = "qpsk",
+    combiner: ArrayLike | None = None,
 ) -> Design:
     """Maximise γ over the received vectors that sender and aliases could all deliver within `power`.
 
@@ -106,13 +111,13 @@ def design_symmetric(
     >>> first.signal.shape, np.allclose(h[0] @ first.signal, h[1] @ second.signal)
     ((8, 30), True)
     """
-    blocks = _checked_blocks(channel, alias_channels, symbols, power, solver, modulation, True)
+    blocks = _checked_blocks(channel, alias_channels, symbols, combiner, power, solver, modulation, True)
     _, n_aliases, n_rx, n_tx = blocks.aliases.shape
     check_intersection(n_rx, n_tx, n_aliases)
     # Every member solves the very same problem, so that not even rounding depends on who sends.
     group = in_common_order(np.concatenate([blocks.channel[:, None], blocks.aliases], axis=1))
     lead = contiguous(group[:, 0], np.complex128)
-    arguments = (lead, group[:, 1:], blocks.symbols, blocks.order)
+    arguments = (lead, group[:, 1:], combine(blocks.combiner, lead), blocks.symbols, blocks.order)
     if solver == "cvxpy":
         from anoncore.solver import reference
 
@@ -139,6 +144,7 @@ class _Blocks(NamedTuple):
     channel: Complexes  # (count, n_rx, n_tx)
     aliases: Complexes  # (count, n_aliases, n_rx, n_tx)
     symbols: Complexes  # (count, n_streams, L)
+    combiner: Complexes | Floats  # (count, n_streams, n_rx), or one for all
     order: int  # M, of M-PSK
 
 
@@ -146,6 +152,7 @@ def _checked_blocks(
     channel: ArrayLike,
     alias_channels: ArrayLike,
     symbols: ArrayLike,
+    combiner: ArrayLike | None,
     power: float,
     solver: str,
     modulation: str,
@@ -155,10 +162,12 @@ def _checked_blocks(
         raise ValueError(f"power must be positive and finite, not {power}")
     if solver not in SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
-    batch, (h, aliases, s) = flatten(
+    own = {} if combiner is None else {"combiner": (checked("combiner", combiner, "n_streams", "n_rx"), 2)}
+    batch, (h, aliases, s, *given) = flatten(
         channel=(_checked_channels("channel", channel), 2),
         alias_channels=(_checked_channels("alias_channels", alias_channels, "n_aliases"), 3),
         symbols=(checked("symbols", symbols, "n_streams", "L"), 2),
+        **own,
     )
     if aliases.shape[2:] != h.shape[1:]:
         raise ValueError(f"alias_channels holds {aliases.shape[2:]} matrices, but channel {h.shape[1:]}")
@@ -166,9 +175,14 @@ def _checked_blocks(
         raise ValueError(
             f"symbols has {s.shape[1]} streams; a {h.shape[1:]} channel carries 1 to {min(h.shape[1:])}"
         )
+    listening = given[0] if given else pegc_matrix(h.shape[1], s.shape[1])
+    if listening.shape[-2:] != (s.shape[1], h.shape[1]):
+        raise ValueError(f"combiner holds {listening.shape[-2:]} matrices, not {(s.shape[1], h.shape[1])}")
     if solver == "fast":
         certified.prepare(several_limits=limit_per_alias and aliases.shape[1] > 1 and h.shape[1] > h.shape[2])
-    return _Blocks(batch, contiguous(h, np.complex128), aliases, as_psk(s, modulation), order_of(modulation))
+    return _Blocks(
+        batch, contiguous(h, np.complex128), aliases, as_psk(s, modulation), listening, order_of(modulation)
+    )
 
 
 def _checked_channels(name: str, value: ArrayLike, *axes: str) -> Complexes:

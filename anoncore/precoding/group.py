@@ -1,25 +1,18 @@
 """Group beamforming: beams that every member of a group can form, and the receiver that finds them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from anoncore import linalg
-from anoncore.arrays import Complexes, Floats, Integers, checked, flatten, take
+from anoncore.arrays import Complexes, Integers, checked, flatten, take
 from anoncore.kernels.jit import contiguous
 from anoncore.kernels.rotation import with_orthogonal_rows
 from anoncore.link import decoding
 from anoncore.link.modulation import constellation
+from anoncore.precoding.beams import Beams, with_fixed_phases
 from anoncore.precoding.members import in_common_order, shared_dimensions
-
-
-class Beams(NamedTuple):
-    """B = γ F at unit power. Where the shared space is too small for the streams, both are zero."""
-
-    directions: Complexes  # F, orthonormal columns, (count, n_rx, n_streams)
-    gain: Floats  # γ, (count,)
 
 
 @dataclass(frozen=True)
@@ -102,11 +95,14 @@ def receive_group(
     count, n_groups, _, n_rx, _ = groups.shape
     if y.shape[1] != n_rx or not n_groups:
         raise ValueError(f"sizes disagree: received {y.shape[1:]}, group_channels {groups.shape[1:]}")
-    directions, gain = _checked_beams(groups.reshape(-1, *groups.shape[2:]), n_streams, power)
-    outputs = linalg.adjoint(directions).reshape(count, n_groups, 1, n_streams, n_rx) @ y[:, None, None]
-    found = decoding.decide(outputs, np.ones((count, 1, 1)), gain.reshape(count, 1, n_groups), modulation)
-    symbols = constellation(modulation)[found.symbols]
-    return GroupReception(found.combiner.reshape(batch), symbols.reshape(batch + symbols.shape[2:]))
+    beams = _checked_beams(groups.reshape(-1, *groups.shape[2:]), n_streams, power)
+    outputs = (beams.combiner @ y.repeat(n_groups, axis=0))[:, None]
+    fit = decoding.fit(outputs, np.ones((len(outputs), 1, 1)), beams.gain[:, None], modulation)
+    group = fit.explained.reshape(count, n_groups).argmax(axis=1)
+    row = (n_groups * np.arange(count) + group)[:, None]
+    decided = decoding.decide(outputs, np.ones((count, 1, 1)), row, beams.gain[row], modulation)
+    symbols = constellation(modulation)[decided]
+    return GroupReception(group.reshape(batch), symbols.reshape(batch + symbols.shape[2:]))
 
 
 def check_room(n_rx: int, n_tx: int, n_aliases: int, n_streams: int) -> None:
@@ -149,8 +145,4 @@ def _cheapest(groups: Complexes, shared: Complexes, n_streams: int) -> Complexes
     both = contiguous(linalg.adjoint(np.concatenate([inputs, shared], axis=1)), np.complex128)
     turned = with_orthogonal_rows(both, inputs.shape[1])
     order = np.argsort(linalg.energy(turned[:, :, None, :-n_rx]), axis=1, kind="stable")[:, :n_streams]
-    rows = turned[np.arange(count)[:, None], order, -n_rx:]
-    # An eigenvector's phase is arbitrary. Tie it to a fixed vector without structure, so that a receiver
-    # whose channel estimates differ a little finds nearly the same one.
-    reference = np.exp(1j * np.arange(n_rx) ** 2)
-    return linalg.adjoint(rows * np.exp(-1j * np.angle((rows * reference).sum(-1, keepdims=True))))
+    return with_fixed_phases(turned[np.arange(count)[:, None], order, -n_rx:])

@@ -11,6 +11,7 @@ from anoncore.arrays import Booleans, Complexes, Floats
 from anoncore.contract import ContractError, checked_output, name_of, read_only, wrappings
 from anoncore.link.combining import pegc_matrix
 from anoncore.link.modulation import QAM
+from anoncore.precoding.beams import Beams
 from anoncore.precoding.design import Design
 
 POWER_TOLERANCE = 1e-6  # what a numerical solver may overshoot the limit by
@@ -30,6 +31,7 @@ class Link:
         rngs: One seeded generator for each block; None unless the precoder sets `uses_rng`.
         modulation: The name of the constellation.
         solver: "fast" or "cvxpy", as the experiment asks.
+        beams: What the base station has published for the group, if anything. Read it through `combiner`.
 
     >>> h = np.ones((1, 4, 3))
     >>> Link(channel=h, alias_channels=h[:, None], symbols=np.ones((1, 2, 9))).combiner
@@ -46,10 +48,13 @@ class Link:
     rngs: Sequence[np.random.Generator] | None = None
     modulation: str = "qpsk"
     solver: str = "fast"
+    beams: Beams | None = None
 
     @property
-    def combiner(self) -> Floats:
-        """The receiver's P-EGC matrix, (n_streams, n_rx)."""
+    def combiner(self) -> Floats | Complexes:
+        """C: P-EGC, (n_streams, n_rx), or with `combiner=averaged` each block's, (batch, n_streams, n_rx)."""
+        if self.beams is not None:
+            return self.beams.combiner
         return pegc_matrix(self.channel.shape[-2], self.symbols.shape[-2])
 
 
@@ -60,7 +65,8 @@ class Transmission:
     Attributes:
         signal: X, (batch, n_tx, L), with mean power over the block at most the link's `power`.
         weights: One W for the block, so that X = W S, (batch, n_tx, n_streams), with ‖W‖² at most `power`.
-        combiner: A receive filter in place of P-EGC, (batch, n_streams, n_rx).
+        combiner: A receive filter in place of the link's, (batch, n_streams, n_rx). The base station gets
+            its own by running the precoder on its estimates.
         fallback: From a certified solver, the slots that it handed to Clarabel, (batch, L).
 
     >>> Transmission(weights=np.eye(8, 4)[None] / 2).signal is None
@@ -85,16 +91,17 @@ class Traits:
     uses_noise: bool = False
     uses_rng: bool = False
     whole_blocks: bool = False  # It must never be given the first slots of a block alone.
-    same_for_group: bool = False  # Every member of a group delivers the same signal.
     # The rest are promises that only the built-ins make.
+    same_for_group: bool = False  # Every member of a group delivers the same signal.
     symbol_level: bool = False  # Every slot is designed by itself, by the certified solver.
-    near_aliases: bool = (
-        False  # A slot leaks at most ε outside each alias's space, or nothing if ε is unused.
-    )
-    receiver_finds_group: bool = False  # The receiver is not told the combiner: it tries every group's.
+    near_aliases: bool = False  # A slot leaks at most ε outside each alias's space, or 0 if ε is unused.
+    own_combiner: bool = False  # It returns one, so the link's cannot matter.
+    receiver_finds_group: bool = False  # The receiver is not told the group: it tries each's `find_beams`.
+    publishes_beams: bool = False  # The base station publishes those, and the link holds them.
+    parameters: tuple[str, ...] = ()  # those of the config with which its class is built
 
 
-_DECLARABLE = ("uses_epsilon", "uses_aliases", "uses_noise", "uses_rng", "whole_blocks", "same_for_group")
+_DECLARABLE = ("uses_epsilon", "uses_aliases", "uses_noise", "uses_rng", "whole_blocks")
 
 
 def traits_of(precoder: Precoder) -> Traits:
@@ -102,13 +109,15 @@ def traits_of(precoder: Precoder) -> Traits:
     if isinstance(built_in := getattr(precoder, "traits", None), Traits):
         return built_in
     layers = reversed(wrappings(precoder))
-    return Traits(
-        **{n: bool(getattr(layer, n)) for layer in layers for n in _DECLARABLE if hasattr(layer, n)}
-    )
+    declared: dict[str, Any] = {
+        name: bool(getattr(layer, name)) for layer in layers for name in _DECLARABLE if hasattr(layer, name)
+    }
+    return Traits(**declared)
 
 
 class Precoded(NamedTuple):
     signal: Complexes  # X, however the precoder gave it
+    combiner: Complexes | Floats  # the one that it designed for: its own, or the link's
     answer: Transmission
 
 
@@ -149,6 +158,7 @@ def transmit(precoder: Precoder, link: Link, *, whole: bool = True) -> Precoded:
         raise ContractError(
             f"{name_of(precoder)} used a mean power of {power.max():.7g} a slot; the limit is {link.power:g}"
         )
+    combiner = link.combiner
     if answer.combiner is not None:
-        checked_output(precoder, answer.combiner, (count, n_streams, n_rx))
-    return Precoded(signal.astype(complex, copy=False), answer)
+        combiner = checked_output(precoder, answer.combiner, (count, n_streams, n_rx))
+    return Precoded(signal.astype(complex, copy=False), combiner, answer)

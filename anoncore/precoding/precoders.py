@@ -1,5 +1,7 @@
 """The built-in precoders."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from anoncore import linalg
@@ -7,6 +9,7 @@ from anoncore.arrays import Complexes
 from anoncore.precoding.design import Design, design_precoder, design_symmetric
 from anoncore.precoding.group import find_beams
 from anoncore.precoding.interface import Link, Precoder, Traits, Transmission
+from anoncore.precoding.soft_group import SoftBeams, soft_weights
 
 
 class Anonymous:
@@ -23,6 +26,7 @@ class Anonymous:
             link.power,
             link.solver,
             modulation=link.modulation,
+            combiner=None if link.beams is None else link.combiner,
         )
 
 
@@ -45,13 +49,21 @@ class Symmetric:
             power=link.power,
             solver=link.solver,
             modulation=link.modulation,
+            combiner=None if link.beams is None else link.combiner,
         )
 
 
 class Group:
     """The cheapest beams that every member of the group could form."""
 
-    traits = Traits(uses_epsilon=False, near_aliases=True, same_for_group=True, receiver_finds_group=True)
+    traits = Traits(
+        uses_epsilon=False,
+        near_aliases=True,
+        same_for_group=True,
+        own_combiner=True,
+        receiver_finds_group=True,
+    )
+    find_beams = staticmethod(find_beams)
 
     def __call__(self, link: Link) -> Transmission:
         group = np.concatenate([link.channel[:, None], link.alias_channels], axis=1)
@@ -60,26 +72,52 @@ class Group:
         return Transmission(weights=linalg.solve(link.channel, beams), combiner=linalg.adjoint(directions))
 
 
+@dataclass(frozen=True)
+class SoftGroup:
+    """Weights with which every member of the group gives the same outputs of the published combiner."""
+
+    softness: float = 1.0
+    balancing: int = 12
+
+    traits = Traits(
+        uses_epsilon=False,
+        uses_aliases=False,  # The published beams hold all that it needs of them.
+        own_combiner=True,
+        receiver_finds_group=True,
+        publishes_beams=True,
+        parameters=("softness", "balancing"),
+    )
+
+    @property
+    def find_beams(self) -> SoftBeams:
+        return SoftBeams(self.softness, self.balancing)
+
+    def __call__(self, link: Link) -> Transmission:
+        assert link.beams is not None
+        weights = soft_weights(link.channel, link.beams, self.softness)
+        return Transmission(weights=weights * np.sqrt(link.power), combiner=link.beams.combiner)
+
+
 class ZeroForcing:
     """W ∝ G†, with G = C H."""
 
     traits = Traits(uses_epsilon=False, uses_aliases=False)
 
     def __call__(self, link: Link) -> Transmission:
-        gain = linalg.adjoint(link.combiner @ link.channel)
-        inverse = linalg.solve(gain, np.eye(gain.shape[-2], dtype=complex))
-        return Transmission(weights=_at_power(linalg.adjoint(inverse), link.power))
+        inverse = linalg.inverse(link.combiner @ link.channel)
+        return Transmission(weights=_at_power(inverse, link.power))
 
 
 class Mmse:
-    """W ∝ Gᴴ (G Gᴴ + N_r σ² / P · I)⁻¹, the transmit Wiener filter; N_r σ² is the noise after P-EGC."""
+    """W ∝ Gᴴ (G Gᴴ + ‖C‖² σ² / P · I)⁻¹, the transmit Wiener filter; ‖C‖² σ² is the combined noise."""
 
     traits = Traits(uses_epsilon=False, uses_aliases=False, uses_noise=True)
 
     def __call__(self, link: Link) -> Transmission:
         assert link.noise_variance is not None
         gain = link.combiner @ link.channel
-        loading = link.channel.shape[-2] * link.noise_variance / link.power * np.eye(gain.shape[-2])
+        noise = linalg.energy(np.asarray(link.combiner, complex))[..., None, None] * link.noise_variance
+        loading = noise / link.power * np.eye(gain.shape[-2])
         weights = linalg.adjoint(linalg.solve(gain @ linalg.adjoint(gain) + loading, gain))
         return Transmission(weights=_at_power(weights, link.power))
 
@@ -87,7 +125,7 @@ class Mmse:
 class Svd:
     """Equal power on the strongest right singular vectors, received on the left ones."""
 
-    traits = Traits(uses_epsilon=False, uses_aliases=False)
+    traits = Traits(uses_epsilon=False, uses_aliases=False, own_combiner=True)
 
     def __call__(self, link: Link) -> Transmission:
         n_streams = link.symbols.shape[-2]
@@ -102,6 +140,7 @@ PRECODERS: dict[str, Precoder] = {
     "anonymous": Anonymous(),
     "symmetric": Symmetric(),
     "group": Group(),
+    "soft_group": SoftGroup(),
     "ci": Constructive(),
     "zf": ZeroForcing(),
     "mmse": Mmse(),

@@ -1,6 +1,7 @@
 """Each design, at unit power, as the one problem that `certified.maximise_margin` solves.
 
-Channels are (count, n_rx, n_tx), aliases (count, n_aliases, n_rx, n_tx) and symbols (count, n_streams, L).
+Channels are (count, n_rx, n_tx), aliases (count, n_aliases, n_rx, n_tx), symbols (count, n_streams, L), and
+the gain G = C H is (count, n_streams, n_tx).
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,6 @@ import numpy as np
 
 from anoncore import linalg
 from anoncore.arrays import Complexes, Integers, take
-from anoncore.link.combining import pegc_matrix
 from anoncore.solver.certified import Solution, margin_scale, maximise_margin
 
 
@@ -23,21 +23,23 @@ class Part(NamedTuple):
 
 
 def anonymous(
-    channel: Complexes, aliases: Complexes, symbols: Complexes, order: int, epsilon: float
+    channel: Complexes, aliases: Complexes, gain: Complexes, symbols: Complexes, order: int, epsilon: float
 ) -> Solution:
     """P2: the leak outside each alias's column space has at most the energy ε."""
-    return _solve_parts(channel, symbols, order, _anonymous_parts(channel, aliases, epsilon))
+    return _solve_parts(gain, symbols, order, _anonymous_parts(channel, aliases, epsilon))
 
 
-def symmetric(channel: Complexes, aliases: Complexes, symbols: Complexes, order: int) -> Solution:
+def symmetric(
+    channel: Complexes, aliases: Complexes, gain: Complexes, symbols: Complexes, order: int
+) -> Solution:
     """Nothing leaks, and each alias could deliver the same H x at unit power."""
     if aliases.shape[1] == 0:
-        return anonymous(channel, aliases, symbols, order, np.inf)
+        return anonymous(channel, aliases, gain, symbols, order, np.inf)
     parts = (
         Part(blocks, basis, linalg.solve(aliases[blocks], (channel[blocks] @ basis)[:, None]))
         for blocks, basis in linalg.hidden_inputs(channel, aliases)
     )
-    return _solve_parts(channel, symbols, order, parts)
+    return _solve_parts(gain, symbols, order, parts)
 
 
 def _anonymous_parts(channel: Complexes, aliases: Complexes, epsilon: float) -> Iterator[Part]:
@@ -54,9 +56,8 @@ def _anonymous_parts(channel: Complexes, aliases: Complexes, epsilon: float) -> 
             yield Part(loose[blocks], None, (leaks.view(float) * epsilon**-0.5).view(complex))
 
 
-def _solve_parts(channel: Complexes, symbols: Complexes, order: int, parts: Iterable[Part]) -> Solution:
-    (count, n_rx, n_tx), (n_streams, length) = channel.shape, symbols.shape[1:]
-    gain = (pegc_matrix(n_rx, n_streams) @ channel.view(float)).view(complex)  # half a complex product's work
+def _solve_parts(gain: Complexes, symbols: Complexes, order: int, parts: Iterable[Part]) -> Solution:
+    (count, _, n_tx), length = gain.shape, symbols.shape[-1]
     scale = margin_scale(gain)
     whole = Solution(
         np.empty((count, n_tx, length), complex), np.empty((count, length)), np.empty((count, length), bool)

@@ -16,7 +16,6 @@ from anoncore.arrays import Complexes
 from anoncore.errors import SolverError
 from anoncore.kernels.cone import cotangent
 from anoncore.linalg import NEGLIGIBLE_LEAK, RANK_TOLERANCE, energy
-from anoncore.link.combining import pegc_matrix
 from anoncore.link.modulation import constructive_margin
 from anoncore.solver.certified import Solution
 
@@ -24,43 +23,57 @@ cp: Any = cvxpy
 
 
 def anonymous(
-    channel: Complexes, aliases: Complexes, symbols: Complexes, order: int, epsilon: float
+    channel: Complexes, aliases: Complexes, gain: Complexes, symbols: Complexes, order: int, epsilon: float
 ) -> Solution:
     """The counterpart of `problems.anonymous`."""
 
     def solve_slot(block: int, factor: float, s: Complexes) -> Complexes:
-        return solve_p2(channel[block] * factor, aliases[block] * factor, s, epsilon * factor**2, order)
+        return solve_p2(
+            channel[block] * factor,
+            aliases[block] * factor,
+            gain[block] * factor,
+            s,
+            epsilon * factor**2,
+            order,
+        )
 
-    return _slot_by_slot(channel, symbols, order, solve_slot)
+    return _slot_by_slot(channel, gain, symbols, order, solve_slot)
 
 
-def symmetric(channel: Complexes, aliases: Complexes, symbols: Complexes, order: int) -> Solution:
+def symmetric(
+    channel: Complexes, aliases: Complexes, gain: Complexes, symbols: Complexes, order: int
+) -> Solution:
     """The counterpart of `problems.symmetric`."""
 
     def solve_slot(block: int, factor: float, s: Complexes) -> Complexes:
-        return solve_symmetric(channel[block] * factor, aliases[block] * factor, s, order)
+        return solve_symmetric(
+            channel[block] * factor, aliases[block] * factor, gain[block] * factor, s, order
+        )
 
-    return _slot_by_slot(channel, symbols, order, solve_slot)
+    return _slot_by_slot(channel, gain, symbols, order, solve_slot)
 
 
 def _slot_by_slot(
     channel: Complexes,
+    gain: Complexes,
     symbols: Complexes,
     order: int,
     solve_slot: Callable[[int, float, Complexes], Complexes],
 ) -> Solution:
     """Call solve_slot(block, the factor that normalises its channel, symbol vector) for every slot."""
-    (count, n_rx, n_tx), (n_streams, length) = channel.shape, symbols.shape[1:]
+    (count, _, n_tx), length = channel.shape, symbols.shape[-1]
     signal = np.zeros((count, n_tx, length), complex)
     for block, norm in enumerate(np.sqrt(energy(channel))):
         for slot in range(length if norm else 0):
             signal[block, :, slot] = solve_slot(block, 1 / norm, symbols[block, :, slot])
     signal /= np.maximum(np.linalg.norm(signal, axis=1, keepdims=True), 1)
-    margin = constructive_margin(pegc_matrix(n_rx, n_streams) @ channel @ signal, symbols, order)
+    margin = constructive_margin(gain @ signal, symbols, order)
     return Solution(signal, margin, np.zeros(margin.shape, bool))
 
 
-def solve_p2(H: Complexes, aliases: Complexes, s: Complexes, epsilon: float, order: int) -> Complexes:
+def solve_p2(
+    H: Complexes, aliases: Complexes, G: Complexes, s: Complexes, epsilon: float, order: int
+) -> Complexes:
     """Problem P2 of arXiv:2602.20874. Returns x = W s."""
     leaks = _leaks(H, aliases)
     units = _units(leaks, epsilon, H.shape[1])
@@ -68,18 +81,17 @@ def solve_p2(H: Complexes, aliases: Complexes, s: Complexes, epsilon: float, ord
     constraints = [cp.norm(W @ s) <= 1]
     if NEGLIGIBLE_LEAK < epsilon < np.inf:
         constraints += [cp.norm(leak / np.sqrt(epsilon) @ W @ s) <= 1 for leak in leaks]
-    return _maximise_margin(H, W @ s, s, order, constraints)
+    return _maximise_margin(G, W @ s, s, order, constraints)
 
 
-def solve_symmetric(H: Complexes, aliases: Complexes, s: Complexes, order: int) -> Complexes:
+def solve_symmetric(H: Complexes, aliases: Complexes, G: Complexes, s: Complexes, order: int) -> Complexes:
     """Every member of the group can deliver the same received vector within its power."""
     x = _units(_leaks(H, aliases), 0, H.shape[1]) @ cp.Variable(H.shape[1], complex=True)
     constraints = [cp.norm(np.linalg.pinv(H_j, RANK_TOLERANCE) @ H @ x) <= 1 for H_j in aliases]
-    return _maximise_margin(H, x, s, order, [cp.norm(x) <= 1, *constraints])
+    return _maximise_margin(G, x, s, order, [cp.norm(x) <= 1, *constraints])
 
 
-def _maximise_margin(H: Complexes, x: Any, s: Complexes, order: int, constraints: list[Any]) -> Complexes:
-    G = pegc_matrix(len(H), len(s)) @ H
+def _maximise_margin(G: Complexes, x: Any, s: Complexes, order: int, constraints: list[Any]) -> Complexes:
     gamma, unit = cp.Variable(), max(np.linalg.svd(G, compute_uv=False)[-1], 1e-5)
     attempts = itertools.product([1e-8, 1e-10, 1e-6], [1e-10, 1e-8], [1 / unit, 1], [False, True])
     for ridge, tolerance, gain, equilibrate in attempts:
@@ -96,7 +108,7 @@ def _maximise_margin(H: Complexes, x: Any, s: Complexes, order: int, constraints
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):  # the latter meets the reduced tolerances
-            return np.asarray(x.value if gamma.value > 1e-9 else np.zeros(H.shape[1]), complex)
+            return np.asarray(x.value if gamma.value > 1e-9 else np.zeros(G.shape[1]), complex)
     raise SolverError(f"Clarabel could not solve a slot (status: {problem.status})")
 
 

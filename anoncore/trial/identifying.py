@@ -1,8 +1,7 @@
-"""The receiver's second job: name the sender of one block, or of several that it has linked."""
+"""The base station's second job: name the sender of one block, or of several that it has linked."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +13,14 @@ from anoncore.errors import SolverError
 from anoncore.kernels.jit import contiguous
 from anoncore.kernels.scoring import choose_user
 from anoncore.link.modulation import constellation
-from anoncore.trial.receiving import decode
-from anoncore.trial.sending import Block
+from anoncore.trial.receiving import Decoded, decode
+from anoncore.trial.sending import Block, Cells
 
 
 class Evidence(NamedTuple):
     """What one detector makes of the first blocks, over a part of the grid."""
 
-    snrs: slice
-    spreads: slice
+    cells: Cells
     detector: int  # its place among those given
     n_blocks: int
     statistics: Floats  # (count, n_snrs, n_spreads or 1, n_users)
@@ -36,24 +34,27 @@ class Verdict(NamedTuple):
 
 
 class _View(NamedTuple):
-    """A part of the grid over which the receiver holds the same symbols."""
+    """A part of the grid over which the detector holds the same symbols."""
 
-    snrs: slice
-    spreads: slice
+    cells: Cells
     seen: Observation
 
 
-def identify(blocks: Sequence[Block], detectors: Sequence[Detector]) -> Iterator[Evidence]:
-    """Each detector's evidence after every number of linked blocks, until the grid is covered."""
+def identify(
+    blocks: Sequence[Block], detectors: Sequence[Detector], first: Decoded | None = None
+) -> Iterator[Evidence]:
+    """Each detector's evidence after every number of linked blocks, until the grid is covered.
+
+    `first` spares decoding the first block again.
+    """
     count = len(blocks[0].group)
-    for views in zip(*map(_views, blocks), strict=True):
+    for views in zip(_views(blocks[0], first), *(_views(block, None) for block in blocks[1:]), strict=True):
         for place, detector in enumerate(detectors):
-            efforts = [Effort(block.effort.solves.copy(), block.effort.fallbacks.copy()) for block in blocks]
+            efforts = [_senders_effort(block) for block in blocks]
             total, spent = np.zeros(()), Effort.none(count)
             for t, statistics in enumerate(detector([view.seen for view in views], efforts)):
-                total = total + statistics if t else statistics
-                spent = Effort(spent.solves + efforts[t].solves, spent.fallbacks + efforts[t].fallbacks)
-                yield Evidence(views[0].snrs, views[0].spreads, place, t + 1, total, spent)
+                total, spent = total + statistics if t else statistics, spent + efforts[t]
+                yield Evidence(views[0].cells, place, t + 1, total, spent)
 
 
 def decide(statistics: Floats, tie_priority: Floats) -> Verdict:
@@ -65,23 +66,38 @@ def decide(statistics: Floats, tie_priority: Floats) -> Verdict:
     return Verdict(named.reshape(shape), entropy.reshape(shape), doubt.reshape(shape))
 
 
-def _views(block: Block) -> Iterator[_View]:
-    seen, scheme = block.seen, block.seen.scheme
+def _senders_effort(block: Block) -> Effort:
+    effort = Effort.none(len(block.group))
+    effort.book(block.arrival.hypotheses.trial, block.arrival.precoded.answer.fallback)
+    return effort
+
+
+def _views(block: Block, decoded: Decoded | None) -> Iterator[_View]:
+    seen, scheme, framing = block.seen, block.scene.scheme, block.encoded.framing
     if scheme.symbol_knowledge == "true":
-        yield _View(block.snrs, slice(None), seen)
+        yield _View(block.cells, seen)
         return
-    decided = decode(block)
+    decided, message = decoded or decode(block)
     n_snrs, n_spreads = decided.shape[1:3]
     for i, j in np.ndindex(n_snrs, n_spreads):
-        spreads = slice(j, j + 1) if n_spreads > 1 else slice(None)
-        symbols = constellation(scheme.modulation)[decided[:, i, j]]
-        regroup = partial(seen.knowledge.list_groups, scheme, block.levels, symbols)
+        snrs, spreads = slice(i, i + 1), slice(j, j + 1) if n_spreads > 1 else slice(None)
+        indices = framing.encode(message[:, i, j]) if framing and message is not None else decided[:, i, j]
+        symbols, nominal = constellation(scheme.modulation)[indices], seen.nominal[snrs]
+        believed, revealed = (
+            replace(scene, symbols=symbols, nominal=nominal, spread_db=scene.spread_db[spreads])
+            for scene in (seen.scene, seen.revealed)
+        )
         view = replace(
             seen,
-            symbols=symbols,
-            groups=regroup if scheme.alias_selection.uses_symbols else seen.groups,
-            amplitudes=seen.amplitudes[:, i : i + 1, spreads],
-            nominal=seen.nominal[i : i + 1],
+            amplitudes=seen.amplitudes[:, snrs, spreads],
+            nominal=nominal,
             log_ratios=seen.log_ratios[:, spreads],
+            scene=believed,
+            revealed=revealed,
         )
-        yield _View(slice(block.snrs.start + i, block.snrs.start + i + 1), spreads, view)
+        yield _View(Cells(_within(block.cells.snrs, snrs), _within(block.cells.spreads, spreads)), view)
+
+
+def _within(outer: slice, inner: slice) -> slice:
+    places = range(outer.start, outer.stop)[inner]
+    return slice(places.start, places.stop)

@@ -4,21 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anoncore.arrays import Floats
+from anoncore import linalg
+from anoncore.arrays import Complexes, Floats
 from anoncore.detection import divergence, residuals
+from anoncore.link import modulation
+from anoncore.link.combining import combine
 from anoncore.link.decoding import count_errors
-from anoncore.trial import receiving
 from anoncore.trial.identifying import Evidence, decide
+from anoncore.trial.listening import stream_gains
+from anoncore.trial.receiving import Decoded
 from anoncore.trial.sending import Block
 
 
-def link_outcomes(block: Block) -> dict[str, Floats]:
+def link_outcomes(block: Block, decoded: Decoded) -> dict[str, Floats]:
     """What needs no detector."""
-    return _errors(block) | _margins(block) | _divergences(block)
+    return _errors(block, decoded) | _margins(block) | _divergences(block) | {"radiated_power": _power(block)}
 
 
 def detection_outcomes(blocks: Sequence[Block], evidence: Evidence) -> dict[str, Floats]:
-    """How the receiver did. An alias is anyone behind whom the sender hid in one of the linked blocks."""
+    """How a detector did. An alias is anyone behind whom the sender hid in one of the linked blocks."""
     named, entropy, doubt = decide(evidence.statistics, blocks[0].draws.tie_priority)
     aliases = np.hstack([block.group[:, 1:] for block in blocks[: evidence.n_blocks]])
     wrong = named != blocks[0].group[:, :1, None]
@@ -30,26 +34,43 @@ def detection_outcomes(blocks: Sequence[Block], evidence: Evidence) -> dict[str,
         "entropy": entropy,
         "doubt": doubt,
         "doubted_errors": wrong.astype(float),
+        "mismatches": evidence.effort.mismatches.astype(float),
         "solves": evidence.effort.solves[:, None, None],
         "fallbacks": evidence.effort.fallbacks[:, None, None],
     }
 
 
-def _errors(block: Block) -> dict[str, Floats]:
-    decided = receiving.decode(block)
-    grid = decided.shape[:3]
-    errors = count_errors(
-        decided.reshape(grid[0], -1, *decided.shape[3:]), block.sent, block.seen.scheme.modulation
-    )
-    return {
+def slot_margins(block: Block) -> Floats:
+    """γ in every slot before the data are scaled, (count, L)."""
+    name, symbols = block.scene.scheme.modulation, block.scene.symbols
+    outputs = combine(block.combiner, block.arrival.delivered)
+    if name in modulation.PSK:
+        return modulation.constructive_margin(outputs, symbols, modulation.order_of(name))
+    gains = stream_gains(block)
+    turned = outputs * np.exp(-1j * np.angle(gains))
+    return modulation.qam_margin(turned, np.abs(gains), symbols, modulation.order_of(name))
+
+
+def _errors(block: Block, decoded: Decoded) -> dict[str, Floats]:
+    grid, sent = decoded.symbols.shape[:3], block.encoded
+    flat = decoded.symbols.reshape(grid[0], -1, *sent.indices.shape[1:])
+    errors = count_errors(flat, sent.indices, block.scene.scheme.modulation)
+    outcomes = {
         "symbol_errors": errors.symbols.reshape(grid),
         "bit_errors": errors.bits.reshape(grid),
         "block_errors": (errors.symbols.reshape(grid) > 0).astype(float),
     }
+    if decoded.message is None or sent.message is None:
+        return outcomes
+    wrong = (decoded.message != sent.message[:, None, None]).sum(-1)
+    return outcomes | {
+        "coded_bit_errors": wrong.astype(float),
+        "coded_block_errors": (wrong > 0).astype(float),
+    }
 
 
 def _margins(block: Block) -> dict[str, Floats]:
-    margins, scale = receiving.margins(block), block.signal_scale
+    margins, scale = slot_margins(block), block.arrival.scale
     guaranteed = np.maximum(margins.min(-1), 0)[:, None, None] * scale
     disturbance = _worst_disturbance(block)
     sdr = np.divide(guaranteed**2, disturbance, out=np.zeros(disturbance.shape), where=disturbance > 0)
@@ -57,36 +78,45 @@ def _margins(block: Block) -> dict[str, Floats]:
 
 
 def _worst_disturbance(block: Block) -> Floats:
-    """The variance of noise, mask and distortion together, at the combiner output where it is largest."""
+    """The variance of all but the data, at the combiner output where it is largest."""
 
-    def by_stream(matrices: np.ndarray) -> Floats:
+    def by_stream(matrices: Complexes | Floats) -> Floats:
         return np.asarray((np.abs(matrices) ** 2).sum(-1).reshape(-1, 1, 1, matrices.shape[-2]))
 
-    combiner, channel, scheme = receiving.combiner_of(block), block.channels[:, 0], block.seen.scheme
-    variance = block.noise_variance[..., None] * by_stream(combiner)
-    if block.masking:
-        mask = by_stream(combiner @ channel @ block.masking.inverse)
-        variance = variance + block.masking.amplitude[..., None] ** 2 * mask
-    if scheme.evm:
-        variance = variance + scheme.distortion_variance(channel.shape[-1]) * by_stream(combiner @ channel)
+    variance = block.noise_variance[..., None] * by_stream(block.combiner)
+    for each in block.arrival.disturbances:
+        variance = variance + np.asarray(each.noise.variance)[..., None] * by_stream(
+            block.combiner @ each.route
+        )
     return np.asarray(variance.max(-1))
 
 
+def _power(block: Block) -> Floats:
+    """Of the data as emitted, and the mean of the noise that users emit on purpose."""
+    arrival = block.arrival
+    power = arrival.scale**2 * (linalg.energy(arrival.emitted) / arrival.emitted.shape[-1])[:, None, None]
+    for each in arrival.disturbances:
+        if each.source.is_deliberate:
+            power = power + each.noise.variance * linalg.energy(each.shaping).sum(-1)[:, None, None]
+    return np.asarray(power)
+
+
 def _divergences(block: Block) -> dict[str, Floats]:
-    """Lemma 1 and the exact gap, averaged over the aliases. All that was transmitted counts as signal."""
+    """Lemma 1 and the exact gap, averaged over the aliases. All that was emitted counts as signal."""
     seen, system = block.seen, block.draws.system
-    silenced = seen.amplitudes.copy() if block.masking else seen.amplitudes[:, :1, :1].copy()
+    silenced = seen.amplitudes.copy() if block.scene.scheme.uses_levels else seen.amplitudes[:, :1, :1].copy()
     silenced[..., -1] = 0
     noiseless = residuals.monomials(silenced)
     sender = block.noise_variance[..., None]
-    ratios = np.exp(np.take_along_axis(seen.log_ratios, block.group[:, None, 1:], axis=-1))
-    alias = seen.nominal[:, None, None] * ratios[:, None]
+    alias = np.take_along_axis(seen.variances, block.group[:, None, None, 1:], axis=-1)
+    n_entries = system.n_rx * system.block_length
 
     leak = residuals.evaluate(residuals.subspace_fit(block.channels[:, 1:], seen.parts).terms, noiseless)
-    rank = min(system.n_rx, system.n_tx)
-    kld = divergence.lemma(leak, sender, alias, system.n_rx, rank, system.n_streams, system.block_length)
+    ranks = np.minimum(system.n_rx, np.take_along_axis(block.scene.users.n_antennas, block.group, axis=1))
+    kld = divergence.lemma(
+        leak, (n_entries - system.n_streams * ranks)[:, None, None], n_entries, sender, alias
+    )
     terms, spent = seen.symbol_fit.of(block.channels)
-    n_entries = system.n_rx * system.block_length
     free = (n_entries - spent)[:, None, None]
     gap = divergence.mean_gap(residuals.evaluate(terms, noiseless), free, n_entries, sender, alias)
     return {"kld": kld.mean(-1), "mean_gap": gap.mean(-1)}

@@ -1,20 +1,20 @@
-"""The sender's side of a block: choose aliases, precode, mask, and pass through the channel."""
+"""One block as it is sent: encode, choose the group, and draw from what arrives under that hypothesis."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from anoncore import linalg
 from anoncore.arrays import Complexes, Floats, Integers
-from anoncore.detection.observation import Effort, Observation
+from anoncore.chain.arrival import Arrival, Disturbance, arrive, precode
+from anoncore.chain.hypotheses import Hypotheses
+from anoncore.chain.scene import Scene
+from anoncore.chain.scheme import Scheme
+from anoncore.coding.framing import Framing, frame
+from anoncore.detection.observation import Observation
 from anoncore.link import modulation, noise
-from anoncore.precoding.interface import Precoded
-from anoncore.precoding.knowledge import Knowledge
-from anoncore.precoding.masking import plan_mask, unit_costs
-from anoncore.precoding.scheme import Scheme
 from anoncore.trial.draws import Draws
 
 
@@ -25,139 +25,149 @@ class Levels(NamedTuple):
     spread_db: Floats
 
 
-class Masking(NamedTuple):
-    """The sender transmits signal_scale · X + amplitude · inverse · n."""
+class Cells(NamedTuple):
+    """A part of that grid."""
 
-    signal_scale: Floats  # (count, n_snrs, n_spreads)
-    amplitude: Floats  # √m, (count, n_snrs, n_spreads)
-    inverse: Complexes  # H†, from the sender's estimate, (count, n_tx, n_rx)
+    snrs: slice
+    spreads: slice
+
+
+class Encoded(NamedTuple):
+    indices: Integers  # of the symbols, (count, n_streams, L)
+    framing: Framing | None = None
+    message: Integers | None = None  # (count, k)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """A batch of blocks as sent: the truth against which the receiver is scored."""
+    """A batch of blocks as sent: the truth against which the base station is scored."""
 
     draws: Draws
-    snrs: slice  # the part of the SNR axis that this design serves
-    levels: Floats  # β_i / d, (count, n_users)
-    group: Integers  # (count, size), the sender first
-    channels: Complexes  # the group's, (count, size, n_rx, n_tx)
-    at_tx: Knowledge
-    sent: Integers  # the symbols' indices, (count, n_streams, L)
-    precoded: Precoded
-    delivered: Complexes  # H X, before any masking
-    masking: Masking | None
-    effort: Effort
+    cells: Cells  # those that this design serves
+    encoded: Encoded
+    scene: Scene
+    arrival: Arrival  # with one hypothesis, design and route for each trial
     seen: Observation  # with the true symbols
 
     @property
-    def signal_scale(self) -> Floats:
-        """What masking leaves of the signal, (count or 1, n_snrs or 1, n_spreads or 1)."""
-        return self.masking.signal_scale if self.masking else np.ones((1, 1, 1))
+    def group(self) -> Integers:
+        """(count, size), the sender first."""
+        return self.arrival.hypotheses.members
+
+    @cached_property
+    def channels(self) -> Complexes:
+        """The group's, (count, size, n_rx, n_tx)."""
+        return self.scene.channels[self.arrival.hypotheses.trial[:, None], self.group]
 
     @property
     def noise_variance(self) -> Floats:
         """σ_k², (count, n_snrs, n_spreads or 1)."""
         return self.seen.amplitudes[..., -1] ** 2
 
+    @cached_property
+    def combiner(self) -> Complexes | Floats:
+        """The base station's for the true group. It derives a precoder's own from its own estimates."""
+        scene, precoded = self.scene, self.arrival.precoded
+        if precoded.answer.combiner is None or scene.at_rx is scene.at_tx:
+            return precoded.combiner
+        return precode(scene, scene.at_rx, self.arrival.hypotheses).combiner
+
+    def emitted_noise(self, disturbance: Disturbance) -> Complexes:
+        """What each of its emitters transmits at variance 1, (count, emitters, n_tx, L)."""
+        count, n_emitters, _, width = disturbance.shaping.shape
+        white = _white(self.draws, disturbance).reshape(count, n_emitters, width, -1)
+        return disturbance.shaping @ white
+
+    def senders_noise(self, disturbance: Disturbance) -> Complexes:
+        """The sender's share of that, (count, n_tx, L)."""
+        return np.asarray(self.emitted_noise(disturbance)[disturbance.users == self.group[:, :1]])
+
 
 def send(draws: Draws, scheme: Scheme, grid: Levels) -> Iterator[Block]:
-    """Design and transmit: once, or once for each SNR if the precoder depends on it."""
-    system, trial = draws.system, np.arange(len(draws.trials))
-    sent = draws.symbol_indices(modulation.order_of(scheme.modulation))
-    symbols = modulation.constellation(scheme.modulation)[sent]
-    levels = noise.user_levels(draws.levels, draws.sender, scheme.noise_model)
-    nominal = noise.nominal_variance(grid.snr_db, scheme.snr_reference, system.n_streams, system.block_length)
-    log_ratios = noise.log_ratios(levels, grid.spread_db)
-    at_tx = draws.knowledge("transmitter", scheme.csi_error_tx)
-    at_rx = draws.knowledge("receiver", scheme.csi_error_rx)
-    group = _choose_group(draws, scheme, at_tx, levels, symbols)
-    channels = draws.channels[trial[:, None], group]
-    believed = at_tx.channels[trial[:, None], group] if scheme.csi_error_tx else channels
-    group_ratios = np.take_along_axis(log_ratios, group[:, None], axis=-1)
-
-    for snrs in _snr_runs(scheme, len(nominal)):
-        rngs = partial(draws.generators, "transmitter", trial)
-        precoded = scheme.transmit(believed, symbols, nominal[snrs][0], rngs)
-        effort = Effort.none(len(trial))
-        effort.add(trial, precoded.answer.fallback)
-        delivered = channels[:, 0] @ precoded.signal
-        masking = _mask(believed, nominal[snrs], group_ratios) if scheme.masked else None
-        sigma = _noise_amplitude(scheme, nominal[snrs], group_ratios[..., 0])
-        parts, amplitudes = _arrive(draws, scheme, channels[:, 0], delivered, masking, sigma)
-        seen = Observation(
-            parts=parts,
-            amplitudes=amplitudes,
-            knowledge=at_rx,
-            symbols=symbols,
-            nominal=nominal[snrs],
-            log_ratios=log_ratios,
-            scheme=scheme,
-            groups=partial(at_rx.groups, scheme, levels, symbols),
-            rngs=partial(draws.generators, "receiver"),
-            first_guess=group,
-        )
-        yield Block(
-            draws=draws,
-            snrs=snrs,
-            levels=levels,
-            group=group,
-            channels=channels,
-            at_tx=at_tx,
-            sent=sent,
-            precoded=precoded,
-            delivered=delivered,
-            masking=masking,
-            effort=effort,
-            seen=seen,
-        )
+    """Design and transmit: once, or for each part of the grid if the design or the radio depends on it."""
+    system, encoded = draws.system, _encode(draws, scheme)
+    whole = Scene(
+        scheme=scheme,
+        truth=draws.truth,
+        at_tx=draws.knowledge("transmitter", scheme.csi_error_tx),
+        at_rx=draws.knowledge("receiver", scheme.csi_error_rx),
+        users=draws.users,
+        symbols=modulation.constellation(scheme.modulation)[encoded.indices],
+        levels=noise.user_levels(draws.levels, draws.sender, scheme.noise_model),
+        nominal=noise.nominal_variance(
+            grid.snr_db, scheme.snr_reference, system.n_streams, system.block_length
+        ),
+        spread_db=grid.spread_db,
+        rngs=partial(draws.streams.generators, "transmitter's precoder"),
+    )
+    listed = partial(whole.groups, whole.at_tx)
+    aliases = scheme.alias_selection.pick(draws.sender, draws.alias_priority, scheme.group_size, listed)
+    truth = Hypotheses.one_each(np.column_stack([draws.sender, aliases]))
+    for cells in _cells(scheme, grid):
+        scene = replace(whole, nominal=whole.nominal[cells.snrs], spread_db=whole.spread_db[cells.spreads])
+        arrival = arrive(scene, truth)
+        seen = _draw_from(arrival, scene, draws)
+        yield Block(draws=draws, cells=cells, encoded=encoded, scene=scene, arrival=arrival, seen=seen)
 
 
-def _choose_group(
-    draws: Draws, scheme: Scheme, at_tx: Knowledge, levels: Floats, symbols: Complexes
-) -> Integers:
-    groups = partial(at_tx.groups, scheme, levels, symbols)
-    aliases = scheme.alias_selection.pick(draws.sender, draws.alias_priority, scheme.group_size, groups)
-    return np.column_stack([draws.sender, aliases])
+def _encode(draws: Draws, scheme: Scheme) -> Encoded:
+    if scheme.code is None:
+        return Encoded(draws.symbol_indices(modulation.order_of(scheme.modulation)))
+    sizes = draws.system.n_streams, draws.system.block_length
+    framing = frame(scheme.code, scheme.code_rate, scheme.modulation, *sizes)
+    message = draws.message(framing.k)
+    return Encoded(framing.encode(message), framing, message)
 
 
-def _snr_runs(scheme: Scheme, n_snrs: int) -> list[slice]:
-    return [slice(i, i + 1) for i in range(n_snrs)] if scheme.traits.uses_noise else [slice(0, n_snrs)]
+def _cells(scheme: Scheme, grid: Levels) -> list[Cells]:
+    def parts(values: Floats, one_by_one: bool) -> list[slice]:
+        return [slice(i, i + 1) for i in range(len(values))] if one_by_one else [slice(0, len(values))]
+
+    snrs = parts(grid.snr_db, scheme.traits.uses_noise or scheme.goes_point_by_point)
+    return [
+        Cells(snr, spread) for snr in snrs for spread in parts(grid.spread_db, scheme.goes_point_by_point)
+    ]
 
 
-def _noise_amplitude(scheme: Scheme, nominal: Floats, own_ratios: Floats) -> Floats:
-    """σ_k, (count, n_snrs, n_spreads). Under `relative` noise one spread stands for all."""
-    own = own_ratios[:, :1] if scheme.noise_model == "relative" else own_ratios
-    return np.asarray(np.sqrt(nominal)[:, None] * np.exp(own / 2)[:, None])
+def _draw_from(arrival: Arrival, scene: Scene, draws: Draws) -> Observation:
+    """Y, in as few parts as their amplitudes allow: each costs every detector time."""
+    signal, scale, others, amplitudes = arrival.delivered, arrival.scale, [], []
+    steady = []
+    for each in arrival.disturbances:
+        part, amplitude = each.route @ _white(draws, each), np.sqrt(each.noise.variance)
+        if each.is_steady:
+            steady.append(amplitude * part)
+        else:
+            others.append(part)
+            amplitudes.append(amplitude)
+    if steady and scale.size == 1:
+        signal = signal + sum(steady) / scale
+    elif steady:
+        others.append(np.sum(steady, axis=0))
+        amplitudes.append(np.ones(()))
+
+    own = scene.log_ratios[arrival.hypotheses.trial, :, draws.sender]
+    own = own[:, :1] if scene.scheme.noise_model == "relative" else own  # One spread stands for all.
+    sigma = np.sqrt(scene.nominal)[:, None] * np.exp(own / 2)[:, None]
+    # A detector cannot have the sender's random numbers.
+    rngs = partial(draws.streams.generators, "receiver's precoder")
+    revealed = replace(scene, rngs=rngs) if scene.scheme.traits.uses_rng else scene
+    is_exact = scene.at_tx is scene.at_rx is scene.truth
+    believed = revealed if is_exact else replace(revealed, truth=scene.at_rx, at_tx=scene.at_rx)
+    return Observation(
+        signal=signal,
+        others=others,
+        noise=draws.noise,
+        amplitudes=np.stack(np.broadcast_arrays(scale, *amplitudes, sigma), axis=-1),
+        channels=believed.channels,
+        nominal=scene.nominal,
+        log_ratios=scene.log_ratios,
+        scene=believed,
+        revealed=revealed,
+        sent=arrival,
+        sent_in=scene,
+    )
 
 
-def _mask(believed: Complexes, nominal: Floats, group_ratios: Floats) -> Masking:
-    variances = nominal[:, None, None] * np.exp(group_ratios)[:, None]
-    mask = plan_mask(variances, unit_costs(believed)[:, None, None])
-    inverse = linalg.solve(believed[:, 0], np.eye(believed.shape[2], dtype=complex))
-    return Masking(mask.signal_scale, np.sqrt(mask.variances[..., 0]), inverse)
-
-
-class _Arrival(NamedTuple):
-    parts: list[Complexes]
-    amplitudes: Floats
-
-
-def _arrive(
-    draws: Draws,
-    scheme: Scheme,
-    channel: Complexes,
-    delivered: Complexes,
-    masking: Masking | None,
-    sigma: Floats,
-) -> _Arrival:
-    """Y = H (c X + mask + distortion) + σ N, in as few parts as the amplitudes allow."""
-    one = np.ones(())
-    terms = [(delivered, masking.signal_scale if masking else one)]
-    if masking:
-        terms.append((channel @ masking.inverse @ draws.mask, masking.amplitude))
-    if scheme.evm:
-        distortion = channel @ draws.distortion * np.sqrt(scheme.distortion_variance(channel.shape[-1]))
-        terms = [*terms, (distortion, one)] if masking else [(delivered + distortion, one)]
-    parts, amplitudes = zip(*terms, (draws.noise, sigma), strict=True)
-    return _Arrival(list(parts), np.stack(np.broadcast_arrays(*amplitudes), axis=-1))
+def _white(draws: Draws, disturbance: Disturbance) -> Complexes:
+    return draws.white(disturbance.source.name, disturbance.route.shape[-1])

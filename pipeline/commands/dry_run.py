@@ -16,7 +16,9 @@ def describe(config: Config) -> str:
     grid, (schedule, _) = config.experiment.grid, plan(config, Folder(config.output))
     cost, workers = estimate(config.job, schedule.remaining()), expected_workers(config.cluster)
     stops = config.experiment.stop.active
-    solves = f"Solves: {'at most ' * (stops or config.job.replays)}{cost.most_slots:,} slots still to design"
+    solves = (
+        f"Solves: {'at most ' * bool(stops or config.job.replays)}{cost.most_slots:,} slots still to design"
+    )
     if config.job.replays:
         solves += " (replay rules most of its share out at a high SNR)"
     time = f"{'at most ' * (stops or cost.is_bound)}{duration(cost.seconds)} on one core like this one"

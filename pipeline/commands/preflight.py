@@ -4,13 +4,16 @@ import dataclasses
 import itertools
 from pathlib import PurePath
 
+from anoncore.impairments.cover import least_group
 from pipeline.execution.progress import say
+from pipeline.experiment.algorithms import CHOSEN_BY
 from pipeline.experiment.channel_notices import channel_notices
+from pipeline.experiment.grid import Variant
 from pipeline.experiment.purity import check_purity
 from pipeline.experiment.validation import Config
 
 EXPORT_SUFFIXES = (".mat", ".nc", ".csv")
-_USED_BY = {"precoders": "precoder", "detectors": "detector", "alias_rules": "alias_selection"}
+MANY_GROUPS = 200  # With more, a soft_group trial takes over ten milliseconds.
 
 
 def preflight(config: Config) -> Config:
@@ -18,6 +21,8 @@ def preflight(config: Config) -> Config:
     notices = [
         *channel_notices(config.job, config.channel),
         *_empty_constraint(config),
+        *_thin_cover(config),
+        *_many_groups(config),
         *_unused_plugins(config),
         *([] if config.dry_run else check_purity(config.job)),
         *_misleading_output(config.output),
@@ -44,10 +49,42 @@ def _empty_constraint(config: Config) -> list[str]:
     ]
 
 
+def _thin_cover(config: Config) -> list[str]:
+    grid = config.experiment.grid
+    names = ("n_rx", "n_tx", "missing_antennas", "n_streams", "n_aliases")
+    for values in itertools.product(*map(grid.values, names)) if any(grid.values("cover")) else ():
+        n_rx, n_tx, missing, n_streams, n_aliases = map(int, values)
+        if n_tx - missing > n_streams and n_aliases + 1 < (
+            needed := least_group(n_rx, n_tx - missing, n_streams)
+        ):
+            return [
+                f"At {n_rx} × {n_tx - missing} with {n_streams} stream(s), the cover of {n_aliases + 1} "
+                "members cannot fill all that the combiner does not hear, and what it leaves bare can name "
+                f"the sender. That takes params.n_aliases={needed - 1} or more, or more transmit antennas."
+            ]
+    return []
+
+
+def _many_groups(config: Config) -> list[str]:
+    grid, rules = config.experiment.grid, config.job.algorithms.stages["alias_rules"]
+    if "soft_group" not in grid.axes["precoder"] or "soft_group" in config.experiment.plugins["precoders"]:
+        return []
+    sizes = itertools.product(grid.axes["alias_selection"], grid.axes["n_users"], grid.axes["n_aliases"])
+    for rule, n_users, n_aliases in ((str(r), int(k), int(a)) for r, k, a in sizes if int(a) < int(k)):
+        if (count := rules[Variant(rule)].count_groups(n_users, n_aliases + 1)) > MANY_GROUPS:
+            return [
+                f"alias_selection={rule} lists {count:,} groups of {n_aliases + 1}. soft_group finds beams "
+                "for each in every trial, which is slow, and its receiver must tell them all apart. Fixed "
+                "groups are fewest: params.alias_selection=noise_matched, with n_aliases + 1 dividing "
+                "n_users."
+            ]
+    return []
+
+
 def _unused_plugins(config: Config) -> list[str]:
     parts = (key.partition(".") for key in config.unused_plugins)
     return [
-        f"{section}.{name} is defined but not used. Add {name} to params.{_USED_BY[section]}."
+        f"{section}.{name} is defined but not used. Add {name} to params.{CHOSEN_BY[section]}."
         for section, _, name in parts
     ]
 

@@ -6,23 +6,25 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from anoncore.chain.scheme import SYMBOL_KNOWLEDGE
 from anoncore.detection.detectors import DETECTORS
+from anoncore.impairments.mask import MASKINGS
 from anoncore.link.modulation import ORDERS
 from anoncore.link.noise import NOISE_MODELS, SNR_REFERENCES
 from anoncore.precoding.aliases import ALIAS_RULES
-from anoncore.precoding.masking import MASKINGS
+from anoncore.precoding.beams import COMBINERS
 from anoncore.precoding.precoders import PRECODERS
-from anoncore.precoding.scheme import SYMBOL_KNOWLEDGE
 from pipeline.config.checks import Check, choice, number, whole
 
 Value: TypeAlias = int | float | str
+MOST_COVER = 0.999999  # At 1 nothing would be left for the data.
 
 
 class Stage(enum.Enum):
     """Where a parameter enters a trial. A new value repeats that stage and the later ones."""
 
     SYSTEM = enum.auto()  # the random draws: a field of anoncore's `System`
-    SCHEME = enum.auto()  # the design: a field of anoncore's `Scheme`
+    SCHEME = enum.auto()  # the chain: a field of anoncore's `Scheme`, or of one of its stages
     NOISE = enum.auto()  # how the parts of the received block are weighted
     RECEIVER = enum.auto()  # who is named
 
@@ -110,6 +112,17 @@ _DECLARED = (
         units="slots",
     ),
     Parameter(
+        name="missing_antennas",
+        stage=Stage.SYSTEM,
+        default=0,
+        check=whole(0, 511),
+        meaning="each user lacks 0 to this many of its n_tx antennas, uniformly",
+        long_name="most antennas that a user lacks",
+        label="Missing antennas, at most",
+        symbol="Missing antennas",
+        later=True,
+    ),
+    Parameter(
         name="precoder",
         stage=Stage.SCHEME,
         default="anonymous",
@@ -122,6 +135,7 @@ _DECLARED = (
             "anonymous": "P2",
             "symmetric": "Symmetric",
             "group": "Group beams",
+            "soft_group": "Soft group",
             "ci": "CI",
             "zf": "ZF",
             "mmse": "MMSE",
@@ -226,10 +240,10 @@ _DECLARED = (
         stage=Stage.SCHEME,
         default="none",
         choices=MASKINGS,
-        meaning="artificial noise that evens out a group's levels",
+        meaning="artificial noise that evens out a group's levels, at the antennas or the combiner's outputs",
         long_name="noise masking",
         label="Noise masking",
-        words={"none": "unmasked", "group": "masked"},
+        words={"none": "unmasked", "group": "masked", "outputs": "masked outputs"},
         later=True,
     ),
     Parameter(
@@ -241,6 +255,120 @@ _DECLARED = (
         long_name="error vector magnitude of the transmitter",
         label="Transmitter EVM",
         symbol="EVM",
+        later=True,
+    ),
+    Parameter(
+        name="iq_imbalance",
+        stage=Stage.SCHEME,
+        default=0,
+        check=number(0, 1, " It is an amplitude: write an image of -30 dB as 0.032."),
+        meaning="the RMS amplitude of a radio's I/Q image, such as 0.03",
+        long_name="I/Q imbalance of the transmitter",
+        label="I/Q imbalance",
+        symbol="I/Q",
+        later=True,
+    ),
+    Parameter(
+        name="carrier_offset",
+        stage=Stage.SCHEME,
+        default=0,
+        check=number(0, 0.5, " It is in cycles a slot: the offset in Hz times a slot's length in seconds."),
+        meaning="the users' carrier offsets are uniform on +- this many cycles a slot",
+        long_name="largest carrier offset",
+        label="Carrier offset",
+        symbol="Offset",
+        units="cycles/slot",
+        later=True,
+    ),
+    Parameter(
+        name="radio",
+        stage=Stage.SCHEME,
+        default="ideal",
+        choices=("ideal",),
+        plugins="radios",
+        meaning="what else a radio does to the signal",
+        long_name="radio",
+        label="Radio",
+        words={"ideal": "ideal radio"},
+        later=True,
+    ),
+    Parameter(
+        name="cover",
+        stage=Stage.SCHEME,
+        default=0,
+        check=number(0, MOST_COVER, " It is the share of each member's power, and the data need the rest."),
+        meaning="the share of its power that every member of a group spends on cover noise, below 1",
+        long_name="share of the power spent on cover noise",
+        label=r"Cover $\rho$",
+        symbol=r"$\rho$",
+        later=True,
+    ),
+    Parameter(
+        name="softness",
+        stage=Stage.SCHEME,
+        default=1,
+        check=number(1e-6, 1e6),
+        meaning="the regularisation of soft_group's channel inverses",
+        long_name="softness of soft_group",
+        label="Softness",
+        symbol="Softness",
+        later=True,
+    ),
+    Parameter(
+        name="balancing",
+        stage=Stage.SCHEME,
+        default=12,
+        check=whole(0, 1000),
+        meaning="the rounds in which soft_group evens out its members' costs",
+        long_name="balancing rounds of soft_group",
+        label="Balancing rounds",
+        symbol="Balancing",
+        later=True,
+    ),
+    Parameter(
+        name="combiner",
+        stage=Stage.SCHEME,
+        default="pegc",
+        choices=tuple(COMBINERS),
+        meaning="for precoders that have none of their own",
+        long_name="combiner",
+        label="Combiner",
+        words={"pegc": "P-EGC", "averaged": "averaged combiner"},
+        later=True,
+    ),
+    Parameter(
+        name="receiver",
+        stage=Stage.SCHEME,
+        default="linear",
+        choices=("linear",),
+        plugins="receivers",
+        meaning="what estimates the symbols",
+        long_name="receiver",
+        label="Receiver",
+        words={"linear": "linear receiver"},
+        later=True,
+    ),
+    Parameter(
+        name="code",
+        stage=Stage.SCHEME,
+        default="none",
+        choices=("none", "ldpc"),
+        plugins="codes",
+        meaning="one codeword fills a block",
+        long_name="channel code",
+        label="Code",
+        words={"none": "uncoded", "ldpc": "LDPC"},
+        later=True,
+    ),
+    Parameter(
+        name="code_rate",
+        stage=Stage.SCHEME,
+        default=0.5,
+        check=number(1e-6, 1),
+        meaning="message bits over coded bits",
+        long_name="code rate",
+        label="Code rate",
+        symbol="Rate",
         later=True,
     ),
     Parameter(
@@ -300,6 +428,7 @@ _DECLARED = (
             "least_distance": "Least distance",
             "subspace": "Subspace",
             "replay": "Replay",
+            "genie": "Genie",
         },
     ),
 )

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from anoncore.detection.hypotheses import count_designs
+from anoncore.chain.hypotheses import count_designs
+from anoncore.chain.scheme import Scheme
+from anoncore.precoding.beams import Beams
 from anoncore.precoding.interface import Link
-from anoncore.precoding.scheme import Scheme
 from pipeline.execution.execute import execute
 from pipeline.execution.failures import summarise
 from pipeline.execution.schedule import Work
@@ -75,11 +76,14 @@ def _slots_per_trial(job: Job, points: Sequence[int]) -> int:
             rehearsed.add((scheme.alias_selection, scheme.group_size))
             blocks += rehearsals
         counted = scheme.traits.symbol_level or _is_own(scheme)
-        sends = n_snrs if scheme.traits.uses_noise else 1
-        reruns = counted * count_designs(scheme, n_users)
+        sends = (
+            n_snrs * n_spreads if scheme.goes_point_by_point else n_snrs if scheme.traits.uses_noise else 1
+        )
+        knows = (name != "genie" or not scheme.csi_error_tx for name in job.replays)
+        reruns = counted * sum(count_designs(scheme, n_users, exact_estimates=each) for each in knows)
         blocks += counted * sends
         if job.replays and scheme.symbol_knowledge == "decoded":
-            spreads = n_spreads if scheme.noise_model == "independent" or scheme.masked else 1
+            spreads = n_spreads if scheme.noise_model == "independent" or scheme.uses_levels else 1
             blocks += (reruns + rehearsals) * n_snrs * spreads
         elif job.replays:
             blocks += reruns * sends
@@ -98,12 +102,11 @@ def _seconds_per_trial(job: Job, points: tuple[int, ...], plugin_seconds: float)
     is_bound = False
     for alike in by_name.values():
         meter = _Meter(plugin_seconds / len(by_name))
-        precoders = {
-            v: meter.wrap(p) if isinstance(p, Plugin) else p for v, p in job.algorithms.precoders.items()
+        stages = dict(job.algorithms.stages)
+        stages["precoders"] = {
+            v: meter.wrap(p) if isinstance(p, Plugin) else p for v, p in stages["precoders"].items()
         }
-        metered = dataclasses.replace(
-            job, algorithms=dataclasses.replace(job.algorithms, precoders=precoders)
-        )
+        metered = dataclasses.replace(job, algorithms=dataclasses.replace(job.algorithms, stages=stages))
         try:
             seconds += len(alike) * _timed(metered, (alike[len(alike) // 2],))
         except _OutOfTime:
@@ -136,4 +139,5 @@ def _is_own(scheme: Scheme) -> bool:
 
 def _first_block(link: Link) -> Link:
     arrays = {name: getattr(link, name)[:1] for name in ("channel", "alias_channels", "symbols")}
-    return dataclasses.replace(link, **arrays, rngs=link.rngs and link.rngs[:1])
+    beams = link.beams and Beams(link.beams.directions[:1], link.beams.gain[:1])
+    return dataclasses.replace(link, **arrays, rngs=link.rngs and link.rngs[:1], beams=beams)

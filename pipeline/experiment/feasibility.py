@@ -2,23 +2,36 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 
-from anoncore.detection.hypotheses import count_hypotheses
+from anoncore.chain.hypotheses import count_hypotheses
+from anoncore.chain.scheme import Scheme
+from anoncore.coding.framing import frame
+from anoncore.coding.ldpc import LDPC
 from anoncore.link.modulation import PSK, QAM
 from anoncore.precoding.aliases import MAX_GROUPS
 from anoncore.precoding.design import check_intersection
 from anoncore.precoding.group import check_room
-from anoncore.precoding.scheme import Scheme
 from pipeline.config.parameters import Stage, names_at
 from pipeline.errors import ConfigError
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.job import Job
+from pipeline.experiment.probes import settings_at
 
 MAX_CELLS = 250_000
 MAX_DESIGN_POINTS = 20_000
 MAX_TRIAL_BYTES = 2**31  # A worker holds at least one trial, with all its linked blocks.
+# No value of these rules a point out, so points that differ only in them are checked once.
+_ALWAYS_POSSIBLE = (
+    "epsilon",
+    "evm",
+    "csi_error_tx",
+    "csi_error_rx",
+    "iq_imbalance",
+    "carrier_offset",
+    "softness",
+)
 
 
 def check_extent(grid: Grid) -> None:
@@ -34,34 +47,59 @@ def check_extent(grid: Grid) -> None:
 
 
 def check(job: Job) -> None:
-    grid = job.grid
-    for values in _combinations(grid, *grid.channel_axes):
+    """Refuse the grid if any of its design points is impossible."""
+    check_channels(job)
+    for reason in obstacles(job, range(job.grid.shape.points)).values():
+        raise ConfigError(reason)
+
+
+def check_channels(job: Job) -> None:
+    names = job.grid.channel_axes
+    for values in itertools.product(*(job.grid.axes[name] for name in names)):
         try:
-            job.make_channel(**{name: values[name] for name in grid.channel_axes})
+            job.make_channel(**dict(zip(names, values, strict=True)))
         except ConfigError:
             raise
         except ValueError as error:
             raise ConfigError(f"channel.{error}.") from None
-    sizes = (*names_at(Stage.SYSTEM), "n_aliases")
-    for point in _combinations(grid, *sizes):
-        _check_sizes(grid, **{name: point[name] for name in sizes})
-    for point in _combinations(grid, "precoder", "alias_selection", "modulation"):
-        _check_pairing(job.scheme(point), point)
-    for point in _combinations(grid, *sizes, "precoder", "alias_selection", "masking"):
-        scheme = job.scheme(point)
+
+
+def obstacles(job: Job, points: Iterable[int]) -> dict[int, str]:
+    """Those of these design points that are impossible, each with the reason."""
+    grid, found, reasons = job.grid, {}, dict[tuple[Any, ...], str]()
+    for index in points:
+        point = grid.point(index)
+        settings = settings_at(grid, point)
+        key = tuple(value for name, value in settings.items() if name not in _ALWAYS_POSSIBLE)
+        if key not in reasons:
+            reasons[key] = _obstacle(job, job.scheme(point), settings)
+        if reasons[key]:
+            found[index] = reasons[key]
+    return found
+
+
+def _obstacle(job: Job, scheme: Scheme, point: dict[str, Any]) -> str:
+    try:
+        _check_sizes(job.grid, **{name: point[name] for name in (*names_at(Stage.SYSTEM), "n_aliases")})
+        _check_pairing(scheme, point)
         _check_shared_space(scheme, point)
+        _check_cover(scheme, point)
+        _check_code(scheme, point)
         _check_enumeration(job, scheme, point)
-
-
-def _combinations(grid: Grid, *names: str) -> Iterator[dict[str, Any]]:
-    """Design points that run through these axes and keep the others at their first value."""
-    first, names = grid.point(0), tuple(name for name in names if name in grid.axes)
-    for values in itertools.product(*(grid.axes[name] for name in names)):
-        yield first | dict(zip(names, values, strict=True))
+    except ConfigError as error:
+        return str(error)
+    return ""
 
 
 def _check_sizes(
-    grid: Grid, n_users: int, n_rx: int, n_tx: int, n_streams: int, block_length: int, n_aliases: int
+    grid: Grid,
+    n_users: int,
+    n_rx: int,
+    n_tx: int,
+    n_streams: int,
+    block_length: int,
+    missing_antennas: int,
+    n_aliases: int,
 ) -> None:
     for valid, key, value, relation, other, bound, fix in (
         (n_streams <= n_tx, "n_streams", n_streams, "at most", "n_tx", n_tx, "Lower n_streams"),
@@ -79,6 +117,11 @@ def _check_sizes(
     ):
         if not valid:
             raise ConfigError(f"params.{key} ({value}) must be {relation} params.{other} ({bound}). {fix}.")
+    if missing_antennas > n_tx - n_streams:
+        raise ConfigError(
+            f"params.missing_antennas ({missing_antennas}) must be at most n_tx - n_streams "
+            f"({n_tx - n_streams}), so that every user has an antenna for each stream."
+        )
     for product, size, limit in (
         ("n_users × n_rx × n_tx", n_users * n_rx * n_tx, 2**22),
         ("n_rx × block_length", n_rx * block_length, 2**18),
@@ -98,7 +141,7 @@ def _check_shared_space(scheme: Scheme, point: dict[str, Any]) -> None:
     sizes = point["n_rx"], point["n_tx"], point["n_aliases"]
     key = "precoder" if scheme.traits.near_aliases and scheme.traits.same_for_group else "alias_selection"
     try:
-        if scheme.traits.receiver_finds_group:
+        if key == "precoder" and scheme.traits.receiver_finds_group:
             check_room(*sizes, point["n_streams"])
         elif key == "precoder" or scheme.alias_selection.uses_symbols:
             check_intersection(*sizes)
@@ -108,11 +151,35 @@ def _check_shared_space(scheme: Scheme, point: dict[str, Any]) -> None:
         ) from None
 
 
+def _check_cover(scheme: Scheme, point: dict[str, Any]) -> None:
+    if not point["cover"]:
+        return
+    if scheme.traits.own_combiner and not scheme.traits.receiver_finds_group:
+        raise ConfigError(
+            f"params.cover cannot be combined with params.precoder={point['precoder']}: its combiner "
+            "depends on who sends, so idle members could not keep their cover out of it. Use soft_group."
+        )
+    if (fewest := point["n_tx"] - point["missing_antennas"]) <= point["n_streams"]:
+        raise ConfigError(
+            f"params.cover has no room: a user with {fewest} antenna(s) needs all of them for "
+            f"{point['n_streams']} stream(s). It needs n_streams below n_tx - missing_antennas."
+        )
+
+
+def _check_code(scheme: Scheme, point: dict[str, Any]) -> None:
+    """A plug-in is not called here: `purity` tries it."""
+    if scheme.code is LDPC:
+        try:
+            frame(LDPC, scheme.code_rate, scheme.modulation, point["n_streams"], point["block_length"])
+        except ValueError as error:
+            raise ConfigError(f"params.code=ldpc: {str(error).rstrip('.')}.") from None
+
+
 def _check_enumeration(job: Job, scheme: Scheme, point: dict[str, Any]) -> None:
     rule, n_users, size = scheme.alias_selection, point["n_users"], scheme.group_size
     groups, needs = rule.count_groups(n_users, size), {}
     if job.replays:
-        needs["detector=replay"] = count_hypotheses(scheme, n_users)
+        needs[f"detector={job.replays[0]}"] = count_hypotheses(scheme, n_users)
     if scheme.traits.receiver_finds_group:
         needs[f"precoder={point['precoder']}"] = groups
     if rule.needs_list:
@@ -120,8 +187,9 @@ def _check_enumeration(job: Job, scheme: Scheme, point: dict[str, Any]) -> None:
     for setting, count in needs.items():
         if count > MAX_GROUPS:
             raise ConfigError(
-                f"params.{setting} would enumerate too many alias sets: {count:,} in each trial; "
-                f"the limit is {MAX_GROUPS:,}. Lower params.n_aliases or params.n_users."
+                f"params.{setting} would enumerate too many alias sets: {count:,} in each trial; the limit "
+                f"is {MAX_GROUPS:,}. Lower params.n_aliases or params.n_users. Fixed groups are fewest: "
+                "params.alias_selection=noise_matched, with n_aliases + 1 dividing n_users."
             )
     multiplied = job.n_blocks > 1 or scheme.traits.receiver_finds_group  # `_check_sizes` bounds the others.
     if multiplied and (memory := job.trial_bytes(point, scheme)) > MAX_TRIAL_BYTES:
@@ -141,7 +209,7 @@ def _check_pairing(scheme: Scheme, point: dict[str, Any]) -> None:
         )
     if scheme.modulation in QAM and (scheme.traits.symbol_level or scheme.alias_selection.uses_symbols):
         raise ConfigError(
-            f"{precoder if scheme.traits.symbol_level else rule} rests on a symbol-level design, which needs "
-            f"PSK ({', '.join(PSK)}). params.modulation={scheme.modulation} works with group, zf, mmse, svd "
-            "and plug-ins that return weights."
+            f"{precoder if scheme.traits.symbol_level else rule} rests on a symbol-level design, which "
+            f"needs PSK ({', '.join(PSK)}). params.modulation={scheme.modulation} works with group, "
+            "soft_group, zf, mmse, svd and plug-ins that return weights."
         )

@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anoncore.arrays import Floats
-from anoncore.detection.hypotheses import count_hypotheses
+from anoncore.chain.hypotheses import count_hypotheses
+from anoncore.chain.scheme import Scheme
+from anoncore.detection.replay import Replay
 from anoncore.kernels.lanes import WIDTH
 from anoncore.link.channels import ChannelModel
-from anoncore.precoding.scheme import Scheme
 from anoncore.trial.draws import Draws, System
 from anoncore.trial.sending import Levels
-from anoncore.trial.simulation import Receiver, simulate
+from anoncore.trial.simulation import Attack, simulate
 from pipeline.config.parameters import Stage, names_at
-from pipeline.experiment.algorithms import Algorithms
+from pipeline.experiment.algorithms import CHOSEN_BY, Algorithms
 from pipeline.experiment.grid import Grid, Variant
+from pipeline.experiment.outcomes import metric_outcome
 from pipeline.experiment.tally import Tally
 
 BATCH_BYTES = 2**25
@@ -34,6 +36,7 @@ class Chunk(NamedTuple):
 class Piece(NamedTuple):
     """Some outcomes of a batch of trials, at some cells of a design point."""
 
+    place: int  # of the design point, among those asked for
     cells: tuple[slice, slice, slice]  # SNRs, spreads, receivers
     outcomes: dict[str, Floats]  # each broadcasts to (trials, *those cells)
 
@@ -56,18 +59,28 @@ class Job:
         return max(map(int, self.grid.values("n_blocks")))
 
     @property
-    def replays(self) -> bool:
-        return "replay" in self.grid.axes["detector"]
+    def replays(self) -> list[str]:
+        """The detectors that rerun the chain."""
+        detectors = self.algorithms.stages["detectors"]
+        return [variant.name for variant in self._detectors if isinstance(detectors[variant], Replay)]
 
     def system(self, point: Mapping[str, Any]) -> System:
         channel = self.make_channel(**{name: point[name] for name in self.grid.channel_axes})
-        return System(**{name: point[name] for name in names_at(Stage.SYSTEM)}, channel=channel)
+        return System(
+            **{name: self.grid.setting(name, point) for name in names_at(Stage.SYSTEM)}, channel=channel
+        )
 
     def scheme(self, point: Mapping[str, Any]) -> Scheme:
         settings = {name: self.grid.setting(name, point) for name in names_at(Stage.SCHEME)}
-        settings["precoder"] = self.algorithms.precoders[self.grid.variant("precoder", point)]
-        settings["alias_selection"] = self.algorithms.alias_rules[point["alias_selection"]]
-        return Scheme(**settings, solver=self.solver).effective()
+        for section, name in CHOSEN_BY.items():
+            if name in settings:
+                settings[name] = self.algorithms.stages[section][self.grid.variant(name, point)]
+        return Scheme.of(settings | {"solver": self.solver})
+
+    def metrics(self, point: Mapping[str, Any]) -> dict[str, Variant]:
+        """By their names in the counts."""
+        names = dict.fromkeys(variant.name for variant in self.algorithms.stages["metrics"])
+        return {metric_outcome(name).summed: self.grid.variant_of("metrics", name, point) for name in names}
 
     def distinct_schemes(self, indices: Sequence[int]) -> list[tuple[Scheme, list[int]]]:
         """The schemes that these design points need, each with the places of the points that it serves."""
@@ -79,14 +92,24 @@ class Job:
     def run(self, chunk: Chunk) -> Floats:
         """The chunk's sums, (points, SNRs, spreads, receivers, fields)."""
         point, schemes = self.grid.point(chunk.points[0]), self.distinct_schemes(chunk.points)
-        sums = self.tally.empty(len(chunk.points))
+        sums, metrics = (
+            self.tally.empty(len(chunk.points)),
+            [self.metrics(self.grid.point(i)) for i in chunk.points],
+        )
+        # Of the points that share a scheme and their metrics' options, the first stands for all.
+        leaders = {
+            place: next(p for p in places if metrics[p] == metrics[place])
+            for _, places in schemes
+            for place in places
+        }
         trials = range(self.first_trial + chunk.start, self.first_trial + chunk.stop)
         for draws in self._batches(point, [scheme for scheme, _ in schemes], trials):
             for scheme, places in schemes:
-                for piece in self._simulate(draws, scheme):
-                    self.tally.accumulate(sums[places[0]][piece.cells], piece.outcomes)
-        for _, places in schemes:
-            sums[places[1:]] = sums[places[0]]
+                for piece in self._simulate(
+                    draws, scheme, {p: metrics[p] for p in places if leaders[p] == p}
+                ):
+                    self.tally.accumulate(sums[piece.place][piece.cells], piece.outcomes)
+        sums[list(leaders)] = sums[list(leaders.values())]
         self.tally.set_trials(sums, chunk.stop - chunk.start)
         return sums
 
@@ -96,7 +119,7 @@ class Job:
         for draws in self._batches(point, [scheme], trials):
             shape = (len(draws[0].trials), *self.grid.shape[1:])
             outcomes = {name: np.zeros(shape) for name in self.tally.outcomes}
-            for piece in self._simulate(draws, scheme):
+            for piece in self._simulate(draws, scheme, {0: self.metrics(point)}):
                 for name, values in piece.outcomes.items():
                     outcomes[name][:, *piece.cells] = values
             yield outcomes
@@ -110,10 +133,15 @@ class Job:
         numbers += n_levels * symbols // 8  # the decisions, a byte each
         if self.replays:
             numbers += count_hypotheses(scheme, n_users) * (2 * scheme.group_size + 4 * n_levels)
+        if not scheme.sender_only or scheme.published:
+            numbers += 12 * scheme.group_size * (matrix + point["n_tx"] * (length + point["n_tx"]) + n_rx**2)
+        if scheme.code or scheme.receiver:
+            numbers += 16 * n_levels * symbols
         if rule.needs_list:
             numbers += 3 * scheme.group_size * rule.count_groups(n_users, scheme.group_size)
         if scheme.traits.receiver_finds_group:
-            each = 8 * scheme.group_size * (matrix + n_levels) + 12 * symbols
+            each = 8 * scheme.group_size * (matrix + n_levels) + 12 * symbols + 2 * n_rx * length
+            each += 2 * scheme.group_size * n_rx**2 if scheme.published else 0
             numbers += each * rule.count_groups(n_users, scheme.group_size)
         return int(8 * numbers * self.n_blocks)
 
@@ -128,18 +156,25 @@ class Job:
         for start in range(0, len(trials), size):
             yield Draws(system, self.seed, trials[start : start + size]).linked(self.n_blocks)
 
-    def _simulate(self, draws: list[Draws], scheme: Scheme) -> Iterator[Piece]:
+    def _simulate(
+        self, draws: list[Draws], scheme: Scheme, metrics: Mapping[int, Mapping[str, Variant]]
+    ) -> Iterator[Piece]:
+        """One scheme's outcomes, for each place with the metrics that it has."""
+        stages = self.algorithms.stages
         levels = Levels(*(np.array(self.grid.axes[name], float) for name in names_at(Stage.NOISE)))
-        detectors = [self.algorithms.detectors[variant] for variant in self._detectors]
-        n_blocks = {receiver.n_blocks for receiver in self._places}
-        for scored in simulate(draws, scheme, levels, detectors, n_blocks, self.algorithms.metrics):
-            outcomes = {
-                name: values[..., None]
-                for name, values in scored.outcomes.items()
-                if name in self.tally.outcomes
-            }
-            for receivers in self._places[scored.receiver] if scored.receiver else [slice(None)]:
-                yield Piece((scored.snrs, scored.spreads, receivers), outcomes)
+        detectors = [stages["detectors"][variant] for variant in self._detectors]
+        n_blocks = {attack.n_blocks for attack in self._places}
+        distinct = {
+            variant: stages["metrics"][variant] for each in metrics.values() for variant in each.values()
+        }
+        for scored in simulate(draws, scheme, levels, detectors, n_blocks, list(distinct.values())):
+            common = {name: values for name, values in scored.outcomes.items() if name in self.tally.outcomes}
+            measured = dict(zip(distinct, scored.measured, strict=False))
+            for place, own in metrics.items():
+                outcomes = common | {name: measured[variant] for name, variant in own.items() if measured}
+                outcomes = {name: values[..., None] for name, values in outcomes.items()}
+                for receivers in self._places[scored.attack] if scored.attack else [slice(None)]:
+                    yield Piece(place, (*scored.cells, receivers), outcomes)
 
     @cached_property
     def _detectors(self) -> list[Variant]:
@@ -147,11 +182,11 @@ class Job:
         return list(dict.fromkeys(self.grid.variant("detector", cell) for cell in self.grid.receivers()))
 
     @cached_property
-    def _places(self) -> dict[Receiver, list[slice]]:
-        """Where each distinct receiver's outcomes go."""
-        places: dict[Receiver, list[slice]] = {}
+    def _places(self) -> dict[Attack, list[slice]]:
+        """Where each distinct attack's outcomes go."""
+        places: dict[Attack, list[slice]] = {}
         for place, cell in enumerate(self.grid.receivers()):
             detector = self._detectors.index(self.grid.variant("detector", cell))
-            receiver = Receiver(detector, self.grid.setting("n_blocks", cell))
-            places.setdefault(receiver, []).append(slice(place, place + 1))
+            attack = Attack(detector, self.grid.setting("n_blocks", cell))
+            places.setdefault(attack, []).append(slice(place, place + 1))
         return places

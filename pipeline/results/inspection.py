@@ -1,17 +1,23 @@
 """One trial of a store again, with all its arrays."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from anoncore.detection.replay import Replay
+from anoncore.link.combining import combine
+from anoncore.link.modulation import constellation
 from anoncore.trial import identifying, receiving, scoring
 from anoncore.trial.draws import Draws
 from anoncore.trial.sending import Block, Levels, send
 from pipeline.errors import ConfigError
 from pipeline.results.reading import Location, read
 from pipeline.results.rebuilding import choose, rebuild
+
+ALWAYS_SHOWN = ("mask", "cover_noise", "distortion")  # as zeros, where they are off
+_SHOWN_AS = {"cover": "cover_noise"}  # The parameter is a coordinate.
 
 
 def replay_trial(
@@ -32,7 +38,10 @@ def replay_trial(
 
     The arrays lie along `user`, `alias`, `rx`, `tx`, `stream` and `slot`, with
 
-        received = channels[sender] @ (signal + mask + distortion) + noise.
+        received = channels[sender] @ (signal + mask + cover_noise + distortion) + from_others + noise.
+
+    `signal` is the data as the sender's radio emits them, and `precoded` what that radio was given.
+    `from_others` is what idle members emit under cover, as it arrives. `decided` are the receiver's symbols.
 
     `statistics` (detector, user) are exact: `replay` rules nothing out here. With linked blocks they are
     the sums over all, and what is drawn anew for each block has the further dimension `block`.
@@ -47,8 +56,9 @@ def replay_trial(
     blocks = [next(send(each, job.scheme(values), levels)) for each in draws]
 
     names = [values["detector"]] if "detector" in point else list(grid.axes["detector"])
-    detectors = [job.algorithms.detectors[grid.variant("detector", values | {"detector": n})] for n in names]
-    detectors = [Replay(prune=False) if isinstance(detector, Replay) else detector for detector in detectors]
+    stages = job.algorithms.stages["detectors"]
+    detectors = [stages[grid.variant("detector", values | {"detector": name})] for name in names]
+    detectors = [replace(each, prune=False) if isinstance(each, Replay) else each for each in detectors]
     final = [found for found in identifying.identify(blocks, detectors) if found.n_blocks == len(blocks)]
     statistics = np.concatenate([found.statistics for found in final], axis=1)
     named, entropy, _ = identifying.decide(statistics, draws[0].tie_priority)
@@ -58,6 +68,7 @@ def replay_trial(
     trial = trial.assign(
         sender=blocks[0].group[0, 0],
         noise_variances=("user", blocks[0].seen.variances[0, 0, 0]),
+        n_antennas=("user", draws[0].users.n_antennas[0]),
         statistics=(("detector", "user"), statistics[0, :, 0]),
         named=("detector", named[0, :, 0]),
         entropy=("detector", entropy[0, :, 0]),
@@ -67,28 +78,34 @@ def replay_trial(
 
 
 def _arrays(block: Block) -> xr.Dataset:
-    draws, seen, combiner = block.draws, block.seen, receiving.combiner_of(block)
-    scale, received = block.signal_scale.item(), seen.received(0, 0)
-    mask = distortion = np.zeros_like(block.precoded.signal)
-    if block.masking:
-        mask = block.masking.amplitude.item() * block.masking.inverse @ draws.mask
-    if seen.scheme.evm:
-        distortion = np.sqrt(seen.scheme.distortion_variance(draws.system.n_tx)) * draws.distortion
+    scene, arrival, decoded = block.scene, block.arrival, receiving.decode(block)
+    scale, received = arrival.scale.item(), block.seen.at_point(0, 0)
+    emitted = dict.fromkeys(ALWAYS_SHOWN, np.zeros_like(arrival.emitted))
+    from_others = np.zeros_like(received)
+    for each in arrival.disturbances:
+        amplitude, is_idle = np.sqrt(each.noise.variance), each.users != block.group[:, :1]
+        emitted[_SHOWN_AS.get(each.source.name, each.source.name)] = amplitude * block.senders_noise(each)
+        arriving = scene.channels[0, each.users[is_idle]] @ block.emitted_noise(each)[is_idle]
+        from_others = from_others + amplitude * arriving.sum(axis=0)
     batches = {
         "aliases": ("alias", block.group[:, 1:]),
-        "channels": (("user", "rx", "tx"), draws.channels),
-        "channels_at_tx": (("user", "rx", "tx"), block.at_tx.channels),
-        "channels_at_rx": (("user", "rx", "tx"), seen.channels),
-        "symbols": (("stream", "slot"), seen.symbols),
-        "signal": (("tx", "slot"), scale * block.precoded.signal),
-        "mask": (("tx", "slot"), mask),
-        "distortion": (("tx", "slot"), distortion),
-        "margin": ("slot", scale * receiving.margins(block)),
-        "noiseless": (("rx", "slot"), scale * block.delivered),
-        "noise": (("rx", "slot"), np.sqrt(block.noise_variance.item()) * draws.noise),
+        "channels": (("user", "rx", "tx"), scene.channels),
+        "channels_at_tx": (("user", "rx", "tx"), scene.at_tx.channels),
+        "channels_at_rx": (("user", "rx", "tx"), scene.at_rx.channels),
+        "symbols": (("stream", "slot"), scene.symbols),
+        "precoded": (("tx", "slot"), scale * arrival.precoded.signal),
+        "signal": (("tx", "slot"), scale * arrival.emitted),
+        **{name: (("tx", "slot"), noise) for name, noise in emitted.items()},
+        "margin": ("slot", scale * scoring.slot_margins(block)),
+        "noiseless": (("rx", "slot"), scale * arrival.delivered),
+        "from_others": (("rx", "slot"), from_others),
+        "noise": (("rx", "slot"), np.sqrt(block.noise_variance.item()) * block.draws.noise),
         "received": (("rx", "slot"), received),
-        "combined_noiseless": (("stream", "slot"), receiving.combine(combiner, scale * block.delivered)),
-        "combined": (("stream", "slot"), receiving.combine(combiner, received)),
+        "combined_noiseless": (("stream", "slot"), combine(block.combiner, scale * arrival.delivered)),
+        "combined": (("stream", "slot"), combine(block.combiner, received)),
+        "decided": (("stream", "slot"), constellation(scene.scheme.modulation)[decoded.symbols[:, 0, 0]]),
     }
-    outcomes = {name: value.item() for name, value in scoring.link_outcomes(block).items()}
+    if block.encoded.message is not None and decoded.message is not None:
+        batches |= {"message": ("bit", block.encoded.message), "decoded": ("bit", decoded.message[:, 0, 0])}
+    outcomes = {name: value.item() for name, value in scoring.link_outcomes(block, decoded).items()}
     return xr.Dataset(outcomes | {name: (dims, batch[0]) for name, (dims, batch) in batches.items()})

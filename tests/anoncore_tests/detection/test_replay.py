@@ -14,8 +14,10 @@ from signals import sent_by
 
 import anoncore
 import pipeline
-from anoncore.detection.hypotheses import list_hypotheses
-from anoncore.detection.likelihood import Likelihood
+from anoncore.chain.arrival import arrive
+from anoncore.chain.hypotheses import list_hypotheses
+from anoncore.detection.bounds import Bounds, widest_variances
+from anoncore.detection.density import log_density
 from anoncore.detection.replay import Replay
 from anoncore.trial import identifying
 from anoncore.trial.draws import Draws
@@ -203,6 +205,10 @@ PRUNED = [
     },
     {"snr_db": 12, "csi_error_rx": 0.3, "n_blocks": [1, 5], "noise_spread_db": 3},
     {"snr_db": 10, "symbol_knowledge": "decoded", "alias_selection": "margin_matched"},
+    {"snr_db": [4, 25], "masking": "outputs", "evm": 0.05},
+    {"snr_db": [4, 25], "iq_imbalance": 0.2, "carrier_offset": 0.01, "combiner": "averaged"},
+    {"snr_db": 15, "precoder": "symmetric", "cover": 0.3, "n_blocks": [1, 2]},
+    {"snr_db": 8, "precoder": "group", "missing_antennas": 2, "n_streams": 1, "evm": 0.2},
     *({"snr_db": [3, 20], "precoder": name} for name in OWN),
 ]
 
@@ -211,7 +217,8 @@ PRUNED = [
 def test_pruning_changes_no_decision_and_no_posterior(params):
     Path("own.py").write_text(PLUGINS)
     job = job_of({"n_users": 7} | params, precoders=OWN)
-    exhaustive = dataclasses.replace(job.algorithms, detectors={Variant("replay"): Replay(prune=False)})
+    stages = {**job.algorithms.stages, "detectors": {Variant("replay"): Replay(prune=False)}}
+    exhaustive = dataclasses.replace(job.algorithms, stages=stages)
     pruned, full = (
         next(each.each_trial(job.grid.point(0), range(32)))
         for each in (job, dataclasses.replace(job, algorithms=exhaustive))
@@ -225,15 +232,14 @@ def test_pruning_changes_no_decision_and_no_posterior(params):
 @pytest.mark.parametrize("params", [p for p in PRUNED if p.get("precoder") not in OWN], ids=str)
 def test_the_bounds_hold_for_every_hypothesis(params):
     seen = blocks_of(job_of({"n_users": 7} | params), 4)[0].seen
-    members = list_hypotheses(seen).members
-    trial, members = np.repeat(np.arange(4), members.shape[1]), members.reshape(-1, members.shape[-1])
-    channels = seen.channels[trial[:, None], members]
-    delivered = channels[:, 0] @ seen.scheme.transmit(channels, seen.symbols[trial], 1, None).signal
-    likelihood = Likelihood(seen)
-    exact = likelihood.exact(trial, members, delivered)
-    assert np.all(likelihood.bound(trial, members) >= exact)
-    if seen.scheme.traits.near_aliases:
-        assert np.all(likelihood.group_bound(trial, members) >= exact)
+    table = list_hypotheses(seen.scene)
+    every = np.nonzero(np.ones(table.trial.shape))
+    flat, widest = table.at(*every), widest_variances(seen, seen.scene, table)
+    exact = log_density(seen, flat.trial, arrive(seen.scene, flat), exact_estimates=True)
+    bounds = Bounds(seen, seen.scene.scheme)
+    assert np.all(bounds.by_members(table.trial, table.members, widest)[every] >= exact)
+    if widest is not None:
+        assert np.all(bounds.by_group(flat.trial, flat.members, widest[every]) >= exact)
 
 
 def test_pruning_spares_nearly_all_designs_at_20_db(store):

@@ -44,8 +44,8 @@ def test_error_counts_equal_decisions_by_angle_and_gray_labels(rng, name):
     decided = np.round(np.angle(received / points[0]) * order / (2 * np.pi)).astype(int) % order
     flipped = np.bitwise_count(decided ^ (decided >> 1) ^ (sent ^ (sent >> 1))[:, None])
     expected = [(decided != sent[:, None]).sum((2, 3)), flipped.sum((2, 3))]
-    parts, amplitudes = np.stack([points[sent], noise], 1)[:, None], np.stack([sigma**0, sigma], -1)
-    found = decoding.decide(parts, amplitudes, np.ones((5, 3, 1)), name).symbols
+    parts, amplitudes = np.stack([points[sent], noise], 1), np.stack([sigma**0, sigma], -1)
+    found = decoding.decide(parts, amplitudes, np.indices((5, 3))[0], np.ones((5, 3)), name)
     np.testing.assert_array_equal(decoding.count_errors(found, sent, name), expected)
     np.testing.assert_array_equal(anoncore.demodulate(received, name), decided)
 

@@ -41,11 +41,13 @@ def test_precoders(rng, name, modulation):
 
     def send(part):
         arrays = {"channel": h[part], "alias_channels": aliases[part], "symbols": symbols[part]}
+        if name == "soft_group":  # A group of one, so that the sender is its costliest member.
+            arrays["beams"] = PRECODERS[name].find_beams(h[part, None], 4)
         return transmit(
             PRECODERS[name], anoncore.Link(**arrays, power=2, noise_variance=1e-9, modulation=modulation)
         )
 
-    signal, answer = send(slice(None))
+    signal, _, answer = send(slice(None))
     assert signal.shape == (20, 8, 30)
     power = (
         (abs(signal) ** 2).sum(1).max() if answer.weights is None else (abs(answer.weights) ** 2).sum((1, 2))

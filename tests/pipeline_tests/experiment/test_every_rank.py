@@ -11,6 +11,7 @@ from signals import sent_by
 import pipeline
 from anoncore.precoding.precoders import PRECODERS
 
+WRITTEN_OUT = [name for name in PRECODERS if name != "soft_group"]  # in tests/signals.py
 N_RX, N_TX, N_USERS, TRIALS = 12, 8, 3, 2
 DETECTORS = ["glrt", "least_distance", "subspace", "replay"]
 SNR_DB = 5
@@ -40,12 +41,12 @@ def statistics(precoder, y, users, symbols, variances):
 @pytest.mark.parametrize("rank", range(1, N_TX + 1))
 def test_statistics_and_counts_follow_the_formulas(store, rank, precision):
     values = (channels(100, N_RX, rank) @ channels(100, rank, N_TX, seed=1)).astype(precision)
-    params = {"precoder": list(PRECODERS), "detector": DETECTORS, "noise_model": "independent"}
+    params = {"precoder": WRITTEN_OUT, "detector": DETECTORS, "noise_model": "independent"}
     params |= {"n_users": N_USERS, "snr_db": SNR_DB, "noise_spread_db": 1}
     results = run(store, *file_keys(values), params=params, trials=TRIALS)
     assert results["n_fallbacks"].sum() == 0
 
-    for precoder in PRECODERS:
+    for precoder in WRITTEN_OUT:
         errors = np.zeros(len(DETECTORS), int)
         for index in range(TRIALS):
             trial = pipeline.replay_trial(store, index, precoder=precoder)

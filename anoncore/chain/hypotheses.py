@@ -1,0 +1,94 @@
+"""Hypotheses: who sends, and behind whom. Those that may share work say so by an explicit label."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from anoncore.arrays import Integers
+from anoncore.chain.scene import Scene
+from anoncore.chain.scheme import Scheme
+
+
+class Hypotheses(NamedTuple):
+    """Arrays (n,), or (count, n_hypotheses) for all those of each trial. Labels hold within a trial."""
+
+    trial: Integers
+    members: Integers  # (..., size): the sender, then its aliases in the order of their indices
+    design: Integers  # Equal labels deliver the same signal.
+    group: Integers  # Equal labels have the same members.
+
+    @classmethod
+    def one_each(cls, members: Integers) -> Self:
+        """One hypothesis in every trial."""
+        label = np.zeros(len(members), np.int64)
+        return cls(np.arange(len(members)), members, label, label)
+
+    @property
+    def sender(self) -> Integers:
+        return self.members[..., 0]
+
+    def at(self, *index: Integers) -> "Hypotheses":
+        return Hypotheses(*(array[index] for array in self))
+
+
+class Distinct(NamedTuple):
+    """The m distinct designs or groups of n hypotheses."""
+
+    first: Integers  # the first hypothesis of each, (m,)
+    of: Integers  # which each hypothesis has, (n,)
+
+    @classmethod
+    def among(cls, trial: Integers, label: Integers) -> Self:
+        _, first, of = np.unique(trial * (label.max() + 1) + label, return_index=True, return_inverse=True)
+        return cls(first, of)
+
+
+def list_hypotheses(scene: Scene) -> Hypotheses:
+    """All of each trial's. A user's are equally likely."""
+    scheme, (count, n_users) = scene.scheme, scene.levels.shape
+    size, mutual = scheme.group_size, scheme.alias_selection.mutual
+    if not _aliases_matter(scheme):
+        members, size = np.broadcast_to(np.arange(n_users)[:, None], (count, n_users, 1)), 1
+    elif mutual:
+        turns = [[i, *range(i), *range(i + 1, size)] for i in range(size)]
+        members = scene.groups(scene.at_tx)[:, :, turns].reshape(count, -1, size)
+    else:
+        members = scene.groups(scene.at_tx)
+    trial, own = np.meshgrid(np.arange(count), np.arange(members.shape[1]), indexing="ij")
+    group = own // size if mutual else own
+    if _sender_decides(scheme):
+        design = members[..., 0]
+    else:
+        design = group if _group_decides(scheme) and scene.has_exact_estimates else own
+    return Hypotheses(trial, members, design, group)
+
+
+def count_hypotheses(scheme: Scheme, n_users: int) -> int:
+    """The (sender, aliases) pairs in one block."""
+    if not _aliases_matter(scheme):
+        return n_users
+    rule, size = scheme.alias_selection, scheme.group_size
+    return rule.count_groups(n_users, size) * (size if rule.mutual else 1)
+
+
+def count_designs(scheme: Scheme, n_users: int, *, exact_estimates: bool) -> int:
+    """The designs that those need if none is ruled out beforehand."""
+    if _sender_decides(scheme):
+        return n_users
+    if _group_decides(scheme) and exact_estimates:
+        return scheme.alias_selection.count_groups(n_users, scheme.group_size)
+    return count_hypotheses(scheme, n_users)
+
+
+def _sender_decides(scheme: Scheme) -> bool:
+    """Whether the emitted signal is the same behind any aliases, but for its scale."""
+    return not (scheme.traits.uses_aliases or scheme.published or scheme.goes_point_by_point)
+
+
+def _group_decides(scheme: Scheme) -> bool:
+    """Whether members who know their channels all deliver the same signal."""
+    return scheme.traits.same_for_group and scheme.alias_selection.mutual and scheme.keeps_signal
+
+
+def _aliases_matter(scheme: Scheme) -> bool:
+    return not (_sender_decides(scheme) and all(each.ignores_aliases for each in scheme.impairments))

@@ -1,0 +1,40 @@
+"""The channels as one end of the link has them, and what it works out from them."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from anoncore.arrays import Complexes, Floats, Integers
+from anoncore.chain.scheme import Scheme
+from anoncore.precoding.aliases import Situation
+from anoncore.precoding.beams import BeamFinder, Beams
+
+
+class Knowledge:
+    """Many schemes, hypotheses and stages share one batch of channels, so each result is computed once."""
+
+    def __init__(self, channels: Complexes) -> None:
+        self.channels = channels  # (count, n_users, n_rx, n_tx)
+        self._groups: dict[Hashable, Integers] = {}
+        self._beams: dict[Hashable, dict[bytes, tuple[Complexes, float]]] = {}
+
+    def groups(self, scheme: Scheme, levels: Floats, symbols: Complexes) -> Integers:
+        """The groups that the scheme's rule lists, (count, n_groups, size)."""
+        rule, size = scheme.alias_selection, scheme.group_size
+        key = (rule, size, levels.tobytes(), rule.uses_symbols and (scheme.modulation, symbols.tobytes()))
+        if key not in self._groups:
+            situation = Situation(size, levels, self.channels, symbols, scheme.modulation)
+            self._groups[key] = rule.list_groups(situation)
+        return self._groups[key]
+
+    def beams(self, find: BeamFinder, trial: Integers, groups: Integers, n_streams: int) -> Beams:
+        """The beams of groups (n, size) in these trials (n,), whichever member comes first."""
+        known = self._beams.setdefault((find, n_streams), {})
+        groups = np.sort(groups, axis=1)
+        keys = [row.tobytes() for row in np.column_stack([trial, groups])]
+        if new := {key: place for place, key in enumerate(keys) if key not in known}:
+            places = list(new.values())
+            found = find(self.channels[trial[places, None], groups[places]], n_streams)
+            known |= zip(new, zip(found.directions, found.gain, strict=True), strict=True)
+        directions, gains = zip(*(known[key] for key in keys), strict=True)
+        return Beams(np.array(directions), np.array(gains))

@@ -1,0 +1,112 @@
+"""Upper bounds on a hypothesis's log-likelihood that need no design. They save work, and change no result.
+
+Each holds only under the promise that its docstring names, which the scheme's stages make or do not.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from anoncore.arrays import Floats, Integers
+from anoncore.chain.arrival import groups_of
+from anoncore.chain.hypotheses import Distinct, Hypotheses
+from anoncore.chain.scene import Scene
+from anoncore.chain.scheme import Scheme
+from anoncore.detection import overlap, residuals
+from anoncore.detection.observation import Received
+
+# Bounds give away this share of a block's size, which covers any solver's tolerance on its constraints.
+SLACK = 1e-4
+# What a wrong signal adds to the residual, as a share of the true one's energy. It only steers the search.
+_UNLIKE = 0.4
+
+
+def widest_variances(seen: Received, scene: Scene, table: Hypotheses) -> Floats | None:
+    """At least the largest eigenvalue of each hypothesis's covariance, (count, n_hypotheses, n_points).
+
+    None unless the signal stays near the aliases' spaces, since no other bound needs it.
+    """
+    scheme = scene.scheme
+    if not (scheme.traits.near_aliases and scheme.keeps_signal and scene.has_exact_estimates):
+        return None
+    flat = Hypotheses(*(array.reshape(table.trial.size, *array.shape[2:]) for array in table))
+    widest = seen.variances[flat.trial, :, :, flat.sender]
+    if scheme.impairments:
+        groups = groups_of(scene, flat, Distinct.among(flat.trial, flat.group))
+        widest = widest + sum(each.ceiling(groups) for each in scheme.impairments)
+    return seen.by_point(widest).reshape(*table.trial.shape, -1)
+
+
+class Bounds:
+    """At every point of the flattened (SNR, spread) grid, which is the last axis.
+
+    Hypotheses are given as `row` (...), their blocks in `seen`, and `members` (..., size), the sender first.
+    """
+
+    def __init__(self, seen: Received, scheme: Scheme) -> None:
+        self._seen, self._scheme = seen, scheme
+        leak = scheme.epsilon if scheme.traits.uses_epsilon else 0
+        self._leak = leak * seen.signal.shape[-1]  # outside an alias's space, over all these slots
+        self._variances = self._by_user(seen.variances)
+        self._normalisers = self._by_user(seen.normalisers(seen.signal[0].size))
+
+    def by_members(self, row: Integers, members: Integers, widest: Floats | None) -> Floats:
+        """If only the sender emits, ‖(I − P_i) Y‖² stays unexplained.
+
+        A signal that leaks at most ε a slot outside alias j's space leaves (‖(I − P_j) Y‖ − √(ε L))² too.
+        """
+        sender = members[..., 0]
+        if not self._scheme.sender_only:
+            return np.asarray(-self._normalisers[row, sender])
+        least = self._outside_sender[row, sender] / self._variances[row, sender]
+        if widest is not None:
+            for alias in np.moveaxis(members[..., 1:], -1, 0):
+                least = np.maximum(least, self._outside_alias[row, alias] / widest)
+        return np.asarray(-least - self._normalisers[row, sender])
+
+    def by_group(self, row: Integers, members: Integers, widest: Floats) -> Floats:
+        """A tighter and costlier bound for hypotheses (n,) with such a signal, from `overlap`."""
+        seen, size = self._seen, members.shape[-1]
+        groups = np.sort(members, axis=1)
+        # A group's hypotheses are listed together.
+        is_new = np.append(True, (np.diff(row) != 0) | np.diff(groups, axis=0).any(axis=1))
+        rows, among = np.unique(row[is_new], return_inverse=True)
+        found = overlap.unshared(
+            seen.channels[rows], [part[rows] for part in seen.parts], among, groups[is_new]
+        )
+        terms, amplification = (array[np.cumsum(is_new) - 1] for array in found)
+        distance = residuals.evaluate(terms[:, None], seen.by_point(seen.monomials)[row])[..., 0]
+        leak = np.sqrt((size - 1) * self._leak) + self._slack[row, 0, 0]
+        least = _beyond(distance, (amplification * leak)[:, None]) / widest
+        return np.asarray(-least - self._normalisers[row, members[:, 0]])
+
+    @cached_property
+    def typical(self) -> Floats:
+        """Roughly what a wrong hypothesis scores, by sender: its signal is as large, and partly alike."""
+        residual = self._by_user(self._seen.energy) + _UNLIKE * self._seen.terms[:, None, :1]
+        return np.asarray(-residual / self._variances - self._normalisers)
+
+    @cached_property
+    def _distances(self) -> Floats:
+        return self._by_user(self._seen.distances)
+
+    @cached_property
+    def _slack(self) -> Floats:
+        return np.asarray(SLACK * np.sqrt(self._seen.terms[:, None, :1]))
+
+    @cached_property
+    def _outside_sender(self) -> Floats:
+        return _beyond(self._distances, self._slack)
+
+    @cached_property
+    def _outside_alias(self) -> Floats:
+        return _beyond(self._distances, np.sqrt(self._leak) + self._slack)
+
+    def _by_user(self, values: Floats) -> Floats:
+        """(count, n_snrs, n_spreads or 1, n) to (count, n, n_points)."""
+        return np.ascontiguousarray(self._seen.by_point(values).swapaxes(1, 2))
+
+
+def _beyond(distance: Floats, allowance: Floats) -> Floats:
+    """What remains of a squared distance when the distance is shortened by an allowance."""
+    return np.asarray(np.maximum(np.sqrt(np.maximum(distance, 0)) - allowance, 0) ** 2)

@@ -1,0 +1,42 @@
+"""Cover: every member of the group, sending or not, emits noise that the combiner does not hear."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from anoncore import linalg
+from anoncore.arrays import Complexes
+from anoncore.impairments.interface import Addition, Emitters, Groups, Impairment, Noise
+
+
+@dataclass(frozen=True)
+class Cover(Impairment):
+    """Noise of the power `cover` · P from each member, white in the null space of its G_j = C Ĥ_j."""
+
+    cover: float
+
+    name = "cover"
+    is_deliberate = keeps_signal = is_linear = ignores_levels = True
+
+    @property
+    def is_active(self) -> bool:
+        return self.cover > 0
+
+    def add(self, groups: Groups) -> Addition:
+        def shaping() -> Complexes:
+            own = groups.antennas[..., None] * np.eye(groups.antennas.shape[-1])
+            unheard = own - groups.inverse_gains @ groups.gains
+            return np.asarray(unheard / np.sqrt(linalg.energy(unheard))[..., None, None])
+
+        noise = Noise(emitters=Emitters.MEMBERS, variance=self.cover, shaping=shaping)
+        return Addition(noise, math.sqrt(1 - self.cover))
+
+
+def least_group(n_rx: int, n_tx: int, n_streams: int) -> int:
+    """The fewest members whose cover fills all that the combiner does not hear.
+
+    >>> least_group(12, 8, 4), least_group(64, 16, 4)
+    (2, 5)
+    """
+    return math.ceil((n_rx - n_streams) / (n_tx - n_streams))

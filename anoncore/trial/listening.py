@@ -1,0 +1,117 @@
+"""Combining: through which matrix the receiver listens, and what gain it expects."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from anoncore.arrays import Booleans, Complexes, Floats, Integers
+from anoncore.chain.arrival import by_hypothesis, groups_of
+from anoncore.chain.hypotheses import Distinct, Hypotheses
+from anoncore.detection.observation import Observation
+from anoncore.link import decoding, modulation
+from anoncore.link.combining import combine
+from anoncore.precoding.beams import BeamFinder
+from anoncore.trial.sending import Block
+
+ROUNDING = 1e-8  # of ‖Y‖²: far more than a residual that is computed as a difference can be off by
+
+
+class Listening(NamedTuple):
+    """At each point of the grid the receiver takes one row of `combiners`."""
+
+    combiners: Complexes | Floats  # (rows, n_streams, n_rx), or one for all
+    outputs: Complexes  # those times each part of Y, (rows, n_parts, n_streams, L)
+    row: Integers  # (count, n_points), over the points at which Y differs
+    gain: Floats  # the size that it expects a symbol to have, (count, n_points)
+
+
+class _Tried(NamedTuple):
+    """Some of the listed groups, each as if it had sent."""
+
+    trial: Integers  # (n,)
+    place: Integers  # in the trial's list
+    combiners: Complexes
+    outputs: Complexes
+    gain: Floats  # (n, n_points)
+    misfit: Floats  # the least wins, (n, n_points)
+
+
+def listen(block: Block) -> Listening:
+    if sought := block.scene.scheme.sought:
+        return _to_the_best_group(block.seen, sought)
+    combiner, (count, *grid, _) = block.combiner, block.seen.amplitudes.shape
+    if block.scene.scheme.modulation in modulation.QAM:
+        gains = stream_gains(block)
+        combiner = combiner / np.where(gains == 0, 1, gains)
+    outputs = np.stack([combine(combiner, part) for part in block.seen.parts], axis=1)
+    gain = np.broadcast_to(block.arrival.scale, (count, *grid)).reshape(count, -1)
+    return Listening(combiner, outputs, np.broadcast_to(np.arange(count)[:, None], gain.shape), gain)
+
+
+def stream_gains(block: Block) -> Complexes:
+    """The diagonal of C H W, (count, n_streams, 1). A QAM receiver is taken to know it."""
+    weights = block.arrival.precoded.answer.weights
+    assert weights is not None  # `transmit` refuses QAM without them.
+    through = block.combiner @ block.channels[:, 0] @ weights
+    return np.asarray(np.diagonal(through, axis1=1, axis2=2)[..., None])
+
+
+def _to_the_best_group(seen: Observation, find: BeamFinder) -> Listening:
+    """From what the base station knows alone."""
+    groups = seen.scene.groups(seen.scene.at_rx)
+    if _fits_whole_block(seen):
+        # A group's beams lie in every member's space, so it misses Y by at least each member's distance.
+        # One good fit then rules most groups out. The truth only tells which to try first.
+        shared = (groups[..., None] == seen.sent.hypotheses.members[:, None, None]).sum(axis=(2, 3))
+        is_first = np.arange(groups.shape[1]) == shared.argmax(axis=1)[:, None]
+        attempts = [_try(seen, find, groups, is_first)]
+        distances = _flat(seen.distances - ROUNDING * seen.energy)
+        is_near = distances <= attempts[0].misfit[..., None]
+        is_open = is_near[np.arange(len(groups))[:, None, None], :, groups].all(axis=2).any(-1) & ~is_first
+        attempts += [_try(seen, find, groups, is_open)] if is_open.any() else []
+    else:
+        attempts = [_try(seen, find, groups, np.ones(groups.shape[:2], bool))]
+    tried = _Tried(*map(np.concatenate, zip(*attempts, strict=True)))
+
+    misfits = np.full((*groups.shape[:2], tried.misfit.shape[1]), np.inf)
+    rows = np.zeros(groups.shape[:2], np.int64)
+    misfits[tried.trial, tried.place], rows[tried.trial, tried.place] = (
+        tried.misfit,
+        np.arange(len(tried.trial)),
+    )
+    row = np.take_along_axis(rows, misfits.argmin(axis=1), axis=1)
+    return Listening(tried.combiners, tried.outputs, row, np.take_along_axis(tried.gain, row, axis=0))
+
+
+def _fits_whole_block(seen: Observation) -> bool:
+    """Whether all that a group's beams leave unexplained is noise of about one level."""
+    return seen.scene.scheme.traits.same_for_group and seen.scene.scheme.sender_only
+
+
+def _try(seen: Observation, find: BeamFinder, groups: Integers, chosen: Booleans) -> _Tried:
+    scene, scheme, (trial, place) = seen.scene, seen.scene.scheme, np.nonzero(chosen)
+    members, (n_streams, n_rx) = groups[trial, place], (scene.symbols.shape[1], seen.signal.shape[1])
+    beams = scene.at_rx.beams(find, trial, members, n_streams)
+    combiners, own = beams.combiner, np.arange(len(trial))
+    as_sent = groups_of(scene, Hypotheses(trial, members, place, place), Distinct(own, own), combiners)
+    gain = np.broadcast_to(beams.gain[:, None, None], (len(trial), *seen.amplitudes.shape[1:3]))
+    for impairment in scheme.impairments:
+        gain = gain * by_hypothesis(impairment.add(as_sent).data_scale, as_sent)
+    gain = gain.reshape(len(trial), -1)
+
+    outputs = np.stack([combiners @ part[trial] for part in seen.parts], axis=1)
+    fit = decoding.fit(outputs, _flat(seen.amplitudes)[trial], gain, scheme.modulation)
+    energy = _flat(seen.energy)[trial, :, 0]
+    if _fits_whole_block(seen):
+        misfit = energy - fit.explained
+    else:
+        heard, unheard = (
+            np.maximum(rest, ROUNDING * energy) for rest in (fit.energy - fit.explained, energy - fit.energy)
+        )
+        misfit = np.where(gain > 0, n_streams * np.log(heard) + (n_rx - n_streams) * np.log(unheard), np.inf)
+    return _Tried(trial, place, combiners, outputs, gain, misfit)
+
+
+def _flat(values: Floats) -> Floats:
+    """(count, n_snrs, n_spreads or 1, n) to (count, n_points, n)."""
+    return values.reshape(len(values), -1, values.shape[-1])
