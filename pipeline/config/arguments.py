@@ -12,7 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 
-from pipeline.config import literals, notation, ranges, shell
+from pipeline.config import checks, literals, long_lists, ranges, shell
 from pipeline.errors import ConfigError
 
 # Hydra's parser and its config live in singletons, which one thread at a time may use.
@@ -40,6 +40,13 @@ class Setting(NamedTuple):
 def parse(line: str) -> Setting:
     """The setting of one job that an argument makes."""
     key, typed = _split(line)
+    if "," in key:
+        raise ConfigError(
+            f"Cannot read the argument {line!r}. An argument sets one key. For keys that step together, "
+            'give each its own list and name them in paired, as in "paired=[[n_rx,n_tx]]".'
+        )
+    if numbers := long_lists.read(typed):
+        return Setting(key, numbers, typed)
     override = _by_hydra(f"{key}={typed}" if "=" in line else line)
     if key.startswith("~"):
         raise ConfigError(f"{line}: keys cannot be deleted; set {key[1:]}=null instead.")
@@ -55,7 +62,7 @@ def parse(line: str) -> Setting:
         raise _several_values(key, typed, override)
     value = override.value()
     if ranges.is_range(value):
-        return Setting(key, value, str(ranges.expand(key, value)))
+        return Setting(key, numbers := ranges.expand(key, value), str(numbers))
     return Setting(key, value, override.get_value_element_as_str())
 
 
@@ -138,16 +145,22 @@ def _beyond_grammar(line: str) -> Setting:
             return Setting(key, value, None)
     except ValueError:
         pass
-    fix = notation.advice(key, typed) or (
-        " Write key=value, a list as key=[1,2] without spaces, and put the whole argument in double quotes "
-        "if it has brackets or braces."
+    forms = f"{checks.NUMBER_FORM} {checks.AXIS_FORM}" if _is_axis(key) else "Write key=value, or key=[a,b]."
+    raise ConfigError(
+        f"Cannot read the argument {line!r}. {forms} Text with other signs goes in single quotes, within "
+        "double quotes around the whole argument."
     )
-    raise ConfigError(f"Cannot read the argument {line!r}.{fix}")
+
+
+def _is_axis(key: str) -> bool:
+    return key.startswith(("params.", "channel.")) or "._sweep_." in key
 
 
 def _several_values(key: str, typed: str, override: Override) -> ConfigError:
     if re.fullmatch(r"[1-9]\d{0,2}(,000)+", typed):
         return ConfigError(f"{key}={typed} reads as several values. Write {key}={typed.replace(',', '')}")
+    if not _is_axis(key):
+        return ConfigError(f"{key}={typed} lists several values. For a job and a store per value add -m.")
     few = (
         list(itertools.islice(override.sweep_string_iterator(), _MAX_SHOWN))
         if override.is_discrete_sweep()

@@ -47,9 +47,12 @@ def as_stored(config: dict[str, Any], stored: Mapping[str, Any]) -> dict[str, An
         asked, held = _listed(value), _listed(stored_axes.get(key))
         if not all(type(item) in (int, float) for item in [*asked, *held]):
             return value
-        missing = {short: exact for short, exact in zip(tidy(held), held, strict=True) if exact not in asked}
+        is_asked, is_held = set(asked), set(held)
+        missing = {
+            short: exact for short, exact in zip(tidy(held), held, strict=True) if exact not in is_asked
+        }
         items = [
-            exact if exact in held else missing.get(short, exact)
+            exact if exact in is_held else missing.get(short, exact)
             for short, exact in zip(tidy(asked), asked, strict=True)
         ]
         return items if isinstance(value, list) else items[0]

@@ -7,10 +7,19 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from pipeline.config import notation
 from pipeline.errors import ConfigError
 
 Check: TypeAlias = Callable[[str, Any], Any]
+
+NUMBER_FORM = "Write a number as 10000, 0.035 or 1e-3, without separators or units."
+AXIS_FORM = (
+    "Write several in square brackets, as [0,5,10], or as a range: {start: 0, stop: 30, step: 5}, "
+    'in a shell "key={start:0,stop:30,step:5}".'
+)
+
+
+class _NotANumber(ConfigError):
+    """Text stands where a number belongs."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +39,7 @@ def _as_number(key: str, value: Any) -> int | float:
         try:
             value = float({".inf": "inf", "+.inf": "inf"}.get(value.strip().lower(), value))
         except ValueError:
-            hint = " A list needs square brackets, and decimals a point." * (
-                "," in value and "(" not in value
-            )
-            hint += notation.advice(key, value) or notation.RANGE_HINT * (":" in value)
-            raise ConfigError(f"{key} must be a number, not {value!r}.{hint}") from None
+            raise _NotANumber(f"{key} must be a number, not {value!r}. {NUMBER_FORM}") from None
     if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
         raise ConfigError(f"{key} must be a number, not {_shown(value)}.")
     return value
@@ -114,8 +119,15 @@ def section(
     """A mapping with exactly the keys of `checks`; a missing key is checked as null."""
     given, prefix = mapping(key, value), f"{key}." if key else ""
     for name in given.keys() - checks.keys():
+        if "." in name:
+            *outer, last = name.split(".")
+            nested = "".join(f"{part}: {{" for part in outer) + f"{last}: ..." + "}" * len(outer)
+            raise ConfigError(
+                f"Unknown key {prefix}{name}. Only on the command line do dots part a key. In a file or in "
+                f"keywords, nest it: {nested}"
+            )
         known = {k.rsplit(".")[-1]: k for k in [*elsewhere, *(prefix + k for k in checks)]}
-        close = difflib.get_close_matches(name.rsplit(".")[-1].lower(), known, 1)
+        close = difflib.get_close_matches(name.lower(), known, 1)
         fix = f"Did you mean {known[close[0]]}?" if close else f"Known here: {', '.join(checks)}."
         raise ConfigError(f"Unknown key {prefix}{name}. {fix} See --help.")
     return {name: check(prefix + name, given.get(name)) for name, check in checks.items()}
@@ -129,7 +141,10 @@ def axis(check: Check) -> Check:
     """One value or a list of distinct ones, as a tuple."""
 
     def check_all(key: str, value: Any) -> tuple[Any, ...]:
-        items = tuple(check(key, item) for item in (value if isinstance(value, list) else [value]))
+        try:
+            items = tuple(check(key, item) for item in (value if isinstance(value, list) else [value]))
+        except _NotANumber as error:
+            raise ConfigError(f"{error} {AXIS_FORM}") from None
         if not items:
             raise ConfigError(f"{key} is an empty list. Give it at least one value.")
         for item, times in Counter(items).most_common(1):

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import hydra
 import yaml
@@ -14,7 +14,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.config import arguments, checks, literals, ranges, sweep_file
+from pipeline.config import arguments, checks, hydra_keys, literals, long_lists, ranges, shell, sweep_file
 from pipeline.config.sweep_file import CONF, GROUPS, overlay
 from pipeline.errors import ConfigError
 
@@ -31,8 +31,13 @@ def compose(
     Anyone may have written a store, so no interpolation in its config is resolved.
     """
     extra = _with_paths_as_typed(_plain(dict(keywords or {})))
-    sweep, chosen, lines = extra.pop("sweep", None), sweep_file.take_choices(extra), []
+    sweep, chosen, settings = (
+        extra.pop("sweep", None),
+        sweep_file.take_choices(extra),
+        list[arguments.Setting](),
+    )
     for key, value, text in map(arguments.parse, overrides):
+        hydra_keys.refuse_unused(_nested(key, value).get("hydra", {}))
         if key == "sweep":
             sweep = value
         elif key == "hydra.searchpath":
@@ -41,8 +46,8 @@ def compose(
             chosen[key] = value
         elif text is None:
             extra = overlay(extra, _nested(key, value))
-        else:  # Always "add or override": validation names unknown keys better than Hydra can.
-            lines.append(f"++{key}={text}")
+        else:
+            settings.append(arguments.Setting(key, value, text))
 
     content: dict[str, Any] = literals.uninterpolated(stored or {})
     choices = sweep_file.take_choices(content)
@@ -53,8 +58,17 @@ def compose(
         choices |= own_choices
     content = overlay(content, ranges.expand_all(extra))
     groups = [f"{group}={_option(group, option, folders)}" for group, option in (choices | chosen).items()]
+    shelf = long_lists.Shelf(" ".join([str(content), *overrides]))
+    # Always "add or override": validation names unknown keys better than Hydra can.
+    lines = [
+        f"++{key}={shelf.put(key, value) if long_lists.is_long(value) else text}"
+        for key, value, text in settings
+    ]
     with arguments.HYDRA_LOCK:
-        return _hydra_compose(content, [*groups, *lines, f"hydra.job.num={job_number}"], folders)
+        composed = _hydra_compose(
+            shelf.put("", content), [*groups, *lines, f"hydra.job.num={job_number}"], folders
+        )
+    return _in_any_locale(shelf.restore(composed))
 
 
 def _hydra_compose(content: dict[str, Any], lines: list[str], folders: Sequence[Path]) -> dict[str, Any]:
@@ -73,9 +87,14 @@ def _hydra_compose(content: dict[str, Any], lines: list[str], folders: Sequence[
                 [f"hydra.searchpath=[{search}]", "+sweep=_composed", *lines],
                 return_hydra_config=True,
             )
+        hydra_keys.refuse_unused(cast(dict[str, Any], OmegaConf.to_container(config.hydra, enum_to_str=True)))
         HydraConfig.instance().set_config(config)  # for ${hydra:job.num}
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         resolved = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
+    except AssertionError:  # OmegaConf's answer to a key below a null
+        raise ConfigError(
+            "Cannot compose the config: a key is set below one that holds a single value."
+        ) from None
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, TypeError, ValueError) as error:
         cause = f" {error.__cause__}" if error.__cause__ else ""
         raise ConfigError(f"Cannot compose the config: {' '.join(f'{error}{cause}'.split())}") from None
@@ -83,6 +102,18 @@ def _hydra_compose(content: dict[str, Any], lines: list[str], folders: Sequence[
         GlobalHydra.instance().hydra, HydraConfig.instance().cfg = outer
     assert isinstance(resolved, dict)
     return {str(key): value for key, value in resolved.items()}
+
+
+def _in_any_locale(config: dict[str, Any]) -> dict[str, Any]:
+    """The name as text, and the paths as this system spells them."""
+    for section, key, respell in (
+        (config, "name", shell.from_system),
+        (config, "output", shell.file_name),
+        (config.get("channel"), "path", shell.file_name),
+    ):
+        if isinstance(section, dict) and isinstance(section.get(key), str):
+            section[key] = respell(section[key])
+    return config
 
 
 def _option(group: str, option: str, folders: Sequence[Path]) -> str:

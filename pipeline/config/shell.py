@@ -41,3 +41,17 @@ def printable(text: object) -> str:
     a\x1b[2Jb
     """
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+
+
+def file_name(text: str) -> str:
+    """The text as a name that this system can open. Where its encoding lacks a letter, UTF-8 spells it."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode("utf-8", "surrogateescape"))
+    return text
+
+
+def from_system(text: str) -> str:
+    """An argument or a file's name as text. Bytes that the system's encoding lacks are read as UTF-8."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")

@@ -9,7 +9,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.config import notation, ranges
+from pipeline.config import checks, ranges
 from pipeline.errors import ConfigError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -90,10 +90,7 @@ def overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        # Bytes of a legacy code page are harmless in a comment; in a key or value they fail validation.
-        text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+        text = _decoded(path.read_bytes())
         _refuse_surprises(path, yaml.compose(text, yaml.SafeLoader))
         content = OmegaConf.to_container(OmegaConf.create(text))
     except OSError as error:
@@ -105,6 +102,16 @@ def _parse(path: Path) -> dict[str, Any]:
         ) from None
     assert isinstance(content, dict)
     return {str(key): value for key, value in content.items()}
+
+
+def _decoded(data: bytes) -> str:
+    """Bytes of a legacy code page become U+FFFD, which is harmless in a comment and refused elsewhere."""
+    marks = {
+        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    }
+    encoding = next((name for name, boms in marks.items() if data.startswith(boms)), "utf-8-sig")
+    return data.decode(encoding, errors="replace")
 
 
 def _refuse_surprises(path: Path, root: yaml.Node | None) -> None:
@@ -122,13 +129,18 @@ def _refuse_surprises(path: Path, root: yaml.Node | None) -> None:
         seen.add(id(node))
         if isinstance(node, yaml.MappingNode):
             pending += [(f"{key}.{name.value}".lstrip("."), value) for name, value in node.value]
+            pending += [(key, name) for name, _ in node.value if name.tag.endswith(":str")]
         elif isinstance(node, yaml.SequenceNode):
             pending += [(key, item) for item in node.value]
+        elif "\N{REPLACEMENT CHARACTER}" in node.value:
+            raise ConfigError(
+                f"{path}, line {node.start_mark.line + 1}: the text is not UTF-8, and its code page "
+                "cannot be told from the file. Save it as UTF-8."
+            )
         elif node.tag.endswith((":int", ":float")):
             digits = node.value.lstrip("+-")
             if ":" in digits or (digits.isdigit() and len(digits) > 1 and digits[0] == "0"):
                 raise ConfigError(
                     f"{path}, line {node.start_mark.line + 1}: YAML would read {key}: {node.value} in "
-                    "base 60 or 8. Quote a time, and drop leading zeros."
-                    + (notation.advice(key, node.value) or notation.RANGE_HINT)
+                    f"base 60 or 8. Quote a time, and drop leading zeros. {checks.AXIS_FORM}"
                 )

@@ -1,6 +1,7 @@
 """Configs: what works, and what is refused with the key named."""
 
 import codecs
+import json
 import math
 from pathlib import Path
 
@@ -189,7 +190,8 @@ def test_sweep_files_as_people_save_them(content, path, arguments):
         ("params:\n", "params must hold keys"),
         ("snr_db: [1]", "Did you mean params.snr_db"),
         ("params:\nepsilon: 1", "Did you mean params.epsilon"),
-        ("params.epsilon: 1", "Unknown key"),
+        ("params.epsilon: 1", "nest it: params: {epsilon: ...}"),
+        ("trials: 10,000", r"as 10000, .* without separators or units\.$"),
         ("params:\n\tepsilon: 1", "indent with spaces"),
         ("params:\n  epsilon: 1\n  epsilon: 2", "duplicate key"),
         ("params:\n  snr_db: 10, 20", "square brackets"),
@@ -202,6 +204,50 @@ def test_a_flawed_sweep_file_never_runs_the_defaults(content, message):
     Path("mine.yaml").write_text(content)
     with pytest.raises(pipeline.ConfigError, match=message):
         config("+sweep=mine")
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("sweeper.params.seed", "1,2"),
+        ("sweeper._target_", "some.Sweeper"),
+        ("mode", "MULTIRUN"),
+        ("launcher.n_jobs", 4),
+        ("callbacks.mine._target_", "some.Callback"),
+        ("job.chdir", True),
+        ("job.env_set.GAIN", "2"),
+    ],
+)
+def test_a_hydra_key_that_asks_for_more_than_composing_is_refused_from_anywhere(key, value):
+    nested = value
+    for name in reversed(["hydra", *key.split(".")]):
+        nested = {name: nested}
+    Path("conf/channel").mkdir(parents=True)
+    for path in ("mine.yaml", "conf/channel/mine.yaml"):
+        Path(path).write_text("# @package _global_\n" + json.dumps(nested))
+    for overrides, keywords in [
+        (["+sweep=mine"], {}),
+        (["channel=mine"], {}),
+        ([f"hydra.{key}={json.dumps(value)}"], {}),
+        ([], nested),
+    ]:
+        with pytest.raises(pipeline.ConfigError, match=key.split(".")[0] + "|" + key.split(".")[-1]):
+            compose(overrides, keywords, [Path("conf")])
+
+
+def test_hydras_keys_for_its_own_logs_and_folders_do_no_harm():
+    harmless = ["hydra.run.dir=.", "hydra.output_subdir=null", "hydra.job.chdir=false", "hydra.mode=RUN"]
+    assert compose(harmless) == compose([])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252", "mac-roman"])
+def test_a_name_is_read_rightly_or_its_line_is_named(encoding):
+    Path("mine.yaml").write_text("trials: 4\nname: Größe\n", encoding)
+    if encoding.startswith("utf"):
+        assert compose(["+sweep=mine"])["name"] == "Größe"
+    else:
+        with pytest.raises(pipeline.ConfigError, match=r"line 2.*Save it as UTF-8"):
+            compose(["+sweep=mine"])
 
 
 @pytest.mark.parametrize(

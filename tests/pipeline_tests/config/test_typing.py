@@ -114,36 +114,70 @@ def test_names_with_commas_are_a_list():
         ("trials 100", "trials=100"),
         ("trials = 100", "trials=100"),
         ("trials=10,000", "trials=10000"),
-        ("trials=10k", "trials=10000"),
-        ("--dry-run", "dry_run=true"),
         ("--sweep snr", "+sweep=snr"),
         ("snr", "+sweep=snr"),
-        ("--snr -5 0 5", '"params.snr_db=[-5,0,5]"'),
-        ("--epsilon 10^-3", "params.epsilon=1e-3"),
-        ("params.epsilon=10^-3", "params.epsilon=1e-3"),
-        ("params.epsilon=2*10**-3", "params.epsilon=2e-3"),
-        ("params.epsilon=[10^-2,10^{-3}]", '"params.epsilon=[1e-2,1e-3]"'),
-        ("params.epsilon=logspace(-5,-1,5)", '"params.epsilon={start:1e-5,stop:1e-1,num:5,log:true}"'),
-        ("params.snr_db=0:5:30", '"params.snr_db={start:0,stop:30,step:5}"'),
-        ("params.snr_db=0:30:5", '"params.snr_db={start:0,stop:30,step:5}"'),
-        ("params.snr_db=[-10:5:30]", '"params.snr_db={start:-10,stop:30,step:5}"'),
-        ("params.snr_db=np.arange(0,30,5)", '"params.snr_db={start:0,stop:25,step:5}"'),
+        ("--snr-db -5", "params.snr_db=-5"),
         ("params.snr_db=range(0,15,5)", '"params.snr_db=[0,5,10]"'),
-        ("params.snr_db=[10, 20]", '"params.snr_db=[10,20]"'),
-        ("params.snr_db=[10 20]", '"params.snr_db=[10,20]"'),
         (
             "params.snr_db=start:0 params.snr_db=stop:4 params.snr_db=step:2",
             '"params.snr_db={start:0,stop:4,step:2}"',
         ),
-        ("params.snr_db=20dB", "params.snr_db=20"),
-        ("params.snr_db=−5", "params.snr_db=-5"),
-        ("params.evm=3.5%", "params.evm=0.035"),
     ],
 )
 def test_a_mistake_is_answered_with_text_that_works(typed, fix, capsys):
     assert main(typed.split(" ")) == 2
     assert f" {fix}" in capsys.readouterr().err
     validate(compose(shlex.split(fix)))
+
+
+@pytest.mark.parametrize(
+    ("typed", "form"),
+    [
+        ("trials=10k", "as 10000"),
+        ("trials=10,20", "add -m"),
+        ("--snr -5 0 5", "key=value"),
+        ("--dry-run", "dry_run=VALUE"),
+        ("params.epsilon=10^-3", "1e-3"),
+        ("params.epsilon=logspace(-5,-1,5)", "{start:"),
+        ("params.snr_db=0:5:30", "{start:"),
+        ("params.snr_db=[10 20]", "A space ends an argument"),
+        ("params.snr_db=20dB", "without separators or units"),
+        ("params.evm=3.5%", "0.035"),
+        ("params.n_rx,params.n_tx=[4,8]", "paired=[[n_rx,n_tx]]"),
+        ("shw x.zarr", "show"),
+    ],
+)
+def test_an_unclear_mistake_gets_the_valid_form_and_no_guess(typed, form, capsys):
+    assert main(typed.split(" ")) == 2
+    message = capsys.readouterr().err
+    assert form in message
+    assert "trials=[" not in message
+
+
+def test_long_lists_arrive_whole_and_can_still_be_referred_to():
+    values = [i / 8 for i in range(10_000)]
+    for composed in (
+        compose([f"params.snr_db={values}"]),
+        compose(["params.snr_db={start:0,stop:1249.875,step:0.125}"], {"params": {"snr_db": values[1:]}}),
+        compose(["output=${name}.zarr"], {"params": {"snr_db": values}}),
+    ):
+        assert composed["params"]["snr_db"] == values
+    long = {"params": {"snr_db": list(range(101))}}
+    assert compose(["seed=${params.snr_db[7]}"], long)["seed"] == 7
+    assert compose(["params.snr_db.0=-1"], long)["params"]["snr_db"][:2] == [-1, 1]
+    assert compose(["params.snr_db=3"], long)["params"]["snr_db"] == 3
+
+
+@pytest.mark.parametrize(
+    ("typed", "items"),
+    [
+        ("directives=[--qos=short,--mail-type=END,FAIL]", ["--qos=short", "--mail-type=END,FAIL"]),
+        ("directives=--qos=short", ["--qos=short"]),
+        ("prologue=[export A=1, 'echo a,b']", ["export A=1", "echo a,b"]),
+    ],
+)
+def test_a_job_scripts_lines_need_no_quotes(typed, items):
+    assert compose(["cluster=slurm", f"cluster.{typed}"])["cluster"][typed.partition("=")[0]] == items
 
 
 @pytest.mark.parametrize(
