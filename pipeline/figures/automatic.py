@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from pipeline.figures import pairs
+from pipeline.figures.covering import cover
 from pipeline.figures.plans import Cut, cuts_for
 from pipeline.figures.rates import rate
 from pipeline.figures.tradeoffs import tradeoff
@@ -24,7 +25,9 @@ def _draw(cut: Cut) -> Figure:
             return pairs.frontier(data, plan.variables, title=title)
         case "stacked":
             return pairs.stacked(data, plan.variables, x=plan.x, title=title)
+        case "cover":
+            return cover(data, title=title)
         case "tradeoff":
-            return tradeoff(data, title=title)
+            return tradeoff(data, title=title, expected=True)
         case _:
-            return rate(data, plan.variables[0], x=plan.x, title=title)
+            return rate(data, plan.variables[0], x=plan.x, title=title, expected=True)

@@ -1,6 +1,7 @@
 """What a reader needs to judge a figure: whose DER it is, what guessing gives, and what is not alike."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Collection, Iterable
 from functools import partial
 from typing import Any, Literal
 
@@ -9,14 +10,16 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from pipeline.figures.curves import SEVERAL, Curve, Estimate
+from anoncore.arrays import Floats
+from pipeline.figures.curves import ANONYMITY, SEVERAL, Curve, Estimate
 from pipeline.figures.panel import Panel
-from pipeline.figures.wording import Wording
-from pipeline.results.shown import differing_receivers, rests_on_few_errors
+from pipeline.figures.wording import Wording, number
+from pipeline.results.shown import POWER, TARGETS, differing_receivers, rests_on_few_errors
 
 Side = Literal["x", "y"]
 
-_BOUNDS = {"der": "DER is an upper bound", "leakage": "Leakage is a lower bound"}
+_BOUNDS = {"der": ("DER", "an upper", "a lower"), "leakage": ("Leakage", "a lower", "an upper")}
+_RANGE_LOOK: dict[str, Any] = {"linewidth": 3, "alpha": 0.3}
 _GUESSING_LOOK: dict[str, Any] = {
     "color": "0.45",
     "linewidth": 0.7,
@@ -32,24 +35,68 @@ def explain_der(panel: Panel, side: Side, sources: Iterable[xr.Dataset], wording
         (detector,) = detectors
         label = f"{label} (detector: {detector})" if detector else f"Worst-case {label}"
     panel.axes.set(**{f"{side}label": label})
+    if expected := [curve for curve in panel.curves if curve.is_expected]:
+        others = "; the other curves show the counted one" * (len(expected) < len(panel.curves))
+        panel.notes["expected"] = f"Expected DER of the Bayes rule{among(panel, expected)}{others}"
     note_bounds(panel, "der")
     for results in sources:
         _mark_guessing(panel, results, side)
 
 
 def note_bounds(panel: Panel, variable: str) -> None:
-    """Say so where a better detector may exist."""
-    bounded = [curve for curve in panel.curves if curve.is_bound]
-    if variable in _BOUNDS and bounded:
+    """Say so where a better detector may exist, and where only the genie knows enough."""
+    if variable not in _BOUNDS:
+        return
+    name, unsafe, safe = _BOUNDS[variable]
+    if bounded := [curve for curve in panel.curves if curve.is_bound]:
         detectors = {curve.detector for curve in bounded}
         why = "the Bayes rule was not run" if detectors == {""} else "the detector is not the Bayes rule"
-        panel.notes["bound"] = f"{_BOUNDS[variable]}{among(panel, bounded)}, as {why}"
+        panel.notes["bound"] = f"{name} is {unsafe} bound{among(panel, bounded)}, as {why}"
+    if any(curve.is_genie for curve in panel.curves):
+        panel.notes["genie"] = f"The genie is no attack: its {name} is {safe} bound"
+
+
+def note_cautions(panel: Panel, sources: Iterable[xr.Dataset]) -> None:
+    """Point to what is known against some of a store's cells. It is too long for a figure."""
+    if any(json.loads(results.attrs.get("cautions", "[]")) for results in sources):
+        panel.notes["cautions"] = "Caution: some cells are unreliable; see notices.txt or the command show"
+
+
+def cost(curve: Curve, drawn: Collection[str], wording: Wording) -> str:
+    """What cover costs along a curve and the figure does not draw, such as "1–13.6 $P$, SER 0.01–0.2"."""
+    if POWER not in curve.estimates or not ANONYMITY & set(drawn):
+        return ""
+    parts = []
+    for name in (name for name in (POWER, *TARGETS) if name in curve.estimates and name not in drawn):
+        values = curve.estimates[name].value
+        ends = (f"{extreme(values):.{3 if name == POWER else 2}g}" for extreme in (np.nanmin, np.nanmax))
+        span = " to ".join(dict.fromkeys(number(float(end)) for end in ends))
+        parts.append(f"power {span} $P$" if name == POWER else f"{wording.short(name)} {span}")
+    return ", ".join(parts)
+
+
+def draw_genie(
+    panel: Panel, curve: Curve, places: Floats, look: dict[str, Any], side: Side, **where: Any
+) -> None:
+    """A pale bar from each point down to the genie's DER: the best detector's lies on it."""
+    if "der_genie" not in curve.estimates or "der" not in curve.estimates:
+        return
+    axes, count = panel.axes, len(places)
+    genie = Estimate(*(array[:count] for array in curve.estimates["der_genie"]))
+    bars, ink = axes.vlines if side == "y" else axes.hlines, {"color": look["color"], **where}
+    bars(places, genie.value, curve.estimates["der"].value[:count], **_RANGE_LOOK, **ink)
+    bars(places, genie.low, genie.high, linewidth=0.5, **ink)
+    x, y = (places, genie.value) if side == "y" else (genie.value, places)
+    axes.scatter(x, y, marker="_" if side == "y" else "|", s=30, linewidths=1, **ink)
+    panel.references["down to the genie's DER, a lower bound"] = Line2D([], [], color="0", **_RANGE_LOOK)
 
 
 def among(panel: Panel, curves: list[Curve]) -> str:
-    """Such as " for P2; ZF". Nothing if these are all the curves."""
-    labels = dict.fromkeys(curve.label or "the unlabelled curve" for curve in curves)
-    return "" if len(curves) == len(panel.curves) else f" for {'; '.join(labels)}"
+    """Such as " for P2; ZF" or " except for ZF". Nothing if these are all the curves."""
+    others = [curve for curve in panel.curves if not any(curve is chosen for chosen in curves)]
+    word, named = ("except for", others) if len(others) < len(curves) else ("for", curves)
+    labels = dict.fromkeys(curve.label or "the unlabelled curve" for curve in named)
+    return f" {word} {'; '.join(labels)}" if others else ""
 
 
 def note_receivers(panel: Panel, wording: Wording) -> None:
@@ -69,7 +116,7 @@ def few_errors(panel: Panel, rate: Estimate) -> NDArray[np.bool_]:
 
 
 def _mark_guessing(panel: Panel, results: xr.Dataset, side: Side) -> None:
-    """The DER of a detector that knows the group and guesses within it: 1 − 1 / (a + 1)."""
+    """The DER of a guess within the group and, where that is exceeded, of a blind guess."""
     if "n_aliases" not in results.coords:
         return
     draw = panel.axes.axvline if side == "x" else panel.axes.axhline
@@ -77,3 +124,8 @@ def _mark_guessing(panel: Panel, results: xr.Dataset, side: Side) -> None:
     label = "guess in group" if len(sizes) == 1 else "guess in group, $1 - 1/(a + 1)$"
     for n_aliases in sizes:
         panel.references[label] = draw(1 - 1 / (n_aliases + 1), **_GUESSING_LOOK)
+    lows = [curve.estimates["der"].low for curve in panel.curves if "der" in curve.estimates]
+    if "n_users" in results.coords and any((low > 1 - 1 / (sizes.max() + 1)).any() for low in lows):
+        for n_users in np.unique(results["n_users"]):
+            line = draw(1 - 1 / n_users, **_GUESSING_LOOK | {"linestyle": (0, (4, 2))})
+            panel.references["blind guess, the most that anonymity can be"] = line

@@ -10,11 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from anoncore.arrays import Floats
-from pipeline.config.parameters import PARAMETERS
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
 from pipeline.results.adversary import detector_axes, worst_case
 from pipeline.results.reading import Location, load
-from pipeline.results.shown import is_bound
+from pipeline.results.shown import ENDS, GENIE, costs, has, is_bound, keys_of, swept_options
 from pipeline.results.thinning import combinations
 from pipeline.results.variables import estimates, with_limits
 
@@ -22,7 +21,10 @@ Sources: TypeAlias = xr.Dataset | Location | Mapping[str, xr.Dataset | Location]
 
 SEVERAL = "several"  # a curve's detector, if it has more than one or none is named
 _X_PREFERENCE = ("epsilon", "noise_spread_db", "snr_db")  # the later, the likelier to go on the x axis
-_OPTIONAL_INPUTS = ("epsilon", "n_aliases", "alias_selection")  # the parameters that a precoder may ignore
+# The parameters that a precoder may ignore.
+_OPTIONAL_INPUTS = ("epsilon", "n_aliases", "alias_selection", "softness", "balancing")
+_EVIDENCE = ("margin", "upper_bound", "bayes", "is_expected")  # for how a curve is drawn and named
+ANONYMITY = frozenset({"der", "der_expected", "der_genie", "leakage"})
 
 
 class Estimate(NamedTuple):
@@ -49,6 +51,8 @@ class Curve:
     settings: Mapping[str, Any] = field(default_factory=dict)  # where it lies in the other dimensions
     is_flat: bool = False  # The precoder or detector ignores `along`: all steps are one measurement.
     is_bound: bool = False  # Somewhere on it, a better detector may exist.
+    is_genie: bool = False  # It is the genie's, where no detector knows as much: a lower bound.
+    is_expected: bool = False  # Its `der` is the expected DER.
     detector: str = ""  # in words, unless the curve is a worst case
     precoders: Sequence[str] = ()  # one, unless it runs along them
 
@@ -88,17 +92,21 @@ def strongest(results: xr.Dataset) -> xr.Dataset:
 def curves_of(
     results: xr.Dataset, variables: Sequence[str], along: str | None, label: str, wording: Wording
 ) -> Iterator[Curve]:
-    """A curve for each computed combination of the other dimensions. Ignored settings give no further one."""
+    """A curve for each computed combination of the other dimensions. Ignored settings give no further one.
+
+    A DER's curve also has what must be shown with it: the genie's DER, and what its cover costs.
+    """
     dims = [str(dim) for dim in results.dims if any(dim in results[name].dims for name in variables)]
     dims = [str(dim) for dim in results[variables[0]].dims] + dims  # the first variable's order
     others = [dim for dim in dict.fromkeys(dims) if dim != along]
-    wanted = [name + end for name in variables for end in ("", "_low", "_high", "_se")]
-    data = results[
-        [name for name in (*wanted, "margin", "entropy", "upper_bound", "bayes") if name in results]
-    ]
+    companions = [*costs(results), *(name for name in ("der_counted", "der_genie") if has(results, name))]
+    companions = companions if ANONYMITY & set(variables) else []
+    wanted = [name + end for name in (*variables, *companions) for end in (*ENDS, "_se")]
+    data = results[[name for name in dict.fromkeys([*wanted, *_EVIDENCE]) if name in results]]
     if along and is_numeric(data[along]):
         data = data.sortby(along)
-    actors = [dim for dim in others if dim in ("precoder", "detector")]
+    choosers = {"precoder", "detector", "code", *(option.chooser for option in swept_options(data).values())}
+    actors = [dim for dim in others if choosers & set(keys_of(data, dim))]
     for who, theirs in combinations(data, actors):
         rest = [dim for dim in others if dim not in actors]
         ignored = [dim for dim in rest if ignores(theirs, dim, variables)]
@@ -107,32 +115,43 @@ def curves_of(
             if all(part[name].isnull().all() for name in wanted[:2] if name in part):
                 continue
             settings, steps = who | how, part[along].values if along else np.array([""])
+            is_known, is_expected = part[variables[0]].notnull(), bool(np.any(part.get("is_expected", False)))
+            is_genie = bool(np.all(part.coords.get("detector", "") == GENIE))
+            has_bound = bool((is_bound(part) & is_known).any()) and "der_expected" not in variables
+            kept = {*costs(part), *["der_counted"] * is_expected, *["der_genie"] * has_bound}
+            names = dict.fromkeys([*variables, *(name for name in companions if name in kept)])
             yield Curve(
                 label=_joined(label, wording.settings(settings)),
                 key="_".join(filter(None, [slug(label), *(_key(*item) for item in settings.items())])),
                 along=along,
                 steps=steps,
-                estimates={name: estimate_of(part, name, len(steps)) for name in variables},
+                estimates={name: estimate_of(part, name, len(steps)) for name in names},
                 settings=settings,
                 is_flat=along is not None and ignores(part, along, variables),
-                is_bound=bool((is_bound(part) & part[variables[0]].notnull()).any()),
+                is_bound=has_bound and not is_genie,
+                is_genie=has_bound and is_genie,
+                is_expected=is_expected,
                 detector=_detector(part, wording),
                 precoders=np.ravel(part.coords.get("precoder", [])).tolist(),
             )
 
 
 def ignores(results: xr.Dataset, dim: str, variables: Sequence[str]) -> bool:
-    """Whether the precoder or detector makes no use of a dimension.
+    """Whether the scheme or detector makes no use of a dimension.
 
-    Equal rates do not show that, since counts coincide by chance and at zero. So a real-valued outcome has to
-    be constant too: the margin for a precoder, and the posterior's entropy for a detector.
+    A plug-in's option is ignored where the plug-in is not in use. For a precoder's inputs, equal rates do not
+    show it, since counts coincide by chance and at zero. So the margin, a real number, must be constant too.
     """
-    witness = "entropy" if dim in detector_axes(results) else "margin"
-    if (dim in PARAMETERS and dim not in _OPTIONAL_INPUTS) or results.sizes[dim] < 2:
+    if results.sizes[dim] < 2 or keys_of(results, dim) != [dim]:
         return False
-    if witness not in results or dim not in results[witness].dims:
+    if option := swept_options(results).get(dim):
+        in_use = np.ravel(results.coords.get(option.chooser, option.plugin)) if option.chooser else variables
+        return option.plugin not in in_use
+    if dim == "code_rate":
+        return bool(np.all(results.coords.get("code", "") == "none"))
+    if dim not in _OPTIONAL_INPUTS or "margin" not in results or dim not in results["margin"].dims:
         return False
-    arrays = [results[name] for name in (witness, *variables) if dim in results[name].dims]
+    arrays = [results[name] for name in ("margin", *variables) if dim in results[name].dims]
     return all(
         np.allclose(array.values, array.values.take([0], array.dims.index(dim)), 1e-9, 0, equal_nan=True)
         for array in arrays

@@ -14,6 +14,7 @@ from pipeline.results.reading import Location
 from pipeline.store.files import Folder
 
 _DOTS_PER_INCH = 300
+_AS_STORED = {"der": "der_expected", "der_counted": "der"}  # the names of a curve that shows the expected DER
 
 
 def save(figure: Figure, stem: Location) -> None:
@@ -61,7 +62,8 @@ def table(figure: Figure) -> str:
         along = slug(curve.along or "point")
         for variable, estimate in curve.estimates.items():
             content = (curve.steps.tobytes(), estimate.value.tobytes())
-            name = "_".join(filter(None, [slug(variable), curve.key]))
+            stored = _AS_STORED.get(variable, variable) if curve.is_expected else variable
+            name = "_".join(filter(None, [slug(stored), curve.key]))
             while columns.setdefault(name, content) != content:  # Other numbers have this name.
                 name += "_again"
             for step, *numbers in zip(curve.steps.tolist(), *estimate, strict=True):

@@ -21,11 +21,11 @@ def frontier(results: xr.Dataset, variables: Sequence[str], *, title: str) -> Fi
     """The link's error rate against the SNR, and beside it the DER against the SNR that the link needs."""
     figure, link = style.new_figure(style.PAGE_INCHES), variables[1]
     cost, gain = map(Panel.of, figure.subplots(1, 2))
-    draw_rate(cost, results, link, ALONG, split_like=variables)  # The panels share a legend.
+    draw_rate(cost, results, link, ALONG, split_like=variables, expected=True)  # The panels share a legend.
     if cost.axes.get_yscale() == "log":
         line = cost.axes.axhline(TARGETS[link], color="0.45", linewidth=0.6, zorder=1.8)
-        cost.references[f"{Wording(results).axis(link)} = {number(TARGETS[link])}"] = line
-    draw_price(gain, {"": results}, link, TARGETS[link])
+        cost.references[f"{Wording(results).short(link)} = {number(TARGETS[link])}"] = line
+    draw_price(gain, {"": results}, link, TARGETS[link], like=cost)
     figure.suptitle(wrapped(title, 2 * style.TITLE_CHARACTERS), fontsize="medium")
     legend_below(figure, [cost, gain])
     return figure
@@ -37,7 +37,7 @@ def stacked(results: xr.Dataset, variables: Sequence[str], *, x: str | None, tit
     figure = style.new_figure(height=_STACKED_INCHES)
     above, below = panels = list(map(Panel.of, figure.subplots(2, 1, sharex=True, height_ratios=(3, 2))))
     for panel, variable in zip(panels, variables, strict=True):
-        draw_rate(panel, results, variable, x, split_like=variables)
+        draw_rate(panel, results, variable, x, split_like=variables, expected=True)
     above.axes.set(xlabel="", title=wrapped(title, style.TITLE_CHARACTERS))
     legend_below(figure, [above, below])
     return figure

@@ -64,7 +64,7 @@ class Panel:
         if own_figure:
             legend_below(figure, [self])
         elif (entries := [*self.entries, *self.references.items()]) or self.notes:
-            notes = [wrapped(note, style.TITLE_CHARACTERS) for note in self.notes.values()]
+            notes = [wrapped(f"{note}.", style.TITLE_CHARACTERS) for note in self.notes.values()]
             labels, handles = [label for label, _ in entries], [handle for _, handle in entries]
             self.axes.legend(handles, labels, title="\n".join(notes) or None)
         return figure
@@ -75,7 +75,9 @@ def legend_below(figure: Figure, panels: Sequence[Panel]) -> None:
     references = {label: handle for panel in panels for label, handle in panel.references.items()}
     entries = [*panels[0].entries, *references.items()]
     said = dict.fromkeys(note for panel in panels for note in panel.notes.values())
-    notes = [line for note in said for line in wrapped(note, _width(figure) - _NOTE_MARGIN).splitlines()]
+    notes = [
+        line for note in said for line in wrapped(f"{note}.", _width(figure) - _NOTE_MARGIN).splitlines()
+    ]
     if not entries and not notes:
         return
     labels = [wrapped(label, _width(figure) - _HANDLE_CHARACTERS) for label, _ in entries]

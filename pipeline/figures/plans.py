@@ -1,9 +1,8 @@
 """The few figures that say something about an arbitrary grid, chosen from its shape."""
 
-import json
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -12,11 +11,12 @@ from pipeline.figures.curves import choose_x, ignores, strongest
 from pipeline.figures.palette import COLOURS
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
 from pipeline.results.adversary import detector_axes
+from pipeline.results.shown import config_of, costs, link_rates, swept_options, working_rate
 from pipeline.results.thinning import combinations, thin
 
 MAX_SERIES = len(COLOURS)
 MAX_CUTS = 3  # figures of one kind
-_SERIES_FIRST = ("detector", "precoder", "epsilon", "evm", "n_streams", "snr_db")
+_SERIES_FIRST = ("detector", "precoder", "epsilon", "evm", "n_aliases", "n_streams", "snr_db")
 
 
 class Plan(NamedTuple):
@@ -48,44 +48,55 @@ class Cut(NamedTuple):
 def cuts_for(results: xr.Dataset) -> Iterator[Cut]:
     """The figures of a run, the leading one first. With several detectors, `der` is the worst case."""
     results = results.squeeze()
+    metrics = [name for name in config_of(results).get("metrics", {}) if name in results]
     for dim in map(str, list(results.dims)):
-        if ignores(results, dim, ["der", "ser"]):
+        if ignores(results, dim, ["der", *link_rates(results), *metrics]):
             results = results.isel({dim: 0}, drop=True)
-    for plan in _plans(results):
+    for plan in _plans(results, metrics):
         for suffix, cut in _cuts(plan):
             yield Cut(plan.stem + suffix, plan, cut, _title(cut, plan, results))
 
 
-def _plans(results: xr.Dataset) -> Iterator[Plan]:
+def _plans(results: xr.Dataset, metrics: Sequence[str]) -> Iterator[Plan]:
     lead = strongest(results)
     yield from _leading_plans(lead)
     if lead is not results:
         yield _against_longest("der_by_detector", results, "der")._replace(most_cuts=1)
     if "modulation" in results.dims:
         yield _against_longest("ber", lead, "ber")
-    config = json.loads(results.attrs.get("config", "{}"))
-    stems = {"der": "der", "ser": "ser"} | {
-        name: f"metric_{slug(name)}" for name in config.get("metrics", {})
-    }
-    for variable, stem in stems.items():
-        if variable not in ("der", "ser") and variable in results:
-            yield _against_longest(stem, lead, variable)
-    for option in _swept_options(config):
-        data = results if option in detector_axes(results) else lead
+    for metric in metrics:
+        yield _against_longest(f"metric_{slug(metric)}", lead, metric)
+    stems = {name: name for name in ("der", *link_rates(lead))} | {n: f"metric_{slug(n)}" for n in metrics}
+    for axis, option in swept_options(results).items():
+        data = results if axis in detector_axes(results) else lead
         for variable, stem in stems.items():
-            if variable in data and option in data[variable].dims and option != choose_x(data[variable]):
-                yield _against(f"{stem}_vs_{slug(option)}", data, variable, option)._replace(most_cuts=1)
+            is_moved = axis in data[variable].dims
+            if (is_moved if option.chooser else variable == option.plugin) and axis != choose_x(
+                data[variable]
+            ):
+                yield _against(f"{stem}_vs_{slug(axis)}", data, variable, axis)._replace(most_cuts=1)
 
 
 def _leading_plans(lead: xr.Dataset) -> Iterator[Plan]:
-    """The DER and the SER: in one figure where the grid asks one question, and otherwise apart."""
-    x = choose_x(lead["der"])
+    """The DER and the link: in one figure where the grid asks one question, and otherwise apart."""
+    x, rates = choose_x(lead["der"]), link_rates(lead)
+    link = working_rate(lead)
+    if "cover" in lead.dims and costs(lead):
+        yield Plan("cover", "cover", lead, ["der", *costs(lead)], "cover")
+        if x != "snr_db":
+            return
     if x == "snr_db" and "precoder" in lead.dims and is_worst_case(lead) and lead.sizes[x] > 2:
-        yield Plan("frontier", "frontier", lead, ["der", "ser"], x)
-        return
-    if x == "snr_db" and "evm" in lead.dims:
-        yield Plan("der_and_ser", "stacked", lead, ["der", "ser"], x)
-        return
+        yield Plan("frontier", "frontier", lead, ["der", link], x)
+    elif x and (costs(lead) or (x == "snr_db" and "evm" in lead.dims)):
+        yield Plan(f"der_and_{link}", "stacked", lead, ["der", link], x)
+    else:
+        yield from _plans_apart(lead, x)
+        link = "ser"
+    for name in (name for name in rates if name != link):
+        yield _against_longest(name, lead, name)
+
+
+def _plans_apart(lead: xr.Dataset, x: str | None) -> Iterator[Plan]:
     has_curves = x is not None and is_numeric(lead[x])
     along_epsilon = "epsilon" in lead.dims and lead.sizes["epsilon"] >= lead.sizes[x]
     schemes = [dim for dim in ("precoder", "alias_selection") if dim in lead.dims]
@@ -107,11 +118,6 @@ def _against(stem: str, data: xr.Dataset, variable: str, x: str | None) -> Plan:
     return Plan(stem, "rate", data, [variable], x)
 
 
-def _swept_options(config: dict[str, Any]) -> list[str]:
-    specs = [item for section in ("precoders", "detectors") for item in config.get(section, {}).items()]
-    return [f"{name}_{option}" for name, spec in specs for option in spec.get("_sweep_", ())]
-
-
 def _cuts(plan: Plan) -> Iterator[tuple[str, xr.Dataset]]:
     """Make series of the dimensions that fit in one figure, and a cut for a few values of the others."""
     data, series, facets = plan.data, list(plan.together), []
@@ -123,6 +129,8 @@ def _cuts(plan: Plan) -> Iterator[tuple[str, xr.Dataset]]:
         else:
             facets.append(dim)
     for settings, cut in combinations(thin(data, facets, plan.most_cuts), facets):
+        if facets and cut[plan.variables[0]].isnull().all():  # skipped, or not computed yet
+            continue
         named = settings.items() if plan.most_cuts > 1 else ()
         yield "".join(f"-{slug(dim)}_{slug(value)}" for dim, value in named), cut
 

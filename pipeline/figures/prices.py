@@ -3,25 +3,87 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from pipeline.figures import captions, scales
-from pipeline.figures.curves import Curve, curves_of, estimate_of
+from anoncore.coding.framing import message_length
+from anoncore.link.modulation import ORDERS
+from pipeline.config.parameters import defaults
+from pipeline.figures import captions, scales, style
+from pipeline.figures.curves import Curve, Estimate, Sources, curves_of, datasets, estimate_of, strongest
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, number
 from pipeline.results.needed import ALONG, snr_needed
+from pipeline.results.shown import POWER, TARGETS, has, link_rates, with_expected
 
 _STRIP = 0.16  # of the SNRs' range: the width of the strip for links that never work
 _MARGIN = 0.12  # of that range, at each end, where labels find room
+_HEIGHT_INCHES = 3.4
+_RADIO = ("evm", "iq_imbalance", "carrier_offset", "radio")  # At their defaults, a radio is ideal.
+_SCHEME = ("precoder", "n_aliases", "cover", "epsilon", "n_streams")  # Points that share these look alike.
 
 
 class _Point(NamedTuple):
     curve: Curve  # of one step
     needed: xr.Dataset  # its cell of `snr_needed`
+
+    def setting(self, name: str) -> Any:
+        return self.needed[name].item() if name in self.needed.coords else defaults().get(name, 0)
+
+    @property
+    def has_ideal_radios(self) -> bool:
+        return all(self.setting(name) == defaults().get(name, 0) for name in _RADIO)
+
+
+@style.styled
+def price(
+    results: Sources,
+    variable: str | None = None,
+    target: float | None = None,
+    *,
+    title: str = "",
+    ax: Axes | None = None,
+    label: str = "",
+    labels: Mapping[str, str] | None = None,
+) -> Figure:
+    """The DER against the SNR at which the link's error rate falls to a target: a point for each scheme.
+
+    Each dataset sweeps `snr_db`, and each combination of its other dimensions is a scheme. By default the
+    target is a coded BLER of 10⁻², or without a code an SER of 10⁻³. The DER is the worst case at that SNR,
+    and the expected one where that is sound. Beside each point stand the SNR, the bits delivered a slot and
+    the radiated power. A scheme that does not reach the target is in a strip at the right, at its highest
+    SNR. The other arguments are those of `rate`.
+
+    >>> ser = xr.DataArray([1e-2, 1e-4], {"snr_db": [10, 14]})
+    >>> curve = xr.Dataset({"ser": ser, "der": 0.4 + 0 * ser})
+    >>> for name in ("ser", "der"):
+    ...     curve[f"{name}_low"], curve[f"{name}_high"] = 0.9 * curve[name], 1.1 * curve[name]
+    >>> price({"Ours": curve}).axes[0].texts[0].get_text()
+    'Ours\\n12.0 dB'
+    """
+    sources = {name: strongest(data) for name, data in datasets(results, label).items()}
+    variable = variable or min((link_rates(data)[0] for data in sources.values()), key=list(TARGETS).index)
+    if target is None and variable not in TARGETS:
+        raise ValueError(f"Give a target for {variable}. Only {' and '.join(TARGETS)} have a usual one.")
+    for name, data in sources.items():
+        if data.sizes.get(ALONG, 0) < 2:
+            raise ValueError(
+                f"{name or 'The dataset'} does not sweep {ALONG}, so no SNR can be read from it."
+            )
+        if not has(data, variable):
+            raise ValueError(
+                f"{name or 'The dataset'} has no {variable}."
+                + " It needs params.code." * variable.startswith("coded_")
+            )
+    panel = Panel.of(ax, _HEIGHT_INCHES)
+    draw_price(panel, sources, variable, TARGETS[variable] if target is None else target, labels)
+    return panel.finish(title, own_figure=ax is None)
 
 
 def draw_price(
@@ -30,43 +92,88 @@ def draw_price(
     variable: str,
     target: float,
     labels: Mapping[str, str] | None = None,
+    *,
+    like: Panel | None = None,
 ) -> None:
-    """The points, with their labels and bars."""
+    """`price` without title and legend. Drawn `like` a panel of curves, it has their looks and says less."""
     axes, wording = panel.axes, Wording(next(iter(sources.values())), labels)
     points = [point for item in sources.items() for point in _points(*item, variable, target, labels)]
+    axes.set_xlabel(f"SNR needed for {wording.short(variable)} = {number(target)} (dB)")
     if not points:
         return
     strip = _lay_out(panel, points)
-    for curve, needed in points:
-        look, der = panel.add(curve, joined=False), curve.estimates["der"]
-        snr = scales.closed(curve.estimates[ALONG])
+    schemes = list(dict.fromkeys(tuple(map(point.setting, _SCHEME)) for point in points))
+    for point in points:
+        curve, needed = point
+        panel.curves.append(curve)
+        if like:
+            index = [other.key for other in like.curves].index(curve.key)
+        else:
+            index = schemes.index(tuple(map(point.setting, _SCHEME)))
+        look = style.series_style(index, joined=False)
+        snr, der = scales.closed(curve.estimates[ALONG]), curve.estimates["der"]
         at = snr.value if needed["is_reached"] else np.array([strip])
         if needed["is_reached"]:
             axes.hlines(der.value, snr.low, np.minimum(snr.high, strip), color=look["color"], linewidth=0.7)
         axes.vlines(at, der.low, der.high, color=look["color"], linewidth=0.7)
-        axes.plot(at, der.value, **look, markersize=4.5)
-        text = ": ".join(filter(None, [curve.label, _snr_text(needed)]))
+        captions.draw_genie(panel, curve, at, look, "y")
+        fill = look["color"] if like or point.has_ideal_radios else "white"
+        axes.plot(at, der.value, **look, markersize=4.5, markerfacecolor=fill)
+        facts = ", ".join(_facts(point, variable, wording, brief=bool(like)))
+        text = (": " if like else "\n").join(filter(None, [curve.label, facts]))
         Marks.of(axes).add(text, at[0], der.value[0], look["color"], needed=True)
-    axes.set_xlabel(f"SNR needed for {wording.axis(variable)} = {number(target)} (dB)")
+    for is_ideal in () if like else sorted({point.has_ideal_radios for point in points}, reverse=True):
+        key = Line2D(
+            [], [], color="0.3", marker="o", linestyle="", markerfacecolor="0.3" if is_ideal else "white"
+        )
+        panel.references["ideal radios" if is_ideal else "real radios"] = key
     captions.explain_der(panel, "y", sources.values(), wording)
     captions.note_receivers(panel, wording)
+    captions.note_cautions(panel, sources.values())
 
 
 def _points(
     label: str, results: xr.Dataset, variable: str, target: float, labels: Mapping[str, str] | None
 ) -> Iterator[_Point]:
+    results = with_expected(results, ALONG)
     needed = snr_needed(results, variable, target)
     for curve in curves_of(results, ["der", variable], ALONG, label, Wording(results, labels)):
         cell = needed.sel(curve.settings)
         cell = cell.isel(dict.fromkeys(cell.dims, 0))  # the settings that the scheme ignores
-        if cell["snr"].notnull():
-            estimates = {ALONG: estimate_of(cell, "snr", 1), "der": estimate_of(cell, "der", 1)}
-            if not cell["is_reached"]:  # All that is known is a lower limit.
-                snr = estimates[ALONG]
-                estimates[ALONG] = snr._replace(value=snr.value * np.nan)
-            yield _Point(
-                dataclasses.replace(curve, along=None, steps=np.array([""]), estimates=estimates), cell
-            )
+        if cell["snr"].isnull():
+            continue
+        snr = estimate_of(cell, "snr", 1)
+        estimates = {ALONG: snr if cell["is_reached"] else snr._replace(value=snr.value * np.nan)}
+        estimates |= {name: estimate_of(cell, name, 1) for name in (*curve.estimates, POWER) if name in cell}
+        if bits := _bits_delivered(cell, variable):
+            estimates["bits_a_slot"] = Estimate(*np.full((3, 1), bits))
+        yield _Point(dataclasses.replace(curve, along=None, steps=np.array([""]), estimates=estimates), cell)
+
+
+def _bits_delivered(needed: xr.Dataset, variable: str) -> float | None:
+    """The message bits of the blocks that decode, for each slot. Only a block error rate tells."""
+    if variable != "coded_bler":
+        return None
+    slots, per_symbol = int(needed["block_length"]), math.log2(ORDERS[needed["modulation"].item()])
+    carried = round(slots * int(needed["n_streams"]) * per_symbol)
+    return message_length(float(needed["code_rate"]), carried) / slots * (1 - float(needed["rate"]))
+
+
+def _facts(point: _Point, variable: str, wording: Wording, *, brief: bool) -> Iterator[str]:
+    """What stands beside a point, after its name."""
+    needed, estimates = point.needed, point.curve.estimates
+    snr, is_priced = float(needed["snr"]), not brief or point.setting("cover") > 0
+    if needed["is_interpolated"]:
+        yield f"{snr:.1f} dB".replace("-", "−")
+    elif needed["is_reached"]:
+        yield f"by {number(snr)} dB"
+    else:
+        rate = float(format(float(needed["rate"]), ".2g"))
+        yield f"{wording.short(variable)} {number(rate)} at {number(snr)} dB"
+    if is_priced and "bits_a_slot" in estimates:
+        yield f"{estimates['bits_a_slot'].value[0]:.1f} bit/slot"
+    if is_priced and POWER in estimates:
+        yield f"{estimates[POWER].value[0]:.1f} $P$"
 
 
 def _lay_out(panel: Panel, points: list[_Point]) -> float:
@@ -84,10 +191,3 @@ def _lay_out(panel: Panel, points: list[_Point]) -> float:
     panel.axes.set_xticks([*ticks, middle], [*(number(float(tick)) for tick in ticks), "not\nreached"])
     panel.axes.set_xlim(start, end + _STRIP * span)
     return middle
-
-
-def _snr_text(needed: xr.Dataset) -> str:
-    snr = float(needed["snr"])
-    if needed["is_interpolated"]:
-        return f"{snr:.1f} dB".replace("-", "−")
-    return f"{'by' if needed['is_reached'] else 'not by'} {number(snr)} dB"

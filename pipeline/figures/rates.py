@@ -17,6 +17,7 @@ from pipeline.figures import captions, scales, style
 from pipeline.figures.curves import Curve, Estimate, Sources, choose_x, curves_of, datasets
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric
+from pipeline.results.shown import with_expected
 
 _MARKERS_ON_A_CURVE = 12
 _DODGE = 0.6  # of the space between two names, which the series share
@@ -33,18 +34,20 @@ def rate(
     ax: Axes | None = None,
     label: str = "",
     labels: Mapping[str, str] | None = None,
+    expected: bool = False,
 ) -> Figure:
     """A variable against the dimension `x` (by default the longest), one curve for each other combination.
 
     `results` is a dataset, a store, or a mapping from labels to several. `ax` draws into your own axes,
     `label` begins each curve's label, and `labels` gives your words for names, as in {"anonymous": "Ours"}.
+    With `expected`, a curve of the Bayes rule shows its expected DER in place of the counted one.
 
     Bands and bars are 95 % intervals. A zero is drawn at zero, and ends a curve on a logarithmic axis.
     A precoder that ignores `x` is one point, in a strip to the right of the axes. The result of
     `pipeline.crossing` is drawn with its interval too.
     """
     panel = Panel.of(ax)
-    draw_rate(panel, results, variable, x, label, labels)
+    draw_rate(panel, results, variable, x, label, labels, expected=expected)
     return panel.finish(title, own_figure=ax is None)
 
 
@@ -57,22 +60,26 @@ def draw_rate(
     labels: Mapping[str, str] | None = None,
     *,
     split_like: Sequence[str] = (),
+    expected: bool = False,
 ) -> None:
     """`rate` without its title and legend. Panels `split_like` the same variables have the same curves."""
     sources, curves = datasets(results, label), list[Curve]()
     if all(map(_is_crossing, sources.values())) and variable in ("der", "value"):
         variable = "value"
         sources = {name: data.rename(low="value_low", high="value_high") for name, data in sources.items()}
+    sources = {name: _along(data, x) for name, data in sources.items()}
     first = next(iter(sources.values()))
     x = x or choose_x(first[variable])
     for name, data in sources.items():
         if x is not None and x not in data[variable].dims:
             raise ValueError(f"{variable} has no dimension {x!r}; it has {list(data[variable].dims)}")
+        data = with_expected(data, x) if expected else data
         curves += curves_of(data, split_like or [variable], x, name, Wording(data, labels))
     wording = Wording(first, labels)
     panel.axes.set(xlabel=wording.axis(x) if x else "", ylabel=wording.axis(variable))
     if curves:
-        _draw_curves(panel, curves, variable, wording)
+        _draw_curves(panel, curves, variable, wording, split_like or [variable])
+    captions.note_cautions(panel, sources.values())
     if variable == "der":
         captions.explain_der(panel, "y", sources.values(), wording)
     elif variable in BY_NAME and BY_NAME[variable].log_scale:
@@ -81,11 +88,22 @@ def draw_rate(
         captions.note_bounds(panel, "der" if "upper_bound" in first.coords else variable)
 
 
+def _along(results: xr.Dataset, x: str | None) -> xr.Dataset:
+    """With `x` as a dimension, if it is one key of a paired one."""
+    if x not in results.coords or x in results.dims or results[x].ndim != 1:
+        return results
+    if len(np.unique(results[x])) < results[x].size:
+        raise ValueError(f"{x} repeats a value, so it cannot be the x axis. Use x={results[x].dims[0]!r}.")
+    return results.swap_dims({results[x].dims[0]: x})
+
+
 def _is_crossing(results: xr.Dataset) -> bool:
     return {"value", "low", "high"} <= set(results.data_vars)
 
 
-def _draw_curves(panel: Panel, curves: list[Curve], variable: str, wording: Wording) -> None:
+def _draw_curves(
+    panel: Panel, curves: list[Curve], variable: str, wording: Wording, drawn: Sequence[str]
+) -> None:
     axes, x = panel.axes, curves[0].along
     everything = [*(curve for curve in panel.curves if curve.along == x), *curves]
     if numeric := x is not None and is_numeric(wording.results[x]):
@@ -100,21 +118,31 @@ def _draw_curves(panel: Panel, curves: list[Curve], variable: str, wording: Word
         estimate, is_drawn = scales.closed(estimate), not np.isnan(estimate).all()
         at = np.array([places[step] for step in curve.steps.tolist()])
         look = panel.add(curve, joined=numeric and not curve.is_flat)
+        where: dict[str, Any] = {}
         if not numeric:
-            line = _points(axes, at + _DODGE * ((index + 0.5) / len(curves) - 0.5), estimate, look)
+            at = at + _DODGE * ((index + 0.5) / len(curves) - 0.5)
+            line = _points(axes, at, estimate, look)
         elif curve.is_flat:
             line = _point_in_strip(panel, estimate, look)
+            at, where = np.asarray(line.get_xdata()), {"transform": line.get_transform(), "clip_on": False}
         else:
             if wants_log and variable in BY_NAME:
                 estimate = _without_few_errors(panel, at, estimate, look)
             line = _band(axes, at, estimate, look, index)
-        panel.name(line, curve.label, "" if is_drawn else "no errors", is_drawn=is_drawn)
+        if variable == "der":
+            captions.draw_genie(panel, curve, at, look, "y", **where)
+        remarks = ["" if is_drawn else _why_absent(curve, variable), captions.cost(curve, drawn, wording)]
+        panel.name(line, curve.label, "; ".join(filter(None, remarks)), is_drawn=is_drawn)
     if numeric and any(curve.is_flat for curve in curves):
         _strip(panel)
     if wants_log:
         scales.fit_logarithmic(panel, variable)
     else:
         scales.fit_open_limits(panel, variable)
+
+
+def _why_absent(curve: Curve, variable: str) -> str:
+    return "not measured" if np.isnan(curve.estimates[variable].value).all() else "no errors"
 
 
 def _points(axes: Axes, at: Floats, estimate: Estimate, look: dict[str, Any], **where: Any) -> Line2D:

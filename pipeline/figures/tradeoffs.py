@@ -12,7 +12,9 @@ from pipeline.figures.curves import Curve, Sources, curves_of, datasets, default
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric, spans_decades
+from pipeline.results.shown import with_expected
 
+_AXES = ("der", "ser")
 _MOST_MARKS = 7  # on one curve
 
 
@@ -25,6 +27,7 @@ def tradeoff(
     ax: Axes | None = None,
     label: str = "",
     labels: Mapping[str, str] | None = None,
+    expected: bool = False,
 ) -> Figure:
     """SER against DER, joined along a numeric dimension: by default ε, or else the longest.
 
@@ -40,7 +43,8 @@ def tradeoff(
         raise ValueError(f"along must be a numeric dimension, not {along!r}; the dimensions are {dims}")
     for name, data in sources.items():
         wording, dim = Wording(data, labels), along or default_along(data)
-        curves = curves_of(data, ["der", "ser"], dim if dim in data.dims else None, name, wording)
+        data = with_expected(data, dim) if expected else data
+        curves = curves_of(data, _AXES, dim if dim in data.dims else None, name, wording)
         drawn += [(curve, wording) for curve in curves]
     has_errors = scales.is_logarithmic("ser", [curve for curve, _ in drawn])
     for curve, words in drawn:
@@ -50,6 +54,7 @@ def tradeoff(
     panel.axes.set_ylabel(wording.axis("ser"))
     captions.explain_der(panel, "x", sources.values(), wording)
     captions.note_receivers(panel, wording)
+    captions.note_cautions(panel, sources.values())
     return panel.finish(title, own_figure=ax is None)
 
 
@@ -66,7 +71,11 @@ def _draw_curve(panel: Panel, curve: Curve, wording: Wording, logarithmic: bool)
     if rough.any():
         axes.scatter(der.value[rough], ser.value[rough], **style.hollow(look))
     (line,) = axes.plot(der.value, ser.where(~rough).value, markevery=marks.tolist(), **look)
-    panel.name(line, curve.label, "" if shown.any() else "SER = 0", is_drawn=bool(shown.any()))
+    captions.draw_genie(
+        panel, curve, np.where(np.isin(np.arange(len(shown)), marks), ser.value, np.nan), look, "x"
+    )
+    remarks = ["" if shown.any() else "SER = 0", captions.cost(curve, _AXES, wording)]
+    panel.name(line, curve.label, "; ".join(filter(None, remarks)), is_drawn=bool(shown.any()))
     if joined and curve.along and len(marks):
         units = wording.units(curve.along)
         beside = wording.symbol(curve.along) + f" in {units}" * bool(units)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.config.parameters import PARAMETERS
 from pipeline.experiment.outcomes import BY_NAME
+from pipeline.results.shown import config_of, keys_of
 
 _LOG_SPAN = 100  # Values that span two decades are read as logarithmic.
 _PLAIN_FROM, _PLAIN_BELOW = 2e-3, 1e5  # Between these, decimals are easier to read than powers of ten.
@@ -73,9 +74,17 @@ class Wording:
         """Such as "Transmit SNR (dB)"."""
         if name in self.own:
             return self.own[name]
-        declared = PARAMETERS.get(name) or BY_NAME.get(name)
+        if (keys := keys_of(self.results, name)) != [name]:
+            return ", ".join(map(self.axis, keys))
+        is_metric = name in config_of(self.results).get("metrics", ())
+        declared = None if is_metric else PARAMETERS.get(name) or BY_NAME.get(name)
         label = declared.label if declared else self._described(name)
         return label[:1].upper() + label[1:] + (f" ({units})" if (units := self.units(name)) else "")
+
+    def short(self, name: str) -> str:
+        """A variable within a sentence, such as "coded BLER"."""
+        label = self.own.get(name) or BY_NAME[name].label
+        return label[0].lower() + label[1:] if name not in self.own and label[1].islower() else label
 
     def symbol(self, name: str) -> str:
         """Such as "SNR"."""
@@ -90,6 +99,8 @@ class Wording:
 
     def value(self, name: str, value: Any) -> str:
         """Such as "20" or "Least distance"."""
+        if name in self.results.coords and keys_of(self.results, name) != [name]:
+            return ", ".join(self.value(*item) for item in self._unpaired({name: value}).items())
         if not isinstance(value, str | bool):
             return number(value, among=np.ravel(self.results[name]))
         words = PARAMETERS[name].words if name in PARAMETERS else {}
@@ -104,7 +115,18 @@ class Wording:
 
     def settings(self, settings: Mapping[str, Any]) -> str:
         """Such as "P2, SNR = 20 dB"."""
-        return ", ".join(self.setting(name, value) for name, value in settings.items())
+        return ", ".join(self.setting(name, value) for name, value in self._unpaired(settings).items())
+
+    def _unpaired(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """With a paired dimension's keys in its place."""
+        unpaired = {}
+        for name, value in settings.items():
+            if (keys := keys_of(self.results, name)) == [name]:
+                unpaired[name] = value
+            else:
+                there = self.results[name].values == value
+                unpaired |= {key: self.results[key].values[there].tolist()[0] for key in keys}
+        return unpaired
 
     def _described(self, name: str) -> str:
         long_name = str(self.results[name].attrs.get("long_name", name))
@@ -113,7 +135,10 @@ class Wording:
 
 def is_worst_case(results: xr.Dataset) -> bool:
     """Whether the DER is the lowest among the detectors run, or the lowest that there can be."""
-    return "worst_detector" in results.coords or ("bayes" in results and bool(results["bayes"].all()))
+    if "worst_detector" in results.coords or "bayes" not in results.data_vars:
+        return "worst_detector" in results.coords
+    is_unknown = results["der"].isnull() if "der" in results else False
+    return bool((results["bayes"] | is_unknown).all())
 
 
 def printed_length(text: str) -> int:

@@ -6,22 +6,24 @@ import numpy as np
 import xarray as xr
 
 from pipeline.results.crossings import crossing
-from pipeline.results.shown import has, is_bound
+from pipeline.results.shown import ENDS, POWER, has, is_bound, with_expected
 from pipeline.results.variables import with_limits
 
 ALONG = "snr_db"
-_ENDS = ("", "_low", "_high")
-_READ = ("der",)
+_READ = ("der", "der_counted", "der_genie", POWER)
 
 
 def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
     """For each curve along the SNR: `snr`, at which the rate falls to the target, and the DER there.
 
-    Both have 95 % limits. `is_interpolated` is false where no crossing can be interpolated: beside a point
-    without errors, or off the grid. `snr` is then the first measured one that meets the target, or, where
-    `is_reached` is false, the highest.
+    Both have 95 % limits, as have the genie's DER and the power there. The DER is the expected one where
+    that is sound, and `rate` is the link's error rate.
+
+    `is_interpolated` is false where no crossing can be interpolated: beside a point without errors, or off
+    the grid. `snr` is then the first measured one that meets the target, or, where `is_reached` is false,
+    the highest.
     """
-    results = results.sortby(ALONG)
+    results = with_expected(results.sortby(ALONG), ALONG)
     rate, rate_low, rate_high = with_limits(results, variable)
     axis, meets = results[ALONG].astype(float), rate <= target
     found = _crossing(results, variable, target)
@@ -37,7 +39,8 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
         "snr_high": np.maximum(found["high"].fillna(surely_met), snr),
         "is_reached": is_reached,
         "is_interpolated": is_interpolated,
-        "upper_bound": (is_bound(results) | xr.zeros_like(meets)).any(ALONG),
+        "upper_bound": (is_bound(results) & results["der"].notnull()).any(ALONG),
+        "is_expected": (results.get("is_expected", False) & results["der"].notnull()).any(ALONG),
     }
 
     def there(array: xr.DataArray) -> xr.DataArray:
@@ -46,7 +49,7 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
     needed["rate"] = xr.where(is_interpolated, target, there(rate))
     for name in (name for name in _READ if has(results, name)):
         read = _crossing(results, variable, target, name)
-        for end, key, array in zip(_ENDS, ("value", "low", "high"), with_limits(results, name), strict=True):
+        for end, key, array in zip(ENDS, ("value", "low", "high"), with_limits(results, name), strict=True):
             needed[name + end] = xr.where(is_interpolated, read[key], there(array))
     needed["snr"].attrs = dict(results[ALONG].attrs)
     return xr.Dataset(needed, attrs=results.attrs)

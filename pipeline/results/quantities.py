@@ -1,21 +1,22 @@
 """How a table writes each result of one cell."""
 
 import decimal
-import json
 import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, SupportsFloat
 
+import numpy as np
 import xarray as xr
 
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results.columns import label
-from pipeline.results.shown import rests_on_few_errors
+from pipeline.results.shown import POWER, config_of, is_guessing, rests_on_few_errors
 from pipeline.results.variables import with_limits
 
-BOUND_MARK, FEW_MARK, NOTHING = "*", "~", "-"
+BOUND_MARK, EXPECTED_MARK, FEW_MARK, NOTHING = "*", "^", "~", "-"
 _SMALL = 1e-3  # Below this, a DER is written with an exponent.
+_NEGLIGIBLE = 0.01  # An expected DER below this share of its upper limit says no more than the limit.
 
 
 class Quantity(NamedTuple):
@@ -31,29 +32,25 @@ class Quantity(NamedTuple):
         return f"{self.name} {self.uncertainty}".strip()
 
 
-def der(name: str) -> Quantity:
-    def style(cell: xr.Dataset, digits: int) -> str:
-        return f".{digits}f" if float(cell["der"]) >= _SMALL else ".1e"
+def der(name: str, variable: str = "der") -> Quantity:
+    """A DER, marked where it is only an upper bound, and where it is the expected one."""
 
     def marks(cell: xr.Dataset) -> str:
-        return BOUND_MARK * bool(cell["upper_bound"] & cell["der"].notnull())
+        is_bound = variable != "der_genie" and bool(cell["upper_bound"])
+        return BOUND_MARK * is_bound + EXPECTED_MARK * (variable == "der" and _is_expected(cell))
 
-    def precision(cells: xr.Dataset) -> str:
-        above, below = cells["der_high"] - cells["der"], cells["der"] - cells["der_low"]
-        return f"DER within {_rounded_up(max(above.fillna(0).max(), below.fillna(0).max()))}"
+    def write(cell: xr.Dataset) -> str:
+        value, high = float(cell[variable]), float(cell[f"{variable}_high"])
+        if math.isnan(value):
+            return NOTHING
+        if variable == "der" and _is_expected(cell) and value < _NEGLIGIBLE * high:
+            return f"< {high:.2e}" + marks(cell)
+        return _rate(cell, variable, ".4f" if value >= _SMALL else ".1e") + marks(cell)
 
     def brief(cell: xr.Dataset) -> str:
-        value = float(cell["der"])
-        return NOTHING if math.isnan(value) else (f"{value:{style(cell, 3)}}" if value else "0") + marks(cell)
+        return NOTHING if cell[variable].isnull() else f"{float(cell[variable]):.3f}" + marks(cell)
 
-    return Quantity(
-        name,
-        "der",
-        lambda cell: _rate(cell, "der", style(cell, 4)) + marks(cell),
-        "[95 %]",
-        brief,
-        precision,
-    )
+    return Quantity(name, variable, write, "[95 %]", brief, partial(_within, name=name, variable=variable))
 
 
 def link_rate(variable: str) -> Quantity:
@@ -82,24 +79,38 @@ def mean(variable: str) -> Quantity:
     def write(cell: xr.Dataset) -> str:
         return NOTHING if cell[variable].isnull() else f"{brief(cell)} ({float(cell[f'{variable}_se']):.2g})"
 
-    def precision(cells: xr.Dataset) -> str:
-        value, _, high = with_limits(cells, variable)
-        return f"{label(variable)} within {_rounded_up((high - value).fillna(0).max())}"
+    name = label(variable)
+    return Quantity(name, variable, write, "(s.e.)", brief, partial(_within, name=name, variable=variable))
 
-    return Quantity(label(variable), variable, write, "(s.e.)", brief, precision)
+
+def _is_expected(cell: xr.Dataset) -> bool:
+    return bool(cell.get("is_expected", False))
+
+
+def _within(cells: xr.Dataset, name: str, variable: str) -> str:
+    value, low, high = with_limits(cells, variable)
+    return f"{name} within {_rounded_up(np.maximum(high - value, value - low).fillna(0).max())}"
+
+
+def _power(cell: xr.Dataset) -> str:
+    return NOTHING if cell[POWER].isnull() else f"{float(cell[POWER]):.2f}"
 
 
 def _snr(cell: xr.Dataset) -> str:
     if cell["snr"].isnull() or not cell["is_reached"]:
-        return NOTHING if cell["snr"].isnull() else f"not by {float(cell['snr']):g}"
+        return (
+            NOTHING if cell["snr"].isnull() else f"not by {float(cell['snr']):g} ({float(cell['rate']):.1e})"
+        )
     return "by " * (not cell["is_interpolated"]) + _interval(cell, "snr", ".1f")
 
 
 def _detector(cell: xr.Dataset) -> str:
     if cell["der"].isnull():
         return NOTHING
+    if is_guessing(cell):
+        return "guessing"
     name = str(cell["worst_detector"].item())
-    swept = json.loads(cell.attrs.get("config", "{}")).get("detectors", {}).get(name, {}).get("_sweep_", ())
+    swept = config_of(cell).get("detectors", {}).get(name, {}).get("_sweep_", ())
     return label(" ".join([name, *(f"{key}={label(cell[f'{name}_{key}'].item())}" for key in swept)]))
 
 
@@ -121,5 +132,6 @@ def _interval(cell: xr.Dataset, name: str, style: str) -> str:
 
 SNR_NEEDED = Quantity("SNR/dB", "snr", _snr, "[95 %]")
 LEAKAGE = Quantity("leakage/bit", "der", partial(_interval, name="leakage", style=".2f"), "[95 %]")
+RADIATED = Quantity("power/P", POWER, _power, brief=_power)
 DETECTOR = Quantity("detector", "der", _detector)
 TRIALS = Quantity("trials", "der", lambda cell: f"{int(cell['n_trials']):,}")

@@ -1,12 +1,18 @@
 """What tables, figures and the explorer agree on: which numbers to show, and what to say beside them."""
 
+import json
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from anoncore.detection.limits import leakage
+from pipeline.config.parameters import PARAMETERS, PLUGIN_SECTIONS
+
+ENDS = ("", "_low", "_high")  # of the names of a rate and its limits
+POWER, GENIE = "radiated_power", "genie"
 # The usual marks for a working link, with a code and without.
 TARGETS = {"coded_bler": 1e-2, "ser": 1e-3}
 # The lower 95 % limit of one or two independent errors lies further than this below their rate.
@@ -19,14 +25,78 @@ _OWN_COMBINERS = {
 }
 
 
+class Option(NamedTuple):
+    """Whose option an axis is."""
+
+    plugin: str
+    chooser: str  # the parameter that selects the plug-in; a metric has none
+
+
 def link_rates(results: xr.Dataset) -> list[str]:
     """The error rates that describe the link: after decoding if there is a code, and the raw SER."""
     return [name for name in TARGETS if name == "ser" or has(results, name)]
 
 
+def working_rate(results: xr.Dataset) -> str:
+    """The error rate by which all these links can be judged: after decoding if each has a code."""
+    return next(name for name in link_rates(results) if results[name].count() == results["ser"].count())
+
+
 def has(results: xr.Dataset, variable: str) -> bool:
-    """Whether a variable is known anywhere."""
-    return variable in results.data_vars and bool(results[variable].notnull().any())
+    """Whether one of our variables is known anywhere. A user's metric may have had its name first."""
+    is_ours = variable in results.data_vars and variable not in config_of(results).get("metrics", ())
+    return is_ours and bool(results[variable].notnull().any())
+
+
+def config_of(results: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(results.attrs.get("config", "{}")))
+
+
+def costs(results: xr.Dataset) -> list[str]:
+    """What has to stand beside a DER: under cover, the power and the link's error rates."""
+    if not has(results, POWER) or not (results.coords.get("cover", xr.DataArray(0)) > 0).any():
+        return []
+    return [POWER, *link_rates(results)]
+
+
+def with_expected(results: xr.Dataset, along: str | None = None) -> xr.Dataset:
+    """With the expected DER as `der` where that is sound, which `is_expected` tells. `der_counted` is as was.
+
+    It is sound where the detector is the Bayes rule and it is known over all the trials. A curve `along` a
+    dimension is of one kind throughout.
+    """
+    if not has(results, "der_expected") or "is_expected" in results:
+        return results
+    sound = results["der_expected"].notnull()
+    if "n_der_expected_trials" in results and "n_trials" in results:
+        sound &= results["n_der_expected_trials"] >= results["n_trials"]
+    if along in sound.dims:
+        sound &= (sound | results["der"].isnull()).all(along)
+    changed = {"is_expected": sound}
+    for end in ENDS:
+        counted = changed[f"der_counted{end}"] = results[f"der{end}"]
+        changed[f"der{end}"] = counted.where(~sound, results[f"der_expected{end}"])
+    if has(results, "leakage") and "n_users" in results.coords:
+        for end, opposite in zip(ENDS, ("", "_high", "_low"), strict=True):
+            bits = xr.apply_ufunc(leakage, changed[f"der{opposite}"], results["n_users"])
+            changed[f"leakage{end}"] = results[f"leakage{end}"].where(~sound, bits)
+    return results.assign(changed)
+
+
+def swept_options(results: xr.Dataset) -> dict[str, Option]:
+    """The plug-ins' swept options, by the names of their axes."""
+    config, choosers = config_of(results), {p.plugins: p.name for p in PARAMETERS.values()}
+    return {
+        f"{name}_{option}": Option(name, choosers.get(section, ""))
+        for section in PLUGIN_SECTIONS
+        for name, spec in config.get(section, {}).items()
+        for option in spec.get("_sweep_", ())
+    }
+
+
+def keys_of(results: xr.Dataset, dim: str) -> list[str]:
+    """The settings that a dimension steps through: several if it is paired, and otherwise itself."""
+    return str(results[dim].attrs["keys"]).split() if "keys" in results[dim].attrs else [dim]
 
 
 def is_bound(results: xr.Dataset) -> xr.DataArray:
@@ -34,6 +104,16 @@ def is_bound(results: xr.Dataset) -> xr.DataArray:
     if "upper_bound" in results.variables:
         return results["upper_bound"]
     return ~results.data_vars.get("bayes", xr.DataArray(False))
+
+
+def is_guessing(worst: xr.Dataset) -> xr.DataArray:
+    """Where no detector beats a blind guess, so that the worst case is that."""
+    return worst.get("der_counted", worst["der"]) >= 1 - 1 / worst["n_users"]
+
+
+def is_skipped(results: xr.Dataset) -> xr.DataArray:
+    """The design points that are impossible."""
+    return results["stop_reason"] == "skipped"
 
 
 def rests_on_few_errors(value: NDArray[Any] | float, low: NDArray[Any] | float) -> NDArray[np.bool_]:

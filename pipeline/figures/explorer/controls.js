@@ -41,15 +41,30 @@ function axisControls(parent) {
   };
 }
 
-function notesOf(view, curves, { nHidden, nUnmeasured }, ignored) {
-  const isBound = curves.some((curve) => curve.points.some((point) => point.y.bound || point.x?.bound));
+function spanOf(numbers) {
+  const known = numbers.filter((number) => !Number.isNaN(number)).sort((a, b) => a - b);
+  return [...new Set([known[0] ?? NaN, known.at(-1) ?? NaN].map(formatted))].join(" to ");
+}
+
+function notesOf(view, curves, { nHidden, nUnmeasured, nUndefined }, ignored) {
+  const points = curves.flatMap((curve) => curve.points);
+  const bounds = points.flatMap((point) => [point.y.bound, point.x?.bound]).filter(Boolean);
+  const isGenie = (bound) => bound.includes("genie");
+  const floor = view.y.floor ?? view.x?.floor;
+  const costs = companionsOf(view)
+    .filter(([variable]) => variable.name !== floor)
+    .map(([variable, of]) => `${variable.label} ${spanOf(points.map((point) => of(point).value))}`);
   const nCurves = view.series?.texts.length ?? 1;
   return [
-    isBound &&
+    costs.length && `What cover costs at these points: ${costs.join("; ")}.`,
+    bounds.some(isGenie) && "The genie is no attack: its DER is a lower bound.",
+    floor && bounds.length && "A pale bar reaches to the genie's DER. The best detector's lies on it.",
+    !bounds.every(isGenie) &&
       "Hollow markers: a better detector may exist, so against any detector the DER is only an upper bound " +
         "and the leakage a lower one.",
     nHidden && `Points not drawn, since a logarithmic axis has no zero: ${nHidden}. Their limits are under Values.`,
     nUnmeasured && `Points without trials: ${nUnmeasured}.`,
+    nUndefined && `Points at which this is not defined: ${nUndefined}.`,
     nCurves > curves.length && `${curves.length} of ${nCurves} curves are drawn. Choose (none) to pick any one.`,
     ...ignored.map((axis) => `${view.y.label} does not depend on: ${axis.label}.`),
   ].filter(Boolean);

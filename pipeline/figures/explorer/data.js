@@ -27,12 +27,14 @@ async function reader(variable) {
   const [value, low, high, trials, bound, detector] = await Promise.all(
     [...arrays, variable.bound?.where, variable.detector?.which].map((packed) => packed && unpack(packed)),
   );
+  const beside = await Promise.all(variable.beside.map((name) => reader({ ...VARIABLES.get(name), beside: [] })));
   return (cell) => ({
+    beside: new Map(beside.map((read, k) => [variable.beside[k], read(cell)])),
     value: value(cell),
     low: low(cell),
     high: high(cell),
     trials: trials(cell),
-    bound: bound?.(cell) ? variable.bound.text : "",
+    bound: bound ? variable.bound.texts[bound(cell)] : "",
     detector: detector ? variable.detector.names[detector(cell)] : "",
   });
 }
@@ -85,9 +87,15 @@ function formatted(number) {
   return rounded && (Math.abs(rounded) < 1e-3 || Math.abs(rounded) >= 1e6) ? rounded.toExponential() : `${rounded}`;
 }
 
-function withInterval({ value, low, high, bound }) {
-  if (Number.isNaN(value)) return "no trials";
+function withInterval({ value, low, high, bound, trials }) {
+  if (Number.isNaN(value)) return trials ? "not defined here" : "no trials";
   return `${formatted(value)} [${formatted(low)}, ${formatted(high)}]${bound ? `, ${bound}` : ""}`;
+}
+
+/** What must be shown with the view's variables and is on neither axis: pairs of it and a function of the point. */
+function companionsOf({ y, x }) {
+  const names = new Set([...y.beside, ...(x?.beside ?? [])].filter((name) => name !== y.name && name !== x?.name));
+  return [...names].map((name) => [VARIABLES.get(name), (point) => point.y.beside.get(name) ?? point.x.beside.get(name)]);
 }
 
 /** What the tooltip and the table say of a point: pairs of a heading and a function of curve and point. */
@@ -98,6 +106,7 @@ function columnsOf({ y, x, along, series }) {
     [along.label, (_, point) => along.texts[point.place]],
     x && [x.label, (_, point) => withInterval(point.x)],
     [y.label, (_, point) => withInterval(point.y)],
+    ...companionsOf({ y, x }).map(([variable, of]) => [variable.label, (_, point) => withInterval(of(point))]),
     worst && ["Best detector", (_, point) => (Number.isNaN(point[worst].value) ? "" : point[worst].detector)],
     ["Trials", (_, point) => THOUSANDS.format(point.y.trials)],
   ].filter(Boolean);

@@ -13,7 +13,9 @@ import xarray as xr
 from pipeline.errors import PipelineError
 from pipeline.figures.explorer import payload
 from pipeline.results.adversary import UPPER_BOUND
+from pipeline.results.cautions import cautions
 from pipeline.results.command import command_line
+from pipeline.results.shown import is_skipped
 
 _HERE = Path(__file__).parent
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
@@ -30,7 +32,9 @@ def index_html(results: xr.Dataset) -> bytes:
     page = string.Template((_HERE / "page.html").read_text("utf-8")).substitute(
         name=html.escape(results.attrs.get("name") or "experiment"),
         summary=html.escape(_summary(results)),
-        notices=_elements("li", json.loads(results.attrs.get("notices", "[]"))),
+        notices=_elements(
+            "li", dict.fromkeys([*cautions(results), *json.loads(results.attrs.get("notices", "[]"))])
+        ),
         upper_bound=html.escape(UPPER_BOUND),
         command=html.escape(command_line(results)),
         settings=_rows(_settings(results)),
@@ -54,9 +58,11 @@ def _bokeh_folder() -> Path:
 
 def _summary(results: xr.Dataset) -> str:
     trials = results["n_trials"]
-    fewest, most = int(trials.min()), int(trials.max())
+    skipped, most = is_skipped(results).broadcast_like(trials), int(trials.max())
+    fewest = int(trials.where(~skipped, most).min())
     each = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     text = f"Points: {trials.size:,}. Trials at each: {each}. Bars are 95 % intervals."
+    text += f" Points skipped as impossible: {int(skipped.sum()):,}." * bool(skipped.any())
     return text + " The run is unfinished." * bool((results["stop_reason"] == "unfinished").any())
 
 

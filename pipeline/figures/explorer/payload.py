@@ -4,24 +4,46 @@ import base64
 import json
 import math
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from pipeline.config.parameters import PARAMETERS, Parameter
 from pipeline.experiment.outcomes import BY_NAME
-from pipeline.figures.curves import curves_of
+from pipeline.figures.curves import ANONYMITY, curves_of
 from pipeline.figures.palette import COLOURS, MARKERS
 from pipeline.figures.plans import Cut, cuts_for
 from pipeline.figures.wording import Wording
 from pipeline.results.adversary import detector_axes, worst_case
+from pipeline.results.shown import (
+    GENIE,
+    config_of,
+    costs,
+    has,
+    is_bound,
+    is_guessing,
+    link_rates,
+    with_expected,
+)
 from pipeline.results.variables import estimates, is_logarithmic, with_limits
 
 Json = dict[str, Any]
 
-# The variables that a better receiver may change: their labels, and what they are then.
-_ANONYMITY = {"der": ("DER", "upper bound"), "leakage": ("leakage", "lower bound")}
+
+class _Words(NamedTuple):
+    label: str
+    bound: str  # what the variable is where a better detector may exist
+    genie_bound: str  # what it is for the genie, which knows more than any
+
+
+# The variables that a better detector may change.
+_ANONYMITY = {
+    "der": _Words("DER", "upper bound", "the genie's lower bound"),
+    "leakage": _Words("leakage", "lower bound", "the genie's upper bound"),
+}
+_GENIE_SIDE = 2  # the place of its words among a variable's `bound` texts
+_WORST = "worst-case "  # begins the name of such a variable; no metric's name has a space
 _SINGLE = np.finfo(np.float32)
 
 
@@ -31,31 +53,36 @@ def describe(results: xr.Dataset) -> Json:
         results = results.expand_dims("snr_db")
     axes = [_axis(results, str(dim)) for dim in results["n_trials"].dims]
     variables = [_variable(results, name) for name in estimates(results)]
-    # A channel plug-in's argument may have the name of a variable, which the dataset then lacks.
-    is_bayes = results.data_vars.get("bayes", xr.DataArray(False))
-    not_bayes, worst = _packed(~is_bayes), _worst_case(results)
+    is_genie = results["detector"] == GENIE
     for variable in variables:
-        if variable["name"] in _ANONYMITY:
-            variable["bound"] = {"where": not_bayes, "text": _ANONYMITY[variable["name"]][1]}
+        if words := _ANONYMITY.get(variable["name"]):
+            side = is_bound(results) * xr.where(is_genie, _GENIE_SIDE, 1)
+            variable["bound"] = {"where": _packed(side), "texts": ["", words.bound, words.genie_bound]}
+    worst = _worst_case(results)
+    for variable in (*worst, *variables):
+        variable["beside"] += costs(results) * (variable["name"].removeprefix(_WORST) in ANONYMITY)
 
     receivers = detector_axes(results)
     varying = [axis["name"] for axis in axes if len(axis["texts"]) > 1] or [axes[0]["name"]]
-    leading = next(cuts_for(results))
-    along = leading.plan.x or varying[-1]
+    leading = next(cuts_for(results), None)
+    along = (leading and leading.plan.x) or varying[-1]
     others = [name for name in varying if name != along]
-    preferred = ("precoder", "detector", "epsilon", *leading.data["der"].dims, *others)
+    preferred = ("precoder", "detector", "epsilon", *(leading.data["der"].dims if leading else ()), *others)
     series = next((name for name in preferred if name in others), "")
     has_rivals = any(name in receivers for name in others) and series not in receivers
+    first = with_expected(worst_case(results) if has_rivals else results)
+    is_expected = "is_expected" in first and (first["is_expected"] | first["der"].isnull()).all()
+    der = "der_expected" if is_expected else "der"
     return {
         "axes": axes,
         "variables": [*worst, *variables],
         "colours": COLOURS,
         "markers": [[marker.bokeh, marker.symbol] for marker in MARKERS],
-        "figureCurves": _curves_of_figure(leading, results),
+        "figureCurves": _curves_of_figure(leading, results) if leading else [],
         "first": {
             "along": along,
             "series": series,
-            "shown": [worst[0]["name"] if has_rivals else "der", "ser"],
+            "shown": [_WORST * has_rivals + der, *(costs(results) or link_rates(results))],
         },
     }
 
@@ -76,7 +103,7 @@ def text(value: object) -> str:
 
 def _axis(results: xr.Dataset, name: str) -> Json:
     axis, values = results[name], results[name].values.tolist()
-    declared = PARAMETERS.get(name) if name in json.loads(results.attrs["config"])["params"] else None
+    declared = PARAMETERS.get(name) if name in config_of(results)["params"] else None
     label = _without_mathematics(declared.label) if declared else axis.attrs.get("long_name", name)
     is_numeric = axis.dtype.kind in "iuf"
     return {
@@ -97,7 +124,7 @@ def _word(declared: Parameter | None, value: object) -> str:
 
 def _variable(results: xr.Dataset, name: str) -> Json:
     value, low, high = with_limits(results, name)
-    declared = BY_NAME.get(name)
+    declared = None if name in config_of(results).get("metrics", ()) else BY_NAME.get(name)
     label = declared.label if declared else "Leakage" if name == "leakage" else name
     trials = results.get(f"n_{name}_trials", results["n_trials"])
     return {
@@ -105,6 +132,7 @@ def _variable(results: xr.Dataset, name: str) -> Json:
         "label": _with_units(label, value),
         "log": is_logarithmic(name),
         "isRate": bool(declared and declared.is_rate),
+        "beside": [],  # the variables that must be shown with it
         "value": _packed(value),
         "low": _packed(low),
         "high": _packed(high),
@@ -113,21 +141,27 @@ def _variable(results: xr.Dataset, name: str) -> Json:
 
 
 def _worst_case(results: xr.Dataset) -> list[Json]:
-    needed = [*(name + end for name in _ANONYMITY for end in ("", "_low", "_high")), "bayes", "n_trials"]
-    worst = worst_case(results[[name for name in needed if name in results.data_vars]])
-    names, places = np.unique(worst["worst_detector"].values.astype(str), return_inverse=True)
-    which = xr.DataArray(places.reshape(worst["worst_detector"].shape), dims=worst["worst_detector"].dims)
-    return [
-        _variable(worst, name)
+    worst = worst_case(results)
+    best = xr.where(is_guessing(worst), "guessing", worst["worst_detector"]).transpose(*worst["der"].dims)
+    keys, places = np.unique(best.values.astype(str), return_inverse=True)
+    names = [_word(PARAMETERS["detector"], key) for key in keys]
+    which = xr.DataArray(places.reshape(worst["der"].shape), dims=worst["der"].dims)
+    variables = {
+        name: _variable(worst, name)
         | {
-            "name": f"worst-case {name}",  # No metric's name has a space.
-            "label": _with_units(f"Worst-case {label}", worst[name]),
-            "bound": {"where": _packed(worst["upper_bound"]), "text": bound},
-            "detector": {"which": _packed(which), "names": [_word(PARAMETERS["detector"], n) for n in names]},
+            "label": _with_units(f"Worst-case {words.label}", worst[name]),
+            "bound": {"where": _packed(worst["upper_bound"]), "texts": ["", words.bound]},
+            "detector": {"which": _packed(which), "names": names},
         }
-        for name, (label, bound) in _ANONYMITY.items()
+        for name, words in _ANONYMITY.items()
         if name in estimates(worst)
-    ]
+    }
+    if has(worst, "der_expected"):
+        variables["der_expected"] = _variable(worst, "der_expected") | {"label": "Worst-case DER, expected"}
+    if has(worst, "der_genie"):
+        variables["der_genie"] = _variable(worst, "der_genie") | {"label": "Genie's DER, a lower bound"}
+        variables["der"] |= {"floor": f"{_WORST}der_genie", "beside": [f"{_WORST}der_genie"]}
+    return [variable | {"name": _WORST + name} for name, variable in variables.items()]
 
 
 def _packed(array: xr.DataArray) -> Json:

@@ -39,14 +39,15 @@ function shortLogTicks([start, end]) {
 function variableScale(variable, side, points, wantsLog) {
   const log = wantsLog && points.some((point) => point[side].value > 0);
   const position = (point) => (fits(point[side].value, log) ? point[side].value : NaN);
+  const floor = (point) => (point[side].bound && variable.floor ? point[side].beside.get(variable.floor).value : NaN);
   const numbers = points
     .filter((point) => !Number.isNaN(position(point)))
-    .flatMap((point) => [point[side].value, point[side].low, point[side].high]);
+    .flatMap((point) => [point[side].value, point[side].low, point[side].high, floor(point)]);
   const range = rangeOf(variable.isRate ? [0, ...numbers] : numbers, log);
   // A limit that the axis cannot show is drawn to its edge.
   const limits = ({ [side]: { low, high } }) => [fits(low, log) ? low : range[0], fits(high, log) ? high : range[1]];
   const ticks = log && shortLogTicks(range);
-  return { label: variable.label, type: log ? "log" : "linear", range, position, limits, ticks, joins: () => true };
+  return { label: variable.label, type: log ? "log" : "linear", range, position, limits, floor, ticks, joins: () => true };
 }
 
 /** The scale of a swept axis. Names are evenly spaced. Infinity, and 0 on a logarithmic axis, stand apart. */
@@ -92,6 +93,10 @@ function drawCurve(figure, curve, { colour, marker }, across, up, columns) {
   figure.segment({ x0: x, x1: x, y0: ends(up, 0), y1: ends(up, 1), line_color: colour });
   if (across.limits) figure.segment({ x0: ends(across, 0), x1: ends(across, 1), y0: y, y1: y, line_color: colour });
 
+  const pale = { line_color: colour, line_width: 6, line_alpha: 0.3 };
+  figure.segment({ x0: x, x1: x, y0: shown.map(up.floor), y1: y, ...pale });
+  if (across.floor) figure.segment({ x0: shown.map(across.floor), x1: x, y0: y, y1: y, ...pale });
+
   const data = { x, y, fill: shown.map((point) => (point.y.bound || point.x?.bound ? "white" : colour)) };
   columns.forEach(([, text], k) => (data[`text${k}`] = shown.map((point) => text(curve, point))));
   return figure.scatter({
@@ -129,5 +134,7 @@ function figureOf(view, curves) {
   figure.add_tools(new Bokeh.HoverTool({ renderers: markers, tooltips }));
   const measured = points.filter((point) => !Number.isNaN(point.y.value + (point.x?.value ?? 0)));
   const hidden = measured.filter((point) => Number.isNaN(across.position(point) + up.position(point)));
-  return { figure, markers, nHidden: hidden.length, nUnmeasured: points.length - measured.length };
+  const nUnmeasured = points.filter((point) => !point.y.trials).length;
+  const nUndefined = Math.max(0, points.length - measured.length - nUnmeasured);
+  return { figure, markers, nHidden: hidden.length, nUnmeasured, nUndefined };
 }

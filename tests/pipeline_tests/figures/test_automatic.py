@@ -42,7 +42,8 @@ def test_a_frontier_puts_each_scheme_at_the_snr_that_it_needs(store):
     )
     figure.draw_without_rendering()
     labels = [text.get_text() for text in gain.texts if text.get_visible()]
-    assert (labels[3], labels[5]) == (f"Group beams, $T$ = 2: {snr:.1f} dB", "P2, $T$ = 2: not by 15 dB")
+    left = results["ser"].sel(precoder="anonymous", snr_db=15).item()
+    assert labels[3::2] == [f"Group beams, $T$ = 2: {snr:.1f} dB", f"P2, $T$ = 2: SER {left:.2g} at 15 dB"]
     assert "The receivers differ" in figure.legends[0].get_title().get_text()
 
 

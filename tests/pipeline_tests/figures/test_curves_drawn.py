@@ -1,5 +1,6 @@
 """What `rate` and `tradeoff` put on the page is what was measured, and nothing else."""
 
+import io
 import itertools
 import pickle
 
@@ -85,6 +86,19 @@ def test_a_bayes_der_beside_another_is_not_called_the_worst_case():
     figure = figures.rate(runs)
     assert figure.axes[0].get_ylabel() == "DER"
     assert "upper bound for B," in figure.legends[0].get_title().get_text()
+
+
+def test_the_expected_der_is_drawn_on_request_and_named_in_legend_and_table(store):
+    params = {"precoder": "symmetric", "detector": "replay", "noise_model": ["relative", "independent"]}
+    results = run(store, trials=20, params=params | {"snr_db": [0, 5]})
+    np.testing.assert_array_equal(figures.rate(results).axes[0].lines[1].get_ydata(), results["der"][1])
+    figure = figures.rate(results, expected=True)
+    drawn = [line.get_ydata() for line in figure.axes[0].lines[:2]]
+    np.testing.assert_array_equal(drawn, [results["der"][0], results["der_expected"][1]])
+    assert "Expected DER of the Bayes rule for independent" in figure.legends[0].get_title().get_text()
+    table = pd.read_csv(io.BytesIO(render(figure, "f")["f.csv"]))
+    for name in ("der", "der_expected"):
+        np.testing.assert_allclose(table[f"{name}_noise_model_independent"], results[name][1])
 
 
 def test_single_errors_are_not_joined_into_a_floor():

@@ -1,5 +1,6 @@
 """The tables that a run and `show` print."""
 
+import json
 import re
 
 import numpy as np
@@ -98,7 +99,32 @@ def test_the_table_fits_and_says_what_is_only_a_bound(store, printed):
     exact = results.sel(noise_model="independent", symbol_knowledge="true", alias_selection="random")
     exact = exact.sel(noise_spread_db=1.5)
     assert "*" not in printed(exact)
-    assert interval(pipeline.worst_case(exact), "leakage", ".2f") in printed(exact, whole=True)
+
+
+def test_the_expected_der_stands_for_the_counted_one_where_it_covers_every_trial(store, printed):
+    params = {"precoder": "symmetric", "detector": "replay", "noise_model": ["relative", "independent"]}
+    results = run(store, params=params, trials=40)
+    bound, exact = results.isel(noise_model=0), results.isel(noise_model=1)
+    assert interval(bound, "der", ".4f") + "*" in printed(results)
+    assert interval(exact, "der_expected", ".4f") + "^" in printed(results)
+    bits = [np.log2(15 * (1 - exact[f"der_expected{end}"].item())) for end in ("", "_high", "_low")]
+    assert "{:.2f} [{:.2f}, {:.2f}]".format(*bits) in printed(exact)
+    assert interval(exact, "der", ".4f") in printed(results, whole=True)
+    begun_without = exact.assign(n_der_expected_trials=exact["n_der_expected_trials"] - 1)
+    assert interval(exact, "der", ".4f") in printed(begun_without) and "^" not in printed(begun_without)
+
+
+def test_a_detector_that_does_worse_than_guessing_is_not_taken_for_anonymity(store, printed):
+    results = run(store, params={"n_rx": 8}, trials=100)
+    text = " ".join(printed(results).split())
+    assert results["der"] == 1 and "1.0000" not in text
+    assert "0.9333" in text and "worse than guessing" in text
+
+
+def test_a_cautions_command_stays_on_one_line(store, printed):
+    command = "  python -m pipeline" + " key=value" * 12
+    results = run(store, trials=1).assign_attrs(cautions=json.dumps([f"Rerun these cells:\n{command}"]))
+    assert printed(results).splitlines()[-3:-1] == ["Caution: Rerun these cells:", command]
 
 
 @pytest.mark.parametrize("most", range(1, 8))
