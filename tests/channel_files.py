@@ -9,7 +9,10 @@ import pytest
 import scipy.io
 
 from pipeline.channel_files import load_channels
+from pipeline.config.compose import compose
 from pipeline.errors import ConfigError
+from pipeline.experiment.channel_notices import channel_notices
+from pipeline.experiment.validation import validate
 
 AXES = ("sample", "rx", "tx")
 
@@ -124,7 +127,9 @@ def load(path, variable=None, axes=AXES, normalise="none", **keys):
 
 
 def refusal(*args, **kwargs):
-    with pytest.raises(ConfigError, match=r"^channel\.(path|variable|axes|normalise|.x_antennas)") as caught:
+    with pytest.raises(
+        ConfigError, match=r"^channel\.(path|variable|axes|same_user|normalise|.x_antennas)"
+    ) as caught:
         load(*args, **kwargs)
     return str(caught.value)
 
@@ -136,4 +141,14 @@ def assert_reads(expected, *args, **kwargs):
 def suggestions(message):
     """The overrides on each line of a message that is meant to be typed."""
     lines = (line.strip() for line in message.splitlines())
-    return [shlex.split(line) for line in lines if line.lstrip("'\"").startswith("channel.variable=")]
+    return [
+        shlex.split(line)
+        for line in lines
+        if line.lstrip("'\"").startswith(("channel.variable=", "channel.axes="))
+    ]
+
+
+def notices(*overrides):
+    """Those about the channels, for 100 trials unless the overrides say otherwise."""
+    config = validate(compose(["trials=100", *overrides]))
+    return channel_notices(config.job, config.channel, config.experiment.trials)

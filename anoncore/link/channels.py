@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -140,6 +140,30 @@ class Samples:
         if self.matrices.ndim == 4:
             return np.asarray(self.matrices[rng.integers(len(self.matrices))])
         return np.asarray(self.matrices[rng.choice(len(self.matrices), n_users, replace=False)])
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Recorded channels that follow each place over positions, such as snapshots or subcarriers.
+
+    `matrices` is (n_places, n_positions, [n_users,] n_rx, n_tx). A call draws places as `Samples` does, and
+    one position for them all. Given the same generator, linked block `block` takes the same places, that
+    many positions on. The first position follows the last, so that the start need not depend on how many
+    blocks there are.
+
+    >>> tracks = Tracks(np.array([[0, 1, 2], [10, 11, 12]]).reshape(2, 3, 1, 1) + 0j)
+    >>> [tracks(np.random.default_rng(1), 2, 1, 1, block).real.ravel().tolist() for block in range(3)]
+    [[2.0, 12.0], [0.0, 10.0], [1.0, 11.0]]
+    """
+
+    matrices: Complexes
+    follows_users: ClassVar[bool] = True
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int, block: int = 0) -> Complexes:
+        n_places, n_positions = self.matrices.shape[:2]
+        has_users = self.matrices.ndim == 5
+        places = rng.integers(n_places) if has_users else rng.choice(n_places, n_users, replace=False)
+        return np.asarray(self.matrices[places, (rng.integers(n_positions) + block) % n_positions])
 
 
 def estimate(channels: Complexes, errors: Complexes, variance: float) -> Complexes:

@@ -3,8 +3,9 @@
 channel:
   name: file
   path: null               # a file, a folder, or a pattern such as drops/*.mat
-  variable: null           # needed if the file holds several; [real,imag] for two parts
+  variable: null           # needed if the file holds several: H, H{2}, link_*, or [real,imag]
   axes: null               # such as [sample,tx,rx], from sample, user, rx, tx, path, complex
+  same_user: []            # the axes along which a user stays the same, such as [time,subcarrier]
   normalise: mean          # mean, sample, none
   invalid: refuse          # samples with NaN, inf, fill values or only zeros: refuse, drop
   rx_antennas: null        # those to use, such as [0,2,4]; params.n_rx takes the first of them

@@ -1,8 +1,8 @@
 """Channel matrices from a user's .mat, .npy, .npz, HDF5 or netCDF-4 files.
 
-`paths` lists the files, `formats` opens one, `selection` picks a variable, `layout` fits the axes to it and
-`pooling` reads it; `reading` leads through these. Then `antennas`, `invalid`, `precisions` and `power`
-prepare the matrices, and `sizes` fits an experiment to them.
+`reading` leads through the steps: `formats` opens a file, `selection` finds a variable, `layout` fits the
+`axes` to it, and `pooling` reads it. Then `cleaning`, `places` and `precisions` prepare the matrices, and
+`model` draws from them. `clues` and `conversion` serve the error messages.
 """
 
 from collections.abc import Sequence
@@ -13,14 +13,12 @@ import numpy as np
 
 from anoncore.arrays import Complexes
 from anoncore.linalg import column_basis, energy
-from pipeline.channel_files.antennas import pick_antennas
-from pipeline.channel_files.axes import Roles, parse_axes
-from pipeline.channel_files.invalid import valid_samples
+from pipeline.channel_files.axes import parse_axes, parse_same_user
+from pipeline.channel_files.cleaning import normalise_in_place, pick_antennas, valid_samples
 from pipeline.channel_files.layout import describe_samples
-from pipeline.channel_files.paths import list_files
-from pipeline.channel_files.power import normalise_in_place, parse_mode
+from pipeline.channel_files.places import Origins, Places, arrange, count_places
 from pipeline.channel_files.precisions import Precision
-from pipeline.channel_files.reading import Contents, read_files
+from pipeline.channel_files.reading import Contents, list_files, read_files
 from pipeline.config.shell import printable
 
 __all__ = ["ChannelData", "load_channels"]
@@ -30,33 +28,21 @@ _RANK_PROBES = 101  # matrices, evenly spread over the file, whose median rank i
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelData:
-    """The channels of `channel.path`, and what identifies them.
+    """The channels of `channel.path`, and what identifies them."""
 
-    Attributes:
-        matrices: Normalised and C-contiguous; (n_samples, n_users, n_rx, n_tx) if the file has a
-            `user` axis, else (n_samples, n_rx, n_tx).
-        variable: The name of the variable that was read, or those of its two parts; "array" for a .npy file.
-        axes: The role of each named axis: "sample", "user", "rx", "tx", "path" or "complex".
-        mean_power: The mean of |entry|² before normalisation; 0 or inf beyond the range of a float.
-        sha256: The hexadecimal digest of the file's bytes; for several files, of their digests in order.
-        n_files: How many files were pooled.
-        n_dropped: How many invalid samples were left out.
-        precision: That of the numbers in the file.
-        corrections: Sorted phrases for the ways in which the first release misread this file and these keys.
-            They are part of an experiment's identity, so their wording never changes.
-        doubts: Notices about a reading that is valid, but may not be meant.
-    """
-
-    matrices: Complexes
-    variable: str | list[str]
-    axes: Roles
-    mean_power: float
-    sha256: str
+    matrices: Complexes  # (n_samples, [n_users,] n_rx, n_tx), normalised and C-contiguous
+    n_positions: int | None  # with `same_user`: so many samples in a row are one place
+    places: Places
+    variable: str | list[str]  # this and the next two are the keys in the form that a store records
+    axes: tuple[str, ...]  # roles, but for the names in `same_user`
+    same_user: list[str]
+    mean_power: float  # of an entry before normalisation; 0 or inf beyond the range of a float
+    sha256: str  # of the file's bytes; for several files, of their digests in order
     n_files: int
-    n_dropped: int
+    n_dropped: int  # invalid samples
     precision: Precision
-    corrections: list[str]
-    doubts: list[str]
+    corrections: list[str]  # how the first release misread this; part of the identity, so never reworded
+    doubts: list[str]  # notices about a reading that is valid, but may not be meant
 
     def facts(self) -> dict[str, Any]:
         """What a store records about the file."""
@@ -66,6 +52,7 @@ class ChannelData:
             "precision": self.precision.value,
             "n_files": self.n_files,
             "n_samples": len(self.matrices),
+            "n_places": self.places.count,
             "n_dropped": self.n_dropped,
         } | ({"corrections": self.corrections} if self.corrections else {})
 
@@ -74,6 +61,10 @@ class ChannelData:
         name = self.variable if isinstance(self.variable, str) else " + j ".join(self.variable)
         files = f" of {self.n_files:,} files" * (self.n_files > 1)
         sizes = describe_samples(len(self.matrices), self.matrices.shape[1:])
+        if self.n_positions:
+            sizes += (
+                f", as places × positions = {len(self.matrices) // self.n_positions:,} × {self.n_positions:,}"
+            )
         dropped = f"; {self.n_dropped:,} invalid dropped" * (self.n_dropped > 0)
 
         flat = self.matrices.reshape(-1, *self.matrices.shape[-2:])
@@ -81,9 +72,9 @@ class ChannelData:
         powers = np.maximum(energy(flat) / flat[0].size, np.finfo(float).tiny)
         low, high = np.round(10 * np.log10(np.percentile(powers, [5, 95])), 1) + 0.0
         return (
-            f"Read {printable(name)}{files} as [{','.join(self.axes)}]: {sizes}{dropped}.\n"
-            f"{self.precision.value.capitalize()}; typical rank {np.median(ranks):g}; as simulated, 90 % of "
-            f"the matrices have a power per entry from {low:+.1f} to {high:+.1f} dB."
+            printable(f"Read {name}{files} as [{','.join(self.axes)}]: {sizes}{dropped}.")
+            + f"\n{self.precision.value.capitalize()}; typical rank {np.median(ranks):g}; as simulated, "
+            f"90 % of the matrices have a power per entry from {low:+.1f} to {high:+.1f} dB."
         )
 
 
@@ -92,49 +83,51 @@ def load_channels(
     *,
     variable: str | Sequence[str] | None,
     axes: str | Sequence[str] | None,
+    same_user: str | Sequence[str] | None = None,
     normalise: str = "mean",
     invalid: str = "refuse",
     rx_antennas: Sequence[int] | None = None,
     tx_antennas: Sequence[int] | None = None,
 ) -> ChannelData:
-    """Read, check and normalise the channels in a file, a folder of files, or those that match a pattern.
-
-    Args:
-        path: Where they are; `~` is expanded.
-        variable: The variable to read, the two that hold its real and imaginary part, or None if the file
-            holds exactly one that is usable.
-        axes: The name of each axis of the variable. Without it, the error says what the file holds and
-            what to type.
-        normalise: "mean" (one factor for the file), "sample" (one for each matrix) or "none".
-        invalid: Whether to "refuse" or to "drop" samples with NaN, inf, a fill value or only zeros.
-        rx_antennas: The receive antennas to keep, counted from 0, in this order. None keeps them all.
-        tx_antennas: The same for the transmit antennas.
+    """Read, check and normalise channels. The arguments are the checked keys of `channel=file`.
 
     Raises:
-        ConfigError: For every refusal, naming the config key and the fix.
+        ConfigError: For every refusal, naming the key. Without `axes`, it shows what the file holds.
     """
-    mode, named_axes, files = parse_mode(normalise), parse_axes(axes), list_files(path)
-    names = [variable] if isinstance(variable, str) and variable else list(variable or ())
-    contents = read_files(files, names, named_axes)
-    pool, found = contents.pool, contents.choice.names
+    named_axes, files = parse_axes(axes), list_files(path)
+    along = parse_same_user(same_user, named_axes)
+    contents = read_files(files, variable, named_axes, along)
+    pool, doubts = contents.pool, contents.doubts
 
     matrices = pick_antennas(pool.matrices, rx_antennas, tx_antennas)
     valid = valid_samples(matrices, invalid)
-    if not valid.all():
-        matrices = matrices[valid]
-    n_truncated = pool.precision.remove_rounding_rank(matrices, pool.cancellation[valid])
-    mean_power = normalise_in_place(matrices, mode)
+    table = arrange(contents.origins, along, valid) if along else np.flatnonzero(valid)[:, None]
+    used = table.ravel()
+    if not np.array_equal(used, np.arange(len(matrices))):
+        matrices = matrices[used]
+    if n_lost := valid.sum() - len(used):
+        doubts = [*doubts, f"Every place must have every position, so {n_lost:,} valid samples are left out."]
+    n_truncated = pool.precision.remove_rounding_rank(matrices, pool.cancellation[used])
+    mean_power = normalise_in_place(matrices, normalise)
+
+    # Of the names, a store keeps only those that `same_user` needs. The others must not be taken for them.
+    roles = ["place" if role == "sample" and role in along else role for role in contents.layout.roles]
     return ChannelData(
         matrices=matrices,
-        variable=found[0] if len(found) == 1 else list(found),
-        axes=contents.layout.roles,
+        n_positions=table.shape[1] if along else None,
+        places=count_places(
+            matrices, Origins(contents.origins.axes, contents.origins.coordinates[used]), along
+        ),
+        variable=contents.choice.key,
+        axes=tuple(a.name if a.name in along else role for a, role in zip(named_axes, roles, strict=True)),
+        same_user=along,
         mean_power=mean_power,
         sha256=contents.sha256,
         n_files=len(files),
         n_dropped=int(np.sum(~valid)),
         precision=pool.precision,
-        corrections=_corrections(contents, mode, n_truncated),
-        doubts=contents.doubts,
+        corrections=_corrections(contents, normalise, n_truncated),
+        doubts=doubts,
     )
 
 

@@ -1,14 +1,18 @@
 """Turn the names in `channel.axes` into roles: sample, user, rx, tx, path or complex."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from typing import TypeAlias
 
+from pipeline.config import literals, shell
 from pipeline.errors import ConfigError
 
 Roles: TypeAlias = tuple[str, ...]
+
+# A variable's name that needs no quotes, with its stars and subscripts.
+_PLAIN_NAME = re.compile(r"[A-Za-z_*](?:[\w./*-]|[{(][\d:,]+[})])*", re.ASCII)
 
 # Other spellings of a role, most of them Sionna's, each with or without "num_". The link is an uplink.
 _SPELLINGS = {
@@ -33,6 +37,12 @@ _SUGGESTIVE = {
 }
 # Words that may mean a role, but as well a sample. They are pooled, and the run says so.
 _DOUBTFUL = {"user": r"device|station|sta|ms|mt|node", "path": r"cluster"}
+_STATIONS = r"bs|base_?station|gnb|enb|ap|site|sector"
+# Words for an axis along which the user stays the same.
+_ONE_PLACE = (
+    r"t|time[a-z]*|snap(shot)?|packet|(sub)?frame|slot|tti|sym(bol)?|ofdm"
+    r"|f|freq[a-z]*|(sub)?carrier|subc|sc|tone|fft|p?rb|subband"
+)
 
 
 @dataclass(frozen=True)
@@ -49,26 +59,35 @@ def parse_axes(names: str | Sequence[str] | None) -> tuple[Axis, ...]:
     >>> [axis.role for axis in parse_axes("[TX, rx, subcarrier]")]
     ['tx', 'rx', 'sample']
     """
-    if not names:
+    words = _words(names)
+    if not words:
         return ()
-    if not isinstance(names, Iterable) or not all(isinstance(name, str) for name in names):
-        raise _not_a_list(names)
-    listed = [names] if isinstance(names, str) else list(names)
-    if len(listed) == 1:
-        listed = re.findall(r"""[^][(),;\s'"]+""", listed[0])
-    words = [name.strip().lower() for name in listed]
-    if not words or not all(words):
-        raise _not_a_list(names)
-
     axes = tuple(Axis(word, _role(word, words)) for word in words)
     roles = [axis.role for axis in axes]
     for role, allowed in (("rx", (1,)), ("tx", (0, 1)), ("user", (0, 1)), ("complex", (0, 1))):
         if roles.count(role) not in allowed:
             raise ConfigError(
-                f"channel.axes: [{','.join(listed)}] names {role} {roles.count(role)} times. Name rx once, "
-                'and tx, user and complex at most once, as in "channel.axes=[sample,rx,tx]"'
+                f"channel.axes: [{','.join(words)}] names {role} {roles.count(role)} times. Name rx once, "
+                "and tx, user and complex at most once."
             )
     return axes
+
+
+def parse_same_user(names: str | Sequence[str] | None, axes: Sequence[Axis]) -> list[str]:
+    """The names in `channel.same_user`, each of which must be that of a pooled axis.
+
+    >>> parse_same_user("Time", parse_axes("drop,rx,tx,time"))
+    ['time']
+    """
+    pooled = dict.fromkeys(a.name for a in axes if a.role == "sample" and a.name not in ("rx", "num_rx"))
+    words = list(dict.fromkeys(_words(names)))
+    for word in words:
+        if axes and word not in pooled:
+            raise ConfigError(
+                f"channel.same_user: {word!r} is not among the axes that channel.axes pools as samples "
+                f"({', '.join(pooled) or 'none'})."
+            )
+    return words
 
 
 def settle_roles(axes: Sequence[Axis], lengths: Sequence[int]) -> Roles:
@@ -84,12 +103,45 @@ def settle_roles(axes: Sequence[Axis], lengths: Sequence[int]) -> Roles:
 
 def doubtful_names(axes: Sequence[Axis], lengths: Sequence[int]) -> list[str]:
     """A notice for each pooled axis whose name may mean something else."""
-    return [
-        f"The axis {axis.name!r} is pooled as samples. In channel.axes, write {role} if that is meant, or "
-        "sample to confirm it."
-        for axis, length in zip(axes, lengths, strict=True)
-        if length > 1 and axis.role == "sample" and (role := _suggested_role(axis.name, _DOUBTFUL))
-    ]
+    notices = []
+    for name in (a.name for a, n in zip(axes, lengths, strict=True) if n > 1 and a.role == "sample"):
+        if _has_word(name, _STATIONS):
+            fix = "If it counts base stations, save one of them: a trial has only one. Otherwise write sample"
+        elif role := _suggested_role(name, _DOUBTFUL):
+            fix = f"Write {role} if that is meant, or sample"
+        else:
+            continue
+        notices.append(f"The axis {name!r} is pooled as samples. {fix} in channel.axes to confirm it.")
+    return notices
+
+
+def suggests_one_place(name: str) -> bool:
+    """Whether an axis has a name for time or frequency.
+
+    >>> [suggests_one_place(name) for name in ("num_time_steps", "fft_size", "batch_size")]
+    [True, True, False]
+    """
+    return _has_word(name, _ONE_PLACE)
+
+
+def override(key: str, value: str | Sequence[str]) -> str:
+    """The argument that sets a key of `channel`, ready to paste into a shell.
+
+    >>> print(override("variable", "arr_*"), override("axes", ["rx", "tx"]))
+    "channel.variable=arr_*" "channel.axes=[rx,tx]"
+    """
+    is_list = not isinstance(value, str)
+    text = ",".join(value) if is_list else str(value)
+    if re.search(r"[*{(]", text) and all(map(_PLAIN_NAME.fullmatch, value if is_list else [text])):
+        return shell.join([f"channel.{key}=[{text}]" if is_list else f"channel.{key}={text}"])
+    return shell.join(list(literals.overrides(f"channel.{key}", value)))
+
+
+def _words(names: str | Sequence[str] | None) -> list[str]:
+    listed = [names] if isinstance(names, str) else list(names or ())
+    if len(listed) == 1:
+        listed = re.findall(r"""[^][(),;\s'"]+""", listed[0])
+    return [name.strip().lower() for name in listed]
 
 
 def _role(word: str, words: list[str]) -> str:
@@ -113,7 +165,7 @@ def _refuse_to_pool(name: str, length: int) -> None:
         raise ConfigError(
             f"channel.axes: {name!r} counts {length} receivers, but the model has one. In a downlink file "
             "they are the users: write user, tx for their antennas and rx for the base station's. "
-            "If they are base stations, write sample to pool them."
+            "If they are base stations, save one of them."
         )
     role = _suggested_role(name, _SUGGESTIVE)
     if role and (role != "complex" or length == 2):
@@ -121,10 +173,11 @@ def _refuse_to_pool(name: str, length: int) -> None:
 
 
 def _suggested_role(name: str, patterns: dict[str, str]) -> str | None:
-    for role, pattern in patterns.items():
-        if re.search(rf"(?<![a-z])(n|num)?({pattern})s?(idx|index)?(?![a-z])", name):
-            return role
-    return None
+    return next((role for role, pattern in patterns.items() if _has_word(name, pattern)), None)
+
+
+def _has_word(name: str, pattern: str) -> bool:
+    return bool(re.search(rf"(?<![a-z])(n|num)?({pattern})s?(idx|index)?(?![a-z])", name))
 
 
 def _looks_like(name: str, role: str) -> ConfigError:
@@ -132,7 +185,3 @@ def _looks_like(name: str, role: str) -> ConfigError:
         f"channel.axes: {name!r} looks like {role!r}. Write {role} if that is meant, "
         "or sample to pool the axis as samples."
     )
-
-
-def _not_a_list(names: object) -> ConfigError:
-    return ConfigError(f'channel.axes: {names} is not a list of names, like "channel.axes=[sample,rx,tx]"')

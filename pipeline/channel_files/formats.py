@@ -1,14 +1,20 @@
-"""Open a channel file and tell its format from its content."""
+"""Open a channel file and tell its format from its content. Nothing is unpickled."""
 
 import os
 import stat
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
 from io import BufferedReader
+from typing import IO, Any
 
-from pipeline.channel_files import hdf5, matlab, npy, unread
-from pipeline.channel_files.variable import Catalogue
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from pipeline.channel_files import conversion, hdf5, matlab
+from pipeline.channel_files.variable import Block, Catalogue, Variable, array_variable
 from pipeline.errors import ConfigError
 
 FORMATS = "a .mat, .npy, .npz, HDF5 or netCDF-4 file"
@@ -48,13 +54,18 @@ def _open(path: str) -> BufferedReader:
 
 def _catalogue(stream: BufferedReader, stack: ExitStack) -> Catalogue:
     head = stream.read(128)
-    if head.startswith(b"\x93NUMPY"):
-        return npy.npy_catalogue(stream)
+    if head.startswith(b"\x93NUMPY"):  # Its one array has no name in the file, so it answers to any.
+        return lambda wanted: [replace(_npy("array", partial(nullcontext, stream)), nameless=True)]
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = stack.enter_context(zipfile.ZipFile(stream))
         if any(member.endswith("/data.pkl") for member in archive.namelist()):
-            raise _unread(stream.name, unread.torch_advice(stream.name))
-        return npy.npz_catalogue(archive)
+            raise _unread(stream.name, conversion.for_torch(stream.name))
+        return lambda wanted: [
+            _npy(member.removesuffix(".npy"), partial(archive.open, member))
+            if member.endswith(".npy")
+            else Variable(member, "an archive member that is no .npy array; unzip it first")
+            for member in archive.namelist()
+        ]
     if matlab.is_v5(head):
         return matlab.v5_catalogue(stream)
     is_v73 = head.startswith(b"MATLAB 7.3")
@@ -62,8 +73,23 @@ def _catalogue(stream: BufferedReader, stack: ExitStack) -> Catalogue:
         return hdf5.catalogue(stream, stack, matlab=is_v73)
     if matlab.is_v4(head):
         return matlab.v4_catalogue(stream)
-    raise _unread(stream.name, unread.advice(stream.name, head))
+    raise _unread(stream.name, conversion.advice(stream.name, head))
 
 
 def _unread(path: str, advice: str) -> ConfigError:
     return ConfigError(f"channel.path: {path!r} is not {FORMATS}. {advice}")
+
+
+def _npy(name: str, reopen: Callable[[], AbstractContextManager[IO[bytes]]]) -> Variable:
+    def read() -> NDArray[Any]:
+        with reopen() as stream:
+            stream.seek(0)
+            return npy_format.read_array(stream, allow_pickle=False)
+
+    with reopen() as stream:
+        stream.seek(0)
+        if npy_format.read_magic(stream) == (1, 0):
+            shape, _, dtype = npy_format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = npy_format.read_array_header_2_0(stream)
+    return array_variable(name, Block(shape, read), dtype)

@@ -5,13 +5,13 @@ Nothing outside the file is read, so that its hash identifies the data.
 
 import io
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import IO, Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.channel_files import netcdf
 from pipeline.channel_files.matlab import NUMERIC_CLASSES
 from pipeline.channel_files.variable import (
     Block,
@@ -19,12 +19,17 @@ from pipeline.channel_files.variable import (
     Variable,
     array_variable,
     cell_variables,
+    join_parts,
     leads_to,
+    pick_elements,
+    split_parts,
     unlisted_fields,
 )
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MATLAB_INTERNALS = ("#refs#", "#subsystem#")
+# What netCDF leaves in unwritten integers of 16 bits or more, unless the file names another value.
+_INTEGER_FILLS = (-32767, 65535, -2147483647, 4294967295, -9223372036854775806, 18446744073709551614)
 
 
 def has_signature(stream: IO[bytes]) -> bool:
@@ -74,8 +79,9 @@ def _describe(
     if isinstance(node, h5py.Group):
         if kind not in ("", "struct"):
             return [Variable(name, "sparse" if "MATLAB_sparse" in node.attrs else f"of class {kind!r}")]
-        members = _members(node, name + ("." if matlab else "/"), matlab, ancestors, wanted)
-        return unlisted_fields(name) if wanted and not members else members
+        if matlab:
+            return _struct(name, node, ancestors, wanted)
+        return _members(node, f"{name}/", False, ancestors, wanted)
     if not isinstance(node, h5py.Dataset):
         return [Variable(name, "a named type")]
     if node.is_virtual or node.external:
@@ -87,15 +93,15 @@ def _describe(
     if h5py.check_ref_dtype(node.dtype):
         if not matlab:
             return [Variable(name, f"{shape} references")]
-        references = np.ravel(node[()])  # C order on reversed axes is MATLAB's order
-        cells = (_describe(name, node.file[ref], True, ancestors, wanted) for ref in references)
-        # Each field of a struct array is stored like a cell array, but without a class.
-        return cell_variables(name, shape, cells, "cell array" if kind == "cell" else "struct array")
+        elements = pick_elements(name, shape, wanted)
+        references = np.ravel(node[()])[elements.indices]  # C order on reversed axes is MATLAB's order
+        cells = (_describe(elements.name, node.file[ref], True, ancestors, wanted) for ref in references)
+        return cell_variables(elements, cells)
     if kind and kind not in NUMERIC_CLASSES:
         return [Variable(name, kind if kind in ("char", "logical") else f"of class {kind!r}")]
     if node.dtype.kind == "O":
         return [Variable(name, f"{shape} text or variable-length data")]
-    if not matlab and netcdf.is_bare_dimension(node):
+    if not matlab and "This is a netCDF dimension" in str(node.attrs.get("NAME", "")):
         return [Variable(name, "a netCDF dimension")]
 
     def read() -> NDArray[Any]:
@@ -103,9 +109,75 @@ def _describe(
         return values.T if matlab else values
 
     variable = array_variable(name, Block(shape, read), node.dtype, matlab=matlab)
-    return [variable if matlab else netcdf.decoded(variable, node)]
+    return [variable if matlab else _decoded(variable, node)]
+
+
+def _struct(name: str, group: h5py.Group, ancestors: tuple[Any, ...], wanted: str | None) -> list[Variable]:
+    """A struct's fields. Each field of a struct array is stored like a cell array, but without a class."""
+    first = next(
+        (group[key] for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)), None
+    )
+    is_array = (
+        isinstance(first, h5py.Dataset) and h5py.check_ref_dtype(first.dtype) and not _matlab_class(first)
+    )
+    elements = pick_elements(name, first.shape[::-1] if is_array else (1, 1), wanted)
+    if not is_array:
+        return _members(group, f"{elements.name}.", True, ancestors, wanted) or unlisted_fields(name, wanted)
+    fields = {
+        field: np.ravel(group[key][()])
+        for key in group
+        if leads_to(field := f"{elements.name}.{key}", wanted)
+        and isinstance(group.get(key, getlink=True), h5py.HardLink)
+    }
+    structs = (
+        [
+            v
+            for field in fields
+            for v in _describe(field, group.file[fields[field][i]], True, ancestors, wanted)
+        ]
+        or unlisted_fields(name, wanted)
+        for i in elements.indices
+    )
+    return cell_variables(elements, structs, "struct array")
 
 
 def _matlab_class(node: Any) -> str:
     kind = node.attrs.get("MATLAB_class", "")
     return kind.decode(errors="replace") if isinstance(kind, bytes) else str(kind)
+
+
+def _decoded(variable: Variable, dataset: h5py.Dataset) -> Variable:
+    """The variable with NaN for netCDF's fill values, and with `scale_factor` and `add_offset` applied."""
+    if not variable.blocks:
+        return variable
+    fills = _fill_values(dataset)
+    scale, offset = _number(dataset, "scale_factor", 1.0), _number(dataset, "add_offset", 0.0)
+    if not fills and (scale, offset) == (1, 0):
+        return variable
+    (block,) = variable.blocks
+
+    def decode(part: NDArray[Any]) -> NDArray[Any]:
+        missing = np.isin(part, np.array(fills, part.dtype if part.dtype.kind == "f" else None))
+        return np.where(missing, np.nan, part if (scale, offset) == (1, 0) else part * scale + offset)
+
+    def read() -> NDArray[Any]:
+        return join_parts([decode(part) for part in split_parts(block.read())])
+
+    return replace(variable, blocks=(replace(block, read=read),), scaled=scale != 1, shifted=offset != 0)
+
+
+def _fill_values(dataset: h5py.Dataset) -> list[float]:
+    """The numbers that stand for no data. Zero is none: one entry may well be 0, and all zeros are caught."""
+    named = [dataset.attrs[key] for key in ("_FillValue", "missing_value") if key in dataset.attrs]
+    fills = [number for value in named for number in _numbers(value)]
+    fills += [n for n in _numbers(dataset.fillvalue) if isinstance(n, float) or n in _INTEGER_FILLS]
+    return [number for number in fills if number != 0 and np.isfinite(number)]
+
+
+def _number(dataset: h5py.Dataset, attribute: str, default: float) -> float:
+    return float(next(iter(_numbers(dataset.attrs.get(attribute))), default))
+
+
+def _numbers(value: Any) -> list[float]:
+    parts = split_parts(np.ravel(value))
+    return [number for part in parts if part.dtype.kind in "iuf" for number in part.tolist()]

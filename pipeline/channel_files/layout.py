@@ -4,9 +4,9 @@ import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Self
 
-from pipeline.channel_files.axes import Roles
-from pipeline.channel_files.hints import axes_override
+from pipeline.channel_files.axes import Roles, override
 from pipeline.channel_files.variable import Shape, Variable
 from pipeline.errors import ConfigError
 
@@ -15,7 +15,7 @@ ENTRY_BYTES = 16  # complex128
 
 
 class Misfit(ConfigError):
-    """The axes do not fit the variable. Whoever catches this adds the readings that do."""
+    """The axes do not fit the variable. Whoever catches this adds what the file shows."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,12 @@ class Layout:
         """Whether there is more than one receive antenna and, given a user axis, more than one user."""
         return 1 not in self.sample_shape[:-1]
 
+    def without_lone_user(self) -> Self:
+        """A user axis of length 1 is pooled, so that users are drawn from the samples."""
+        if self.sample_shape[:-2] != (1,):
+            return self
+        return replace(self, roles=tuple("sample" if role == "user" else role for role in self.roles))
+
     def __str__(self) -> str:
         return describe_samples(self.n_samples, self.sample_shape)
 
@@ -80,8 +86,10 @@ def check_size(name: str, n_bytes: int) -> None:
         )
 
 
-def fit_layout(variable: Variable, roles: Roles, n_files: int = 1) -> Layout:
+def fit_layout(variable: Variable, roles: Roles, n_files: int, last_position: int | None) -> Layout:
     """The layout in which the roles name a block's axes or, if there are more, first those of the cells.
+
+    `last_position` is the index in `roles` of the last axis that `channel.same_user` names.
 
     Raises:
         Misfit: If there is none.
@@ -98,11 +106,11 @@ def fit_layout(variable: Variable, roles: Roles, n_files: int = 1) -> Layout:
         return plain
     if with_cells.sample_shape == plain.sample_shape:
         return plain
-    if not plain.is_sensible:
+    if not plain.is_sensible or (last_position or 0) >= _n_dimensions(variable):
         return with_cells
     if len(roles) <= _n_dimensions(variable):
         return plain
-    return _resolve_ambiguity(variable, plain, with_cells)
+    return _resolve_ambiguity(variable, plain, with_cells, last_position is None)
 
 
 def _check_restored_antennas(variable: Variable, roles: Roles, n_files: int) -> None:
@@ -119,7 +127,7 @@ def _check_restored_antennas(variable: Variable, roles: Roles, n_files: int) -> 
         )
 
 
-def _resolve_ambiguity(variable: Variable, plain: Layout, with_cells: Layout) -> Layout:
+def _resolve_ambiguity(variable: Variable, plain: Layout, with_cells: Layout, old_keys: bool) -> Layout:
     """Surplus names may be the cells' axes, or trailing axes of length 1 that MATLAB dropped."""
     n_dimensions = _n_dimensions(variable)
     cells_spelt = with_cells.block_roles
@@ -128,13 +136,13 @@ def _resolve_ambiguity(variable: Variable, plain: Layout, with_cells: Layout) ->
         cells_spelt = ("sample",) * (n_dimensions - cells_spelt.index("rx")) + cells_spelt
     doubt = (
         f"[{','.join(plain.roles)}] fits {variable.name!r} in two ways. Type "
-        f"{axes_override(plain.roles[:n_dimensions])} for {plain}, or {axes_override(cells_spelt)} for "
+        f"{override('axes', plain.roles[:n_dimensions])} for {plain}, or {override('axes', cells_spelt)} for "
         f"{with_cells}"
     )
     if not variable.has_cells:
         raise ConfigError(f"channel.axes: {doubt} in each file.")
     n_rx, n_tx = plain.sample_shape[-2:]
-    released = n_rx > n_tx and not variable.gathered  # the first release ran with the plain reading
+    released = old_keys and n_rx > n_tx and not variable.gathered  # the first release ran the plain reading
     # That reading stands, unless it makes up tx and a further axis while the other one makes up none.
     if released and ("tx" not in plain.roles[n_dimensions:-1] or len(with_cells.block_roles) > n_dimensions):
         return replace(plain, doubt=f"{doubt}. The first is used.")
@@ -185,9 +193,8 @@ def _fit_blocks(variable: Variable, roles: Roles) -> Layout:
     if len(sample_shapes) > 1:
         first, second, *_ = sample_shapes.values()
         raise Misfit(
-            f"{variable.name!r} has cells of shapes {first} and {second}, which under [{','.join(roles)}] "
-            "differ in more than their numbers of samples and paths. Name the axis that varies sample or "
-            "path, or save only cells with the same numbers of users and antennas."
+            f"{variable.name!r} has arrays of shapes {first} and {second}, which under [{','.join(roles)}] "
+            "differ in their numbers of users or antennas. Only samples and paths may differ."
         )
     if "complex" in roles:
         _check_parts(variable, {fit[roles.index("complex")] for fit in fitted.values()})
@@ -209,41 +216,35 @@ def _fit_shape(shape: Shape, roles: Roles, variable: Variable) -> Shape:
     if len(shape) == len(roles) or (variable.matlab and len(shape) < len(roles)):
         return shape + (1,) * (len(roles) - len(shape))
 
-    readings = _readings(shape, roles)
+    long_axes = [axis for axis, length in enumerate(shape) if length > 1]
+    singletons = [axis for axis, length in enumerate(shape) if length == 1]
+    readings: dict[Roles, Shape] = {}  # by the roles that the long axes get
+    for kept in combinations(singletons, len(roles) - len(long_axes)) if len(long_axes) <= len(roles) else ():
+        lengths = tuple(shape[axis] for axis in sorted([*long_axes, *kept]))
+        readings.setdefault(tuple(role for role, n in zip(roles, lengths, strict=True) if n > 1), lengths)
     if len(readings) == 1:
-        return tuple(shape[axis] for axis in readings[0])
+        return readings.popitem()[1]
 
     subject = f"{'a cell of ' if variable.has_cells else ''}{variable.name!r} has shape {shape}"
     if readings:
-        options = [axes_override([named.get(i, "sample") for i in range(len(shape))]) for named in readings]
         raise Misfit(
             f"{subject}, and it is ambiguous which axes of length 1 [{','.join(roles)}] leaves out. "
-            f"Name all {len(shape)}, as in {' or '.join(options)}"
+            f"Name all {len(shape)}."
         )
     raise Misfit(f"[{','.join(roles)}] names {len(roles)} axes, but {subject}.")
-
-
-def _readings(shape: Shape, roles: Roles) -> list[dict[int, str]]:
-    """Up to two ways, with different results, to name every axis but some of length 1: {axis: role}."""
-    long_axes = [axis for axis, length in enumerate(shape) if length > 1]
-    singletons = [axis for axis, length in enumerate(shape) if length == 1]
-    if len(long_axes) > len(roles):
-        return []
-    readings: dict[Roles, dict[int, str]] = {}
-    for chosen in combinations(singletons, len(roles) - len(long_axes)):
-        named = dict(zip(sorted([*long_axes, *chosen]), roles, strict=True))
-        readings.setdefault(tuple(named[axis] for axis in long_axes), named)
-        if len(readings) == 2:
-            break
-    return list(readings.values())
 
 
 def _n_dimensions(variable: Variable) -> int:
     return max(len(block.shape) for block in variable.blocks)
 
 
+def sample_lengths(roles: Roles, lengths: Shape) -> Shape:
+    """The lengths of the axes that are pooled."""
+    return tuple(length for role, length in zip(roles, lengths, strict=True) if role == "sample")
+
+
 def _count_samples(roles: Roles, lengths: Shape) -> int:
-    return math.prod(length for role, length in zip(roles, lengths, strict=True) if role == "sample")
+    return math.prod(sample_lengths(roles, lengths))
 
 
 def _sample_shape(roles: Roles, lengths: Shape) -> Shape:

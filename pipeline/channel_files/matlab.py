@@ -18,6 +18,7 @@ from pipeline.channel_files.variable import (
     array_variable,
     cell_variables,
     leads_to,
+    pick_elements,
     unlisted_fields,
 )
 
@@ -73,31 +74,33 @@ def v5_catalogue(stream: IO[bytes]) -> Catalogue:
 
 def _describe(name: str, header: Header, reader: Reader, load: _Load, wanted: str | None) -> list[Variable]:
     """The variables in the array whose header the reader has just passed."""
-
-    def member(index: int, field: int | None = None) -> list[Variable]:
-        inner_name = name if field is None else f"{name}.{header.fields[field]}"
-        inner, found = reader.header(), []
-        if leads_to(inner_name, wanted):
-            found = _describe(inner_name, inner, reader, partial(_load_member, load, index, field), wanted)
-        reader.skip(inner)
-        return found
-
-    indices = range(math.prod(header.shape))
-    if header.kind == "cell":
-        return cell_variables(name, header.shape, map(member, indices))
-    if header.kind == "struct":
-        fields = range(len(header.fields))
-        structs = [[found for field in fields for found in member(index, field)] for index in indices]
-        if wanted:
-            structs = [found or unlisted_fields(name) for found in structs]
-        return (
-            structs[0] if len(structs) == 1 else cell_variables(name, header.shape, structs, "struct array")
-        )
+    if header.kind in ("cell", "struct"):
+        return _describe_elements(name, header, reader, load, wanted)
     if header.kind not in NUMERIC_CLASSES:
-        return [Variable(name, header.kind, empty=not indices)]
+        return [Variable(name, header.kind, empty=0 in header.shape)]
     dtype = np.dtype(complex if header.is_complex else header.kind)
     kind = f"{'complex' if header.is_complex else 'real'} {header.kind}"
     return [array_variable(name, Block(header.shape, load), dtype, matlab=True, kind=kind)]
+
+
+def _describe_elements(
+    name: str, header: Header, reader: Reader, load: _Load, wanted: str | None
+) -> list[Variable]:
+    elements = pick_elements(name, header.shape, wanted)
+    fields = [f"{elements.name}.{field}" for field in header.fields]
+    cells: dict[int, list[Variable]] = {index: [] for index in elements.indices}
+    for index in range(math.prod(header.shape)):
+        for field, member in [(None, elements.name)] if header.kind == "cell" else enumerate(fields):
+            inner = reader.header()
+            if index in cells and leads_to(member, wanted):
+                cells[index] += _describe(
+                    member, inner, reader, partial(_load_member, load, index, field), wanted
+                )
+            reader.skip(inner)
+    if header.kind == "cell":
+        return cell_variables(elements, cells.values())
+    structs = [found or unlisted_fields(name, wanted) for found in cells.values()]
+    return structs[0] if len(structs) == 1 else cell_variables(elements, structs, "struct array")
 
 
 def _load(stream: IO[bytes], name: str) -> NDArray[Any]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.arrays import Complexes, Floats
+from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.linalg import energy
 from pipeline.channel_files.axes import Roles
-from pipeline.channel_files.layout import Layout
+from pipeline.channel_files.layout import Layout, sample_lengths
 from pipeline.channel_files.precisions import Precision, overall, precision_of
 from pipeline.channel_files.variable import Variable, split_parts
 
@@ -40,6 +40,25 @@ def read_pool(variable: Variable, layout: Layout) -> Pool:
         _place_on_grid([pool.cancellation for pool in pools], variable, layout),
         overall(pool.precision for pool in pools),
     )
+
+
+def coordinates(variable: Variable, layout: Layout, file: int) -> Integers:
+    """Where each sample lies: a row holds its file, its cell, and its index on each axis that is pooled.
+
+    If `channel.axes` has a name for the cells or the files, they are counted on that axis instead.
+    """
+    n_named = len(layout.cell_lengths)
+    outer = layout.cell_lengths if layout.on_grid else (1,) * n_named
+    by_shape = {
+        shape: np.argwhere(np.ones((1, 1, *sample_lengths(layout.roles, outer + fit)), bool))
+        for shape, fit in layout.fitted.items()
+    }
+    pieces = [by_shape[block.shape] for block in variable.blocks[: 1 if layout.on_grid else None]]
+    rows = np.concatenate(pieces)
+    if not layout.on_grid:
+        rows[:, 1 + n_named] += np.repeat(range(len(pieces)), [len(piece) for piece in pieces])
+    rows[:, 1 + n_named if n_named and not variable.has_cells else 0] += file
+    return rows
 
 
 def concatenate(pools: Sequence[Pool]) -> Pool:

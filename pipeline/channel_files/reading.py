@@ -1,18 +1,33 @@
 """Read the same variable, under the same axes, from every file of `channel.path`."""
 
+import glob
 import hashlib
+import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from io import BufferedReader
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
+import numpy as np
+
+from anoncore.arrays import Integers
 from pipeline.channel_files import layout
-from pipeline.channel_files.axes import Axis, Roles, doubtful_names, settle_roles
-from pipeline.channel_files.formats import open_file
-from pipeline.channel_files.pooling import Pool, concatenate, read_pool
-from pipeline.channel_files.selection import Choice, Selector
+from pipeline.channel_files.axes import Axis, Roles, doubtful_names, override, settle_roles
+from pipeline.channel_files.clues import clues
+from pipeline.channel_files.formats import FORMATS, open_file
+from pipeline.channel_files.places import UNNAMED, Origins
+from pipeline.channel_files.pooling import Pool, concatenate, coordinates, read_pool
+from pipeline.channel_files.selection import Choice, natural_order, select
+from pipeline.channel_files.variable import Variable
+from pipeline.config.shell import printable
 from pipeline.errors import ConfigError
 
+_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf", ".nc", ".nc4")
+_NO_AXES = (
+    "channel.axes is needed: a list that names each axis, in the file's order. The names are rx (the base "
+    "station's antennas), tx (one user's), user, path, complex, sample, and others such as time."
+)
 _Result = TypeVar("_Result")
 
 
@@ -21,88 +36,129 @@ class Contents:
     """What the files hold, before any sample is dropped or scaled."""
 
     pool: Pool
+    origins: Origins
     choice: Choice  # in the first file, which is closed by now
     layout: layout.Layout  # likewise
     sha256: str
     doubts: list[str]
 
 
-@dataclass(frozen=True)
-class _OpenFile:
+class _File(NamedTuple):
+    number: int
     stream: BufferedReader
-    selector: Selector
     choice: Choice
 
 
-@dataclass(frozen=True)
-class _Survey:
-    layout: layout.Layout
-    n_bytes: int
+def list_files(path: str) -> list[str]:
+    """The absolute paths of a file, of the files in a folder or of those that match, in natural order."""
+    if not path:
+        raise ConfigError(f"channel.path is not set. Name {FORMATS}, as in channel.path=channels.mat")
+    path = os.path.expanduser(path)
+    if os.path.isdir(path):
+        inside = glob.glob(os.path.join(glob.escape(path), "*"))  # which leaves out hidden files
+        matches = [match for match in inside if match.lower().endswith(_SUFFIXES)]
+        problem = f"is a directory without a file that ends in {', '.join(_SUFFIXES)}"
+    elif not os.path.lexists(path) and re.search(r"[*?[]", path):
+        matches, problem = glob.glob(path, recursive=True), "matches no file"
+    else:
+        return [os.path.abspath(path)]
+    files = [match for match in matches if not os.path.isdir(match)]
+    if not files:
+        raise ConfigError(f"channel.path: {os.path.abspath(path)!r} {problem}.")
+    return [os.path.abspath(file) for file in sorted(files, key=natural_order)]
 
 
-def read_files(files: list[str], names: Sequence[str], axes: Sequence[Axis]) -> Contents:
+def read_files(
+    files: list[str], key: str | Sequence[str] | None, axes: Sequence[Axis], same_user: Sequence[str]
+) -> Contents:
     """Check the shapes and sizes in all the files, and only then read their data, file after file."""
-    typed = tuple(axis.role for axis in axes)
+    roles = tuple(axis.role for axis in axes)
+    last_position = max((index for index, axis in enumerate(axes) if axis.name in same_user), default=None)
+
+    def fit(file: _File, roles: Roles) -> layout.Layout:
+        try:
+            return layout.fit_layout(
+                file.choice.variable, roles, len(files), last_position
+            ).without_lone_user()
+        except layout.Misfit as misfit:
+            raise _with_clues(f"channel.axes: {misfit}", file.choice) from None
+
     with open_file(files[0]) as (stream, catalogue):
-        selector = Selector(catalogue, typed, len(files))
-        first = _OpenFile(stream, selector, selector.select(names))
-        surveys = _visit(first, files[1:], lambda file: _survey(file, typed))
-        layout.check_size(first.choice.variable.name, sum(survey.n_bytes for survey in surveys))
-        layouts = [survey.layout for survey in surveys]
+        first = _File(0, stream, select(catalogue, key, bool(axes)))
+        variable = first.choice.variable
+        if not axes:
+            raise _with_clues(_NO_AXES, first.choice)
+        surveys = _visit(
+            first, files, lambda f: (fit(f, roles), layout.count_bytes(f.choice.variable, roles))
+        )
+        layouts, sizes = zip(*surveys, strict=True)
+        layout.check_size(variable.name, sum(sizes))
         _check_alike(files, layouts)
-
         lengths = [max(axis) for axis in zip(*(fitted.lengths for fitted in layouts), strict=True)]
-        roles = settle_roles(axes, lengths)
-        settled = selector.fit(first.choice, roles)
-        doubts = [*doubtful_names(axes, lengths), settled.doubt, _check_sides(first, settled)]
-        pools, digests = zip(*_visit(first, files[1:], lambda file: _read(file, roles)), strict=True)
-    sha256 = digests[0] if len(files) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
-    return Contents(concatenate(pools), first.choice, settled, sha256, [doubt for doubt in doubts if doubt])
+        settled = settle_roles(axes, lengths)
+        fitted = fit(first, settled)
+        pools, rows, digests = zip(*_visit(first, files, lambda f: _read(f, fit(f, settled))), strict=True)
+
+    pooled = (axis.name for axis, role in zip(axes, fitted.roles, strict=True) if role == "sample")
+    doubts = [*doubtful_names(axes, lengths), fitted.doubt, _swapped(fitted), _nested(variable, fitted)]
+    return Contents(
+        pool=concatenate(pools),
+        origins=Origins((*UNNAMED, *pooled), np.concatenate(rows)),
+        choice=first.choice,
+        layout=fitted,
+        sha256=digests[0] if len(files) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest(),
+        doubts=[printable(doubt) for doubt in doubts if doubt],
+    )
 
 
-def _visit(first: _OpenFile, others: list[str], action: Callable[[_OpenFile], _Result]) -> list[_Result]:
+def _visit(first: _File, files: list[str], action: Callable[[_File], _Result]) -> list[_Result]:
     """The action's result for each file. The others are open one at a time, since they may be thousands."""
     results = [action(first)]
-    for path in others:
+    for number, path in enumerate(files[1:], 1):
         with open_file(path) as (stream, catalogue):
-            selector = Selector(catalogue, first.selector.roles, first.selector.n_files)
             try:
-                results.append(action(_OpenFile(stream, selector, selector.select(first.choice.names))))
+                results.append(action(_File(number, stream, select(catalogue, first.choice.key, True))))
             except ConfigError as error:
                 raise ConfigError(f"channel.path: {path!r} is unlike the files before it. {error}") from None
     return results
 
 
-def _survey(file: _OpenFile, roles: Roles) -> _Survey:
-    return _Survey(file.selector.fit(file.choice, roles), layout.count_bytes(file.choice.variable, roles))
-
-
-def _read(file: _OpenFile, roles: Roles) -> tuple[Pool, str]:
-    pool = read_pool(file.choice.variable, file.selector.fit(file.choice, roles))
+def _read(file: _File, fitted: layout.Layout) -> tuple[Pool, Integers, str]:
+    pool = read_pool(file.choice.variable, fitted)
     file.stream.seek(0)
-    return pool, hashlib.file_digest(file.stream, "sha256").hexdigest()
+    digest = hashlib.file_digest(file.stream, "sha256").hexdigest()
+    return pool, coordinates(file.choice.variable, fitted, file.number), digest
 
 
-def _check_alike(files: list[str], layouts: list[layout.Layout]) -> None:
-    first = layouts[0]
+def _with_clues(problem: str, choice: Choice) -> ConfigError:
+    return ConfigError("\n".join(map(printable, [problem, *clues(choice.variable, choice.key)])))
+
+
+def _check_alike(files: list[str], layouts: Sequence[layout.Layout]) -> None:
     for path, other in zip(files, layouts, strict=True):
-        if other.sample_shape != first.sample_shape:
+        if other.sample_shape != layouts[0].sample_shape:
             raise ConfigError(
-                f"channel.path: {path!r} holds {other}, but {files[0]!r} {first}. Name the axis that varies "
-                "sample, or give a pattern that matches only files with the same users and antennas."
+                f"channel.path: {path!r} holds {other}, but {files[0]!r} {layouts[0]}. "
+                "Only samples and paths may differ between files."
             )
 
 
-def _check_sides(file: _OpenFile, fitted: layout.Layout) -> str:
-    """Refuse a single user. Return a notice if the antennas are unlike an uplink's, or else ""."""
-    *users, n_rx, n_tx = fitted.sample_shape
-    if fitted.is_sensible and n_rx >= n_tx:
+def _swapped(fitted: layout.Layout) -> str:
+    n_rx, n_tx = fitted.sample_shape[-2:]
+    if n_rx >= max(n_tx, 2):
         return ""
-    reads = f"[{','.join(fitted.roles)}] reads {fitted}"
-    guesses = "\n".join(file.selector.guesses([file.choice]))
-    if users == [1]:
-        raise ConfigError(f"channel.axes: {reads}, but it takes two users.\n{guesses}")
     return (
-        f"channel.axes={reads}, which is few antennas for a base station. rx and tx may be swapped, as in a "
-        f"downlink file, or another axis may be taken for antennas. {guesses}"
+        f"channel.axes reads {fitted}, which is few antennas for a base station. rx and tx may be swapped, "
+        "as in a downlink file, or another axis may be taken for antennas."
+    )
+
+
+def _nested(variable: Variable, fitted: layout.Layout) -> str:
+    """A notice if cells along several axes were pooled without a name for each."""
+    is_list = variable.cell_shape is not None and sum(length > 1 for length in variable.cell_shape) < 2
+    if is_list or not variable.part or fitted.on_grid or "user" in fitted.roles:
+        return ""
+    return (
+        f"{variable.name!r} pools several lists of cells. If each is a base station's, the users of one "
+        f"trial reach different stations. To pick one, type {override('variable', variable.part)}"
     )

@@ -1,162 +1,94 @@
-"""Pick the variable to read, or say what the file holds and what to type."""
+"""Find what `channel.variable` names, or list what the file holds."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pipeline.channel_files import layout
-from pipeline.channel_files.axes import Roles
-from pipeline.channel_files.guesses import guess_readings, runnable
-from pipeline.channel_files.hints import variable_override
-from pipeline.channel_files.variable import Catalogue, Variable, complex_variable
+from pipeline.channel_files.axes import override
+from pipeline.channel_files.clues import known_layouts
+from pipeline.channel_files.variable import Catalogue, Variable, complex_variable, gather
 from pipeline.config.shell import printable
 from pipeline.errors import ConfigError
 
 _MAX_LISTED = 20
-_MAX_SUGGESTED = 8
-_QUOTED_PAIR = re.compile(r"\[\s*([\w./-]+)\s*,\s*([\w./-]+)\s*\]")
-_IMAGINARY_FOR = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",)}
+_MIN_SERIES = 4  # numbered names from which a listing shows one pattern
+_NAME = r"\s*((?:[\w./*-]|[{(][\d:,]+[})])+)\s*"
+_QUOTED_PAIR = re.compile(rf"\[{_NAME},{_NAME}\]")
+_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 @dataclass(frozen=True)
 class Choice:
     """What `channel.variable` selects: one variable, or the real and the imaginary part as one."""
 
-    names: tuple[str, ...]
+    key: str | list[str]  # the value of channel.variable that selects it
     variable: Variable
 
 
-@dataclass(frozen=True)
-class Selector:
-    """Chooses among the variables of one of `n_files` files. `roles` is () if no axes were given."""
-
-    catalogue: Catalogue
-    roles: Roles
-    n_files: int
-
-    def select(self, names: Sequence[str]) -> Choice:
-        """The named variable, or the only usable one. Also refuses missing axes, to show its shape."""
-        if len(names) == 1 and (pair := _QUOTED_PAIR.fullmatch(names[0])):
-            names = pair.groups()
-        if len(names) > 2:
-            raise ConfigError("channel.variable takes one name, or two as [real part,imaginary part].")
-        parts = [self._find(name) for name in names] or [self._only_variable()]
-        if len(parts) == 2 and (fault := _fault_as_parts(*parts)):
-            raise self._refusal(f"channel.variable: {fault}", self.catalogue(None))
-        choice = _choice(*parts)
-        if not self.roles:
-            problem = "channel.axes is needed: name each axis, in the file's order."
-            raise self._refusal(problem, parts, "The variable is")
-        return choice
-
-    def fit(self, choice: Choice, roles: Roles) -> layout.Layout:
-        """The layout of the chosen variable. If the roles do not fit, the error suggests some that do."""
-        try:
-            return layout.fit_layout(choice.variable, roles, self.n_files)
-        except layout.Misfit as misfit:
-            raise ConfigError(_lines(f"channel.axes: {misfit}", *self.guesses([choice]))) from None
-
-    def guesses(self, choices: Sequence[Choice]) -> list[str]:
-        """Lines that suggest readings, and say that they are guesses."""
-        choices = choices[:_MAX_LISTED]
-        each = max(1, _MAX_SUGGESTED // len(choices))
-        offers = [
-            [f"  for {reading}:", f"    {variable_override(*choice.names)} {reading.overrides()}"]
-            for choice in choices
-            for reading in guess_readings(choice.variable, self.n_files)[:each]
-        ]
-        if not offers:
-            return [
-                "No reading suggests itself: it takes at least two receive antennas and two samples or "
-                f"users, in at most {layout.MAX_BYTES / 2**30:g} GiB as complex128."
-            ]
-        return [
-            ("Several readings can run. These are guesses" if len(offers) > 1 else "This is a guess")
-            + " from the lengths alone, so check with the data's source. rx is the base station's antennas "
-            "and tx one user's; an axis of rays or taps must be named path.",
-            *(line for offer in offers for line in offer),
-        ]
-
-    def _only_variable(self) -> Variable:
-        variables = self.catalogue(None)
-        usable = [variable for variable in variables if variable.blocks]
-        # Struct arrays beside one plain variable mostly hold its metadata.
-        plain = [variable for variable in usable if not variable.gathered]
-        if len(usable) == 1 or (len(plain) == 1 and self.roles):
-            return (plain or usable)[0]
-        if not usable:
-            raise self._refusal("channel.path: the file has no usable variable.", variables)
-        problem = f"channel.variable is needed: the file has {len(usable)} usable variables."
-        raise self._refusal(problem, variables)
-
-    def _find(self, name: str) -> Variable:
-        problem = "is not an array in the file"
-        for spelling in dict.fromkeys((name, name.lstrip("/"))):
-            for variable in self.catalogue(spelling):
-                if variable.name == spelling or variable.nameless:
-                    if variable.blocks:
-                        return variable
-                    problem = f"cannot hold channels ({variable.description})"
-        raise self._refusal(f"channel.variable: {name!r} {problem}.", self.catalogue(None))
-
-    def _refusal(
-        self, problem: str, variables: list[Variable], heading: str = "The file holds"
-    ) -> ConfigError:
-        lines = [f"{problem} {heading}:" if variables else f"{problem} The file holds nothing."]
-        listed = sorted(variables, key=lambda variable: (not variable.blocks, variable.real))[:_MAX_LISTED]
-        lines += [f"  {v.name}: {v.description}{'' if v.blocks else ' (not usable)'}" for v in listed]
-        if len(variables) > len(listed):
-            lines.append(f"  and {len(variables) - len(listed)} more")
-        return ConfigError(_lines(*lines, *self._advice(_choices(variables))))
-
-    def _advice(self, choices: list[Choice]) -> list[str]:
-        if not choices:
-            return ["Save the channels as a full numeric array, or in MATLAB as cells or structs of such."]
-        fitting = [
-            f"  {variable_override(*choice.names)} {reading.overrides()}"
-            for choice in choices
-            if self.roles and (reading := runnable(choice.variable, self.roles, self.n_files))
-        ]
-        if fitting:
-            return [
-                "Your axes fit each of these:" if len(fitting) > 1 else "Type:",
-                *fitting[:_MAX_SUGGESTED],
-            ]
-        return self.guesses(choices)
+def select(catalogue: Catalogue, key: str | Sequence[str] | None, has_axes: bool) -> Choice:
+    """The named variable, or else the only usable one."""
+    names = [key] if isinstance(key, str) and key else list(key or ())
+    if len(names) == 1 and (pair := _QUOTED_PAIR.fullmatch(names[0])):
+        names = list(pair.groups())
+    if len(names) > 2:
+        raise ConfigError("channel.variable takes one name, or two as [real part,imaginary part].")
+    parts = [_find(catalogue, name) for name in names] or [_only_variable(catalogue(None), has_axes)]
+    if len(parts) == 2 and (fault := _fault_as_parts(*parts)):
+        raise _refusal(f"channel.variable: {fault}", catalogue(None))
+    return _choice(*parts)
 
 
-def _choice(*parts: Variable) -> Choice:
-    return Choice(tuple(part.name for part in parts), complex_variable(*parts) if parts[1:] else parts[0])
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A key that sorts the numbers in names by their values.
 
-
-def _choices(variables: list[Variable]) -> list[Choice]:
-    """What to offer: no part without its other half, and nothing real if there is complex data."""
-    single = {variable.name: variable for variable in variables if variable.blocks}
-    pairs = []
-    for real in list(single.values()):
-        for name in _imaginary_names(real.name):
-            if {real.name, name} <= single.keys() and not _fault_as_parts(real, single[name]):
-                pairs.append(_choice(single.pop(real.name), single.pop(name)))
-    choices = pairs + [_choice(variable) for variable in single.values()]
-    return [choice for choice in choices if not choice.variable.real] or choices
-
-
-def _imaginary_names(name: str) -> list[str]:
-    """What the imaginary part might be called, if `name` is the real part.
-
-    >>> _imaginary_names("coeff_Re")[0]
-    'coeff_Im'
+    >>> sorted(["drop10", "drop2"], key=natural_order)
+    ['drop2', 'drop10']
     """
-    return [
-        name[: match.start()] + _in_case_of(match[0], imaginary) + name[match.end() :]
-        for real, spellings in _IMAGINARY_FOR.items()
-        for match in re.finditer(real, name, re.IGNORECASE)
-        for imaginary in spellings
-    ]
+    pieces = re.split(r"([0-9]+)", name)  # text and numbers alternate
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], name
 
 
-def _in_case_of(model: str, word: str) -> str:
-    return word.upper() if model.isupper() else word.title() if model.istitle() else word
+def _choice(first: Variable, imag: Variable | None = None) -> Choice:
+    return (
+        Choice([first.name, imag.name], complex_variable(first, imag)) if imag else Choice(first.name, first)
+    )
+
+
+def _only_variable(variables: list[Variable], has_axes: bool) -> Variable:
+    usable = [variable for variable in variables if variable.blocks]
+    # Struct arrays beside one plain variable mostly hold its metadata.
+    plain = [variable for variable in usable if not variable.gathered]
+    if len(usable) == 1 or (len(plain) == 1 and has_axes):
+        return (plain or usable)[0]
+    if not usable:
+        raise _refusal("channel.path: the file has no array of numbers to read.", variables)
+    raise _refusal(f"channel.variable is needed: the file has {len(usable):,} usable variables.", variables)
+
+
+def _find(catalogue: Catalogue, name: str) -> Variable:
+    spellings = dict.fromkeys((name, name.lstrip("/")))
+    named = (v for spelt in spellings for v in catalogue(spelt) if v.name == spelt or v.nameless)
+    found = next(named, None) or _match(name.lstrip("/"), catalogue(None))
+    if found and found.blocks:
+        return found
+    problem = f"cannot hold channels ({found.description})" if found else "is not an array in the file"
+    raise _refusal(f"channel.variable: {name!r} {problem}.", catalogue(None))
+
+
+def _match(pattern: str, variables: list[Variable]) -> Variable | None:
+    """The arrays whose names fit, with * for any text, as the cells of one variable."""
+    fits = re.compile("(.*)".join(map(re.escape, pattern.split("*")))).fullmatch
+    found = sorted(
+        (v for v in variables if fits(v.name) and not v.empty), key=lambda v: natural_order(v.name)
+    )
+    if not found:
+        return None
+    for variable in found:
+        if not variable.blocks:
+            return Variable(pattern, f"{len(found):,} entries; {variable.name} is {variable.description}")
+    pooled = gather(pattern, (len(found),), f"{len(found):,} arrays", dict(enumerate(found)))
+    return replace(pooled, matches=tuple(match.groups() for v in found if (match := fits(v.name))))
 
 
 def _fault_as_parts(real: Variable, imag: Variable) -> str:
@@ -164,12 +96,48 @@ def _fault_as_parts(real: Variable, imag: Variable) -> str:
     both = f"{real.name!r} and {imag.name!r}"
     if real.name == imag.name or not (real.real and imag.real):
         return f"{both} must be two different real arrays, the real and the imaginary part."
+    if real.matches != imag.matches:
+        return f"{both} do not pair up: the * must stand for the same names in each."
     if [(b.shape, b.place) for b in real.blocks] != [(b.shape, b.place) for b in imag.blocks]:
         return f"{both} differ in shape, so they are not the parts of one array."
-    if real.name in _imaginary_names(imag.name):
+    if _named_as_parts(imag.name, real.name):
         return f"{both} are in the wrong order: the real part comes first."
     return ""
 
 
-def _lines(*lines: str) -> str:
-    return "\n".join(map(printable, lines))
+def _named_as_parts(real: str, imag: str) -> bool:
+    real, imag = real.lower(), imag.lower()
+    return any(
+        real[: found.start()] + second + real[found.end() :] == imag
+        for first, second in _PARTS
+        for found in re.finditer(first, real)
+    )
+
+
+def _refusal(problem: str, variables: list[Variable]) -> ConfigError:
+    """The problem, and a listing that starts with the likeliest variables."""
+    entries = sorted(_with_patterns(variables), key=lambda variable: (not variable.blocks, variable.real))
+    listed = entries[:_MAX_LISTED]
+    lines = [f"{problem} The file holds{':' if listed else ' nothing.'}"]
+    lines += [f"  {v.name}: {v.description}{'' if v.blocks else ' (not usable)'}" for v in listed]
+    lines += [f"  and {len(entries) - len(listed):,} more"] * (len(entries) > len(listed))
+
+    usable = [variable for variable in listed if variable.blocks]
+    pairs = [(a, b) for a in usable for b in usable if _named_as_parts(a.name, b.name)]
+    choices = [_choice(*pair) for pair in pairs if not _fault_as_parts(*pair)] + list(map(_choice, usable))
+    offers = [line for choice in choices for line in known_layouts(choice.variable, choice.key)]
+    if choices and not offers:
+        offers = ["Name one, as in:", f"  {override('variable', choices[0].key)}"]
+    return ConfigError("\n".join(map(printable, lines + offers)))
+
+
+def _with_patterns(variables: list[Variable]) -> list[Variable]:
+    """The variables, with one pattern in place of each series of numbered names."""
+    series = defaultdict(list)
+    for variable in variables:
+        series[re.sub(r"[0-9]+", "*", variable.name)].append(variable)
+    entries = []
+    for pattern, members in series.items():
+        pooled = _match(pattern, variables) if len(members) >= _MIN_SERIES else None
+        entries += [pooled] if pooled else members
+    return entries

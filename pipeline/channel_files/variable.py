@@ -1,6 +1,7 @@
 """A variable of a channel file, described alike for every format and read only on demand."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,6 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pipeline.errors import ConfigError
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -25,7 +28,7 @@ class Block:
 class Variable:
     """An entry of a file. It is usable if it has blocks; otherwise `description` shows why not.
 
-    The elements of a struct array count as cells: `ch.coeff` has a block for each element of `ch`.
+    The elements of a struct array, and the arrays that a pattern matches, count as cells.
     """
 
     name: str
@@ -34,7 +37,9 @@ class Variable:
     cell_shape: Shape | None = ()  # of the cell arrays around the blocks, outermost first; None if ragged
     real: bool = False
     matlab: bool = False  # trailing axes of length 1 may be missing
-    gathered: bool = False  # a field of the structs in a struct array or in cells
+    gathered: bool = False  # from several structs or arrays, and not from a plain cell array
+    part: str = ""  # the name of its first cell or column of cells, to show how one is picked
+    matches: tuple[tuple[str, ...], ...] = ()  # for each array of a pattern, what its stars stand for
     empty: bool = False
     nameless: bool = False  # the only array of a format without names
     scaled: bool = False  # netCDF's scale_factor is applied on reading
@@ -51,8 +56,45 @@ Catalogue: TypeAlias = Callable[[str | None], list[Variable]]
 
 
 def leads_to(name: str, wanted: str | None) -> bool:
-    """Whether `name` is the wanted variable, or a struct or group around it. None wants them all."""
-    return wanted is None or wanted == name or wanted.startswith((f"{name}.", f"{name}/"))
+    """Whether `name` is the wanted variable, or a container around it. None wants them all."""
+    return wanted is None or wanted == name or wanted.startswith(tuple(name + mark for mark in "./{("))
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The elements to read of a cell or struct array."""
+
+    container: str
+    subscript: str  # as typed, or "" for all
+    shape: Shape
+    indices: Sequence[int]  # linear, in MATLAB's order
+
+    @property
+    def name(self) -> str:
+        """The name by which they were asked for."""
+        return self.container + self.subscript
+
+
+def pick_elements(name: str, shape: Shape, wanted: str | None) -> Elements:
+    """Those that a MATLAB subscript after `name` in `wanted` selects, or all.
+
+    >>> pick_elements("ch", (3, 2), "ch(:,2).coeff").indices
+    [3, 4, 5]
+    """
+    found = re.match(re.escape(name) + r"([{(](.*?)[})])", wanted or "")
+    if not found:
+        return Elements(name, "", shape, range(math.prod(shape)))
+    subscripts = found[2].replace(" ", "").split(",")
+    grid = np.arange(math.prod(shape)).reshape(shape if subscripts[1:] else -1, order="F")
+    if len(subscripts) != grid.ndim or not all(
+        s == ":" or (s.isdecimal() and 1 <= int(s) <= n) for s, n in zip(subscripts, grid.shape, strict=True)
+    ):
+        raise ConfigError(
+            f"channel.variable: {name!r} has shape {shape}, so {found[1]!r} selects nothing. As in MATLAB, "
+            "give one subscript or one for each axis: a number from 1, or a colon."
+        )
+    grid = grid[tuple(slice(None) if s == ":" else slice(int(s) - 1, int(s)) for s in subscripts)]
+    return Elements(name, found[1], grid.shape, grid.ravel("F").tolist())
 
 
 def complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
@@ -110,31 +152,33 @@ def complex_variable(real: Variable, imag: Variable) -> Variable:
     return replace(real, name=f"[{real.name},{imag.name}]", blocks=blocks, real=False)
 
 
-def unlisted_fields(name: str) -> list[Variable]:
+def unlisted_fields(name: str, wanted: str | None) -> list[Variable]:
     """Stands for a struct none of whose fields was asked for, so that it is not taken for an empty cell."""
-    return [Variable(f"{name}.*", "not asked for")]
+    return [Variable(f"{name}.*", "not asked for")] if wanted else []
 
 
 def cell_variables(
-    name: str, shape: Shape, cells: Iterable[Sequence[Variable]], kind: str = "cell array"
+    elements: Elements, cells: Iterable[Sequence[Variable]], kind: str = "cell array"
 ) -> list[Variable]:
-    """Describe a cell or struct array from what each element holds, in MATLAB's order.
+    """Describe a cell or struct array from what each of these elements holds.
 
-    Elements that are arrays give the variable `name`, and structs give `name.field` for each field.
-    Empty elements hold no samples.
+    Arrays give one variable, and structs one for each field. Empty elements hold no samples.
     """
     contents = [{variable.name: variable for variable in cell} for cell in cells]
+    if elements.subscript and len(contents) == 1:
+        return list(contents[0].values())
     filled = {index: cell for index, cell in enumerate(contents) if not all(v.empty for v in cell.values())}
     if not filled:
-        return [Variable(name, f"empty {kind}", empty=True)]
+        return [Variable(elements.name, f"empty {kind}", empty=True)]
     members = dict.fromkeys(member for cell in filled.values() for member in cell)
-    return [_across_cells(member, member != name, shape, kind, filled) for member in members]
+    return [_across_cells(member, elements, kind, filled) for member in members]
 
 
 def _across_cells(
-    name: str, is_field: bool, shape: Shape, kind: str, cells: dict[int, dict[str, Variable]]
+    name: str, elements: Elements, kind: str, cells: dict[int, dict[str, Variable]]
 ) -> Variable:
     """One member of every cell as one variable. `cells` holds the members by the cell's linear index."""
+    shape, is_field = elements.shape, name != elements.name
     found: dict[int, Variable] = {}
     for index, members in cells.items():
         member = members.get(name)
@@ -150,20 +194,33 @@ def _across_cells(
     if not found:
         return Variable(name, "empty", empty=True)
 
-    first = next(iter(found.values()))
-    alike = all(member.description == first.description for member in found.values())
-    regular = all(member.cell_shape == first.cell_shape for member in found.values())
-    places = np.transpose(np.unravel_index(list(found), shape, order="F")).tolist()
+    inner = next(iter(found.values())).part if math.prod(shape) == 1 else ""
+    subscript = ":,1" if len(shape) == 2 and min(shape) > 1 else "1"
+    brackets = f"{{{subscript}}}" if kind == "cell array" else f"({subscript})"
+    return replace(
+        gather(name, shape, f"{shape} {kind}", found),
+        part=elements.container + brackets + (inner or name).removeprefix(elements.name),
+        gathered=is_field or kind != "cell array" or next(iter(found.values())).gathered,
+    )
+
+
+def gather(name: str, shape: Shape, what: str, members: dict[int, Variable]) -> Variable:
+    """Usable variables, by their linear index in `shape`, as the cells of one."""
+    first = next(iter(members.values()))
+    kinds = list(dict.fromkeys(member.description for member in members.values()))
+    regular = all(member.cell_shape == first.cell_shape for member in members.values())
+    places = np.transpose(np.unravel_index(list(members), shape, order="F")).tolist()
+    differ = "unlike each other: " + "; ".join(kinds[:3]) + "; ..." * (len(kinds) > 3)
     return Variable(
         name,
-        f"{shape} {kind}, {'each' if alike else 'the first'} {first.description}",
+        f"{what}, {differ if kinds[1:] else f'each {first.description}'}",
         tuple(
             Block(block.shape, block.read, (*place, *block.place))
-            for place, member in zip(places, found.values(), strict=True)
+            for place, member in zip(places, members.values(), strict=True)
             for block in member.blocks
         ),
         cell_shape=shape + first.cell_shape if regular and first.cell_shape is not None else None,
-        real=all(member.real for member in found.values()),
-        matlab=True,
-        gathered=is_field or kind != "cell array" or first.gathered,
+        real=all(member.real for member in members.values()),
+        matlab=first.matlab,
+        gathered=True,
     )

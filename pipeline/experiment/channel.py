@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from anoncore.link.channels import ChannelModel, Kronecker, PathLoss, Rayleigh, Rician
 from pipeline.config.checks import axis, choice, number, optional, section, text, texts, whole
@@ -14,6 +14,9 @@ from pipeline.errors import ConfigError
 from pipeline.experiment import plugins
 from pipeline.experiment.grid import Value
 from pipeline.experiment.outcomes import VARIABLES
+
+if TYPE_CHECKING:
+    from pipeline.channel_files import ChannelData
 
 MODELS: dict[str, Any] = {
     "rayleigh": Rayleigh,
@@ -30,13 +33,19 @@ _FILE = {
     "path": optional(text),
     "variable": optional(texts),
     "axes": optional(texts),
+    "same_user": optional(texts),
     "normalise": choice(("mean", "sample", "none")),
     "invalid": choice(("refuse", "drop")),
     "rx_antennas": _ANTENNAS,
     "tx_antennas": _ANTENNAS,
 }
 # Keys that the first release lacked. At these defaults they are no part of an experiment's identity.
-_LATER_FILE_KEYS = {"invalid": "refuse", "rx_antennas": None, "tx_antennas": None}
+_LATER_FILE_KEYS: dict[str, Any] = {
+    "same_user": [],
+    "invalid": "refuse",
+    "rx_antennas": None,
+    "tx_antennas": None,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +58,12 @@ class Channel:
     sources: dict[str, Any] = field(default_factory=dict)  # by config key, facts about its file or code
     targets: tuple[Any, ...] = ()  # a plug-in's function or class
     fill_sizes: Callable[[dict[str, Any]], dict[str, Any]] = dict  # completes the params from a file
-    data_shape: tuple[int, ...] = ()  # a file's (n_samples, [n_users,] n_rx, n_tx)
-    reading: str = ""  # how a file was read, for the start of a run and the report
-    doubts: tuple[str, ...] = ()  # notices about that reading
+    file: "ChannelData | None" = None
+
+    @property
+    def reading(self) -> str:
+        """How a file was read, for the start of a run and the report."""
+        return self.file.describe() if self.file else ""
 
 
 def resolve(given: dict[str, Any]) -> Channel:
@@ -73,23 +85,21 @@ def resolve(given: dict[str, Any]) -> Channel:
 
 def _file(given: dict[str, Any]) -> Channel:
     # Imported here, so that other runs start without h5py and SciPy's readers.
-    from pipeline.channel_files import load_channels, sizes
-    from pipeline.channel_files.antennas import FileModel
+    from pipeline.channel_files import load_channels
+    from pipeline.channel_files.model import FileModel, fill_sizes
 
     options = section("channel", _LATER_FILE_KEYS | given, _FILE)
     if options["path"] is None:
         raise ConfigError("channel=file needs channel.path, the file to read.")
     data = load_channels(**{key: value for key, value in options.items() if key != "name"})
-    model = FileModel(data.matrices, data.precision, options["normalise"])
-    fixed = {key: value for key, value in options.items() if (key, value) not in _LATER_FILE_KEYS.items()}
+    model = FileModel(data.matrices, data.precision, options["normalise"], data.n_positions)
+    options |= {"variable": data.variable, "axes": list(data.axes), "same_user": data.same_user}
     return Channel(
         make=model.make,
-        fixed=fixed | {"variable": data.variable, "axes": list(data.axes)},
+        fixed={key: value for key, value in options.items() if (key, value) not in _LATER_FILE_KEYS.items()},
         sources={"channel.path": data.facts()},
-        fill_sizes=functools.partial(sizes.fill_sizes, model),
-        data_shape=data.matrices.shape,
-        reading=data.describe(),
-        doubts=tuple(data.doubts),
+        fill_sizes=functools.partial(fill_sizes, model),
+        file=data,
     )
 
 

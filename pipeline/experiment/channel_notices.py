@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from anoncore.linalg import column_basis, energy
 from anoncore.link.overlap import hidden_dimensions
 from anoncore.precoding.group import find_beams
 from anoncore.trial.draws import Draws
+from pipeline.config import shell
 from pipeline.experiment.channel import MODELS, Channel
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.job import Job
+
+if TYPE_CHECKING:
+    from pipeline.channel_files import ChannelData
 
 # Every run starts with these probes, so they are kept to some milliseconds.
 _MAX_SYSTEMS = 12
@@ -27,9 +31,9 @@ _MAX_ENTRIES = 2**16  # of the matrices drawn for one system, unless a single dr
 
 # P2 is starved in a direction where ε caps the received energy at under this share of a usual signal's.
 _STARVED = 0.1
-_DEAR_DB = 20  # of beam gain lost to hiding; at the paper's sizes it is 7 dB
+_COSTLY_DB = 20  # of beam gain lost to hiding; at the paper's sizes it is 7 dB
 _FAR_DB = 10  # from unit power
-_FEW_SAMPLES = 100  # a rate over fewer has a standard error of more than a tenth of its spread
+_MANY_JUMPS = 0.25  # the share of trials whose linked blocks pass the end of a file's positions
 _ROUNDING = 1e-12
 
 
@@ -58,7 +62,7 @@ class _Probe:
         return f"{self.point['n_rx']} rx × {self.point['n_tx']} tx{''.join(swept)}"
 
 
-def channel_notices(job: Job, channel: Channel) -> list[str]:
+def channel_notices(job: Job, channel: Channel, trials: int = 100) -> list[str]:
     """What a user should know about this experiment's channels, each with what to change.
 
     A notice is given once, for the first probed system that it applies to.
@@ -73,7 +77,10 @@ def channel_notices(job: Job, channel: Channel) -> list[str]:
         checks.append(lambda probe: _far_from_unit_power(probe, channel))
     probes = list(_probes(job))
     found = [next(filter(None, map(check, probes)), None) for check in checks]
-    return [notice for notice in (*channel.doubts, *found, _few_samples(channel)) if notice]
+    if file := channel.file:
+        about_places = _same_place(file, job.n_blocks), _jumps(file, job.n_blocks), _few_places(file, trials)
+        found = [*file.doubts, *about_places, *found]
+    return [notice for notice in found if notice]
 
 
 def _probes(job: Job) -> Iterator[_Probe]:
@@ -138,7 +145,7 @@ def _weak_shared_space(probe: _Probe) -> str | None:
         return None
     size = int(max(axes["n_aliases"])) + 1
     together, alone = (np.median(find_beams(probe.channels[:, :n], n_streams).gain) for n in (size, 1))
-    if not together or (loss_db := 20 * math.log10(alone / together)) <= _DEAR_DB:
+    if not together or (loss_db := 20 * math.log10(alone / together)) <= _COSTLY_DB:
         return None  # With no shared space at all, there is another notice.
     return (
         f"At {probe.sizes}, {size} users share only directions in which their channels are weak: such beams "
@@ -171,7 +178,7 @@ def _far_from_unit_power(probe: _Probe, channel: Channel) -> str | None:
     if abs(power_db) <= _FAR_DB:
         return None
     unless = "unless you chose params.snr_db and params.epsilon for this scale"
-    if not channel.data_shape:
+    if not channel.file:
         fix = f"Scale the plug-in's matrices, {unless}"
     elif channel.fixed["normalise"] == "none":
         fix = f"Type channel.normalise=mean, {unless}"
@@ -183,11 +190,50 @@ def _far_from_unit_power(probe: _Probe, channel: Channel) -> str | None:
     )
 
 
-def _few_samples(channel: Channel) -> str | None:
-    if not channel.data_shape or channel.data_shape[0] >= _FEW_SAMPLES:
+def _same_place(file: "ChannelData", n_blocks: int) -> str | None:
+    """Signs that samples which are drawn independently are one place."""
+    named, measured = file.places.named, file.places.measured
+    has_users = file.matrices.ndim == 4
+    if not (named or measured) or (has_users and n_blocks == 1):
+        return None
+    signs = [f"the axis {name!r} is pooled as samples" for name in named] + measured
+    effect = (
+        "linked blocks are drawn independently, and do not age as the data do"
+        if has_users
+        else "two users of a trial can be the same place, which overstates the DER"
+    )
+    if file.places.count == 1 and not has_users:
+        fix = "It seems to hold one place: pool files from several, and set channel.same_user."
+    elif named:
+        names = ",".join(dict.fromkeys(file.same_user + named))
+        fix = f"Type {shell.join([f'channel.same_user=[{names}]'])}"
+    else:
+        fix = "Give time or frequency an axis and a name of its own, and list that in channel.same_user."
+    return shell.printable(
+        f"In the file, {', and '.join(signs)}. If such samples are one user's, {effect}. {fix}"
+    )
+
+
+def _jumps(file: "ChannelData", n_blocks: int) -> str | None:
+    if not file.n_positions or (share := (n_blocks - 1) / file.n_positions) <= _MANY_JUMPS:
         return None
     return (
-        f"Every trial reuses the file's samples, and it has only {channel.data_shape[0]}. The intervals "
-        "describe those, and are too narrow for the environment that they came from. Pool more files, "
-        "subcarriers or snapshots."
+        f"In {100 * share:.0f} % of the trials, {n_blocks} linked blocks pass from the last of the file's "
+        f"{file.n_positions} positions to the first, where the channels may jump. A longer record helps."
+    )
+
+
+def _few_places(file: "ChannelData", trials: int) -> str | None:
+    """A rate's variance is about σ² / trials + σ² / places where the channels decide it."""
+    count, n_samples = file.places.count, len(file.matrices)
+    if trials <= count:
+        return None
+    unit = "drop" if file.matrices.ndim == 4 else "place"
+    held = f"only {count:,} samples"
+    if count < n_samples:
+        held = f"only about {count:,} independent {unit}{'s' * (count > 1)} in its {n_samples:,} samples"
+    return (
+        f"The file has {held}, so that number limits the precision, and not the {trials:,} trials. The "
+        "intervals describe this file. For the environment that it came from they are too narrow, by a "
+        f"factor of about {math.sqrt(1 + trials / count):,.1f} where the channels decide the errors."
     )

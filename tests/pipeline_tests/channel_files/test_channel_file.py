@@ -2,16 +2,12 @@
 
 import hashlib
 import os
-import pickle
 import struct
-import zipfile
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
-import xarray as xr
 from channel_files import (
     AXES,
     MATLAB,
@@ -26,10 +22,9 @@ from channel_files import (
     structs,
     suggestions,
 )
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import OmegaConf
 
 from pipeline.channel_files import layout
+from pipeline.config.compose import compose
 
 
 @pytest.mark.parametrize("kind", WRITERS)
@@ -96,7 +91,7 @@ def test_struct_field_among_unusable_variables(kind):
     assert load(path).variable == "data.run.H-1"
     assert_reads(values, path, "data.run.H-1")
     assert "(logical)" in refusal(path, "mask")
-    assert 'channel.variable=data.run.H-1 "channel.axes=[sample,rx,tx]"' in refusal(path, "data")
+    assert suggestions(refusal(path, "data")) == [["channel.variable=data.run.H-1"]]
 
 
 def test_a_matlab_string_object_does_not_hide_other_variables():
@@ -139,22 +134,19 @@ def test_missing_keys_show_the_contents():
     message = refusal(path, axes=None)
     assert "H: (50, 2, 4) complex128" in message
     assert "G: (4, 2) float32" in message
-    assert 'channel.variable=H "channel.axes=[sample,tx,rx]"' in message
+    assert suggestions(message) == [["channel.variable=H"]]
     assert refusal(path, "H", axes=None).startswith("channel.axes is needed")
     assert "'h' is not an array" in refusal(path, "h")
 
 
 @pytest.mark.parametrize(
-    "name", ["H-1", "a b", "it's", 'a"b', "a,b", "1e3", "null", "${x}", "a\\${x}", "$(x)", "a\\", "Hé"]
+    "name", ["H-1", "a b", "it's", 'a"b', "a,b", "1e3", "null", "${x}", "a\\${x}", "$(x)", "a\\", "Hé", "a*b"]
 )
 def test_suggestions_survive_the_shell_and_hydra(name):
     values = channels(50, 4, 2)
-    path = save("plain.h5", **{name: values})
-    words = suggestions(refusal(path, axes=None))[0]
-    variable, axes = (override.value() for override in OverridesParser.create().parse_overrides(words))
-    config = OmegaConf.create({"variable": variable, "axes": axes})
-    assert config.variable == name
-    assert_reads(values, path, config.variable, config.axes)
+    path = save("plain.h5", **{name: values}, other=np.ones((2, 2)))
+    (words,) = suggestions(refusal(path))
+    assert_reads(values, path, compose(["channel=file", *words])["channel"]["variable"])
 
 
 @pytest.mark.parametrize(
@@ -174,7 +166,6 @@ def test_suggestions_survive_the_shell_and_hydra(name):
         *((["rx", "tx", name], "looks like 'complex'") for name in ("re_im", "IQ", "realimag", "parts")),
         (["sample", "rx", "complex"], "complex already"),
         (["num_rx", "num_rx_ant", "num_tx_ant"], "counts 5 receivers"),
-        ([5, 4, 2], "not a list of names"),
         (["rx", "tx"], "has shape (5, 4, 2)"),
         (["sample", "user", "rx", "tx"], "names 4 axes"),
     ],
@@ -191,8 +182,9 @@ def test_other_names_are_samples():
 
 def test_a_name_that_may_mean_paths_or_users_is_not_pooled_silently():
     path = save(H=channels(5, 4, 2))
-    assert "write path if" in load(path, axes=["cluster", "rx", "tx"]).doubts[0]
-    assert "write user if" in load(path, axes=["device", "rx", "tx"]).doubts[0]
+    assert "Write path if" in load(path, axes=["cluster", "rx", "tx"]).doubts[0]
+    assert "Write user if" in load(path, axes=["device", "rx", "tx"]).doubts[0]
+    assert "base stations" in load(path, axes=["base_station", "rx", "tx"]).doubts[0]
     for name in ("sample", "array", "part", "frame", "realisation", "realization", "output", "timestamp"):
         assert load(path, axes=[name, "rx", "tx"]).doubts == []
 
@@ -215,12 +207,11 @@ def test_wide_matrices_are_read_with_a_notice_that_rx_and_tx_may_be_swapped():
     data = load(save(H=channels(50, 2, 4)))
     assert data.matrices.shape == (50, 2, 4)
     assert "swapped" in data.doubts[0]
-    assert suggestions(data.doubts[0])[0][1] == "channel.axes=[sample,tx,rx]"
 
 
 def test_axes_of_length_one_for_users_or_receive_antennas():
     path = save(H=channels(50, 1, 4, 2))
-    assert "two users" in refusal(path, axes=["sample", "user", "rx", "tx"])
+    assert_reads(channels(50, 4, 2), path, axes=["sample", "user", "rx", "tx"])
     assert "1 rx × 2 tx" in load(path, axes=["sample", "rx", "sample", "tx"]).doubts[0]
     assert "has fewer" in refusal(save("v5.mat", H=channels(4, 2)), axes=["sample", "user", "rx", "tx"])
 
@@ -231,7 +222,7 @@ def test_singleton_axes():
     assert_reads(column, save(H=column[..., None]))
     message = refusal(save(H=column[:, None]))
     assert "ambiguous" in message
-    assert '"channel.axes=[sample,sample,rx,tx]"' in message
+    assert "Name all 4" in message
     for kind in MATLAB:
         assert_reads(column, save(kind, H=column[..., 0]))
 
@@ -251,7 +242,6 @@ def test_normalisations_that_cannot_work():
     path = save(H=np.ones((2, 4, 2)) * np.array([1e300, 1e-300])[:, None, None])
     assert "channel.normalise=sample" in refusal(path, normalise="mean")
     assert "channel.normalise=mean" in refusal(path, normalise="none")
-    assert "'unit' is not a mode" in refusal(path, normalise="unit")
     np.testing.assert_allclose(load(path, normalise="sample").matrices, 1, rtol=1e-15)
 
 
@@ -318,28 +308,6 @@ def test_the_size_of_all_files_is_checked_before_any_is_loaded(tmp_path, monkeyp
     assert len(load("a.npy").matrices) == 5
     monkeypatch.delattr(np.lib.format, "read_array")
     assert "over the limit" in refusal(tmp_path)
-
-
-@pytest.mark.parametrize("name", ["h.csv", "h.dat", "h.pkl", "h.nc"])
-def test_advice_on_unread_formats_works(name):
-    values = channels(5, 4, 2).real if name == "h.nc" else channels(5, 4, 2)
-    if name == "h.pkl":
-        Path(name).write_bytes(pickle.dumps(values))
-    elif name == "h.nc":
-        xr.Dataset({"H": (AXES, values)}).to_netcdf(name, engine="scipy")
-    else:  # as MATLAB writes complex numbers, and as a spreadsheet starts a file
-        rows = [",".join(f"{z.real:.17g}{z.imag:+.17g}i" for z in row) for row in values.reshape(5, 8)]
-        Path(name).write_text("\n".join(rows), "utf-8-sig" if name == "h.csv" else "ascii")
-    exec(refusal(name).splitlines()[-1].strip(), {"N_RX": 4, "N_TX": 2})
-    assert_reads(values, "channels.npy")
-
-
-def test_pytorch_files_are_recognised():
-    with zipfile.ZipFile("h.bin", "w") as archive:
-        archive.writestr("h/data.pkl", pickle.dumps(None))
-    Path("old.pt").write_bytes(pickle.dumps(0, protocol=2))
-    for name in ("h.bin", "old.pt"):
-        assert "torch.load(" in refusal(name)
 
 
 def test_large_compressed_variables_are_listed_from_their_first_bytes():

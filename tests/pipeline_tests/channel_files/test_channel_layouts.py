@@ -1,5 +1,6 @@
 """The ways in which people lay out channels: parts, paths, structs, cells, folders, holes and precisions."""
 
+import shlex
 from pathlib import Path
 
 import h5py
@@ -21,6 +22,8 @@ from channel_files import (
     structs,
     suggestions,
 )
+
+from pipeline.config.compose import compose
 
 NAMED = [kind for kind in WRITERS if not kind.endswith("npy")]
 USERS = ("sample", "user", "rx", "tx")
@@ -47,9 +50,7 @@ def test_parts_in_two_variables(kind):
     path = save(kind, coeff_re=values.real, coeff_im=values.imag, delay=np.ones((50, 3)))
     assert_reads(values, path, ["coeff_re", "coeff_im"])
     assert_reads(values, path, "[coeff_re, coeff_im]")
-    assert suggestions(refusal(path)) == [
-        ["channel.variable=[coeff_re,coeff_im]", "channel.axes=[sample,rx,tx]"]
-    ]
+    assert suggestions(refusal(path)) == [["channel.variable=[coeff_re,coeff_im]"]]
     assert "wrong order" in refusal(path, ["coeff_im", "coeff_re"])
     assert "differ in shape" in refusal(path, ["coeff_re", "delay"])
     assert "two different real arrays" in refusal(path, ["coeff_re", "coeff_re"])
@@ -293,29 +294,88 @@ def test_the_reading_is_described():
     )
 
 
+@pytest.mark.parametrize("kind", NAMED)
+def test_a_pattern_pools_one_array_per_link_in_natural_order(kind):
+    values = channels(12, 4, 2)
+    links = {f"h_{number}": values[number] for number in reversed(range(12))}
+    path = save(kind, **links, noise=np.ones((4, 2)))
+    assert_reads(values, path, "h_*", "rx,tx")
+    assert_reads(values, path, "h_*", "link,rx,tx")
+    assert_reads(values[None], path, "h_*", "user,rx,tx")
+    assert "'g_*' is not an array" in refusal(path, "g_*")
+    assert "differ in their numbers" in refusal(save(kind, **links, h_12=channels(3, 2)), "h_*", "rx,tx")
+    assert "h_on is" in refusal(save(kind, **links, h_on=np.ones((4, 2), bool)), "h_*", "rx,tx")
+
+
+def test_patterns_for_two_parts_must_pair_up():
+    values, pair = channels(12, 4, 2), ["channel_*/coeff_re", "channel_*/coeff_im"]
+    arrays = {f"channel_{i}/coeff_re": h.real for i, h in enumerate(values)}
+    arrays |= {f"channel_{i}/coeff_im": h.imag for i, h in enumerate(values)}
+    assert_reads(values, save("plain.h5", **arrays), pair, "rx,tx")
+    del arrays["channel_3/coeff_re"], arrays["channel_5/coeff_im"]
+    assert "do not pair up" in refusal(save("plain.h5", **arrays), pair, "rx,tx")
+
+
+@pytest.mark.parametrize("kind", ["v5.mat", "v7.mat", "v73.mat"])
+def test_subscripts_pick_cells_and_structs_as_in_matlab(kind):
+    values = channels(3, 2, 4, 2)
+    flat = values.reshape(6, 4, 2)
+    stations = [{"user": cells(*({"channel": h} for h in users))} for users in (flat[:2], flat[2:])]
+    path = save(
+        kind,
+        C=cells(*flat).reshape(3, 2),
+        ch=structs(coeff=flat, name=list("abcdef")).reshape(3, 2),
+        dataset=cells(*stations),
+        mixed=cells("text", flat),
+        nested=cells(*(cells(*row) for row in values)),
+        s={"H": flat},
+    )
+    for name, expected in {
+        "C{:,2}": values[:, 1],
+        "C{3,:}": values[2],
+        "C{2}": values[1, :1],
+        "ch(:,2).coeff": values[:, 1],
+        "ch(4).coeff": values[0, 1:],
+        "dataset{2}.user.channel": flat[2:],
+        "dataset.user{2}.channel": flat[[1, 3]],
+        "nested{3}{1}": values[2, :1],
+        "nested{:}{2}": values[:, 1],
+    }.items():
+        assert_reads(expected, path, name, "rx,tx")
+        assert load(path, name, "rx,tx").variable == name
+    assert_reads(flat, path, "mixed{2}")
+    assert_reads(flat, path, "s(1).H")
+    for name in ("C{0}", "C{7}", "C{4,1}", "C{1,1,1}", "C{x}", "C{}", "s(2).H"):
+        assert "selects nothing" in refusal(path, name)
+    assert "is not an array" in refusal(path, "s.H(1)")
+
+
+@pytest.mark.parametrize("kind", MATLAB)
+def test_several_base_stations_get_a_notice_that_picks_one(kind):
+    values = channels(2, 3, 4, 2)
+    stations = cells(*({"user": cells(*({"channel": h} for h in users))} for users in values))
+    grid = structs(coeff=values.swapaxes(0, 1).reshape(6, 4, 2)).reshape(3, 2)
+    path = save(kind, dataset=stations, ch=grid, wrapped=cells(stations))
+    for name in ("dataset.user.channel", "ch.coeff", "wrapped.user.channel"):
+        assert_reads(values.reshape(6, 4, 2), path, name, "rx,tx")
+        (doubt,) = load(path, name, "rx,tx").doubts
+        assert "different stations" in doubt
+        picked = typed_variable(doubt)
+        assert_reads(values[0], path, picked, "rx,tx")
+        assert load(path, picked, "rx,tx").doubts == []
+    assert load(path, "ch.coeff", "sample,sample,rx,tx").doubts == []
+
+
 @pytest.mark.parametrize("axes", [None, "rx,tx"])
-def test_hints_leave_the_subcarriers_of_wifi_packets_alone(axes):
-    message = refusal(save("v5.mat", csi=cells(*channels(26, 2, 3, 30))), axes=axes)
-    assert suggestions(message)[0] == ["channel.variable=csi", "channel.axes=[tx,rx,sample]"]
-    assert all(axes.endswith("sample]") for _, axes in suggestions(message))
-    assert "Several readings" in message
-    assert "guesses" in message
+def test_cells_of_different_sizes_say_how_to_pick_one(axes):
+    path = save("v5.mat", H=cells(*(channels(n, 4) for n in (16, 32, 64))))
+    message = refusal(path, axes=axes)
+    assert "(16, 4) complex double; (32, 4) complex double; (64, 4)" in message
+    assert "channel.axes=" not in message
+    (line,) = (line for line in message.splitlines() if "sizes differ" in line)
+    assert_reads(channels(1, 16, 4), path, typed_variable(line), "rx,tx")
 
 
-@pytest.mark.parametrize(
-    ("values", "axes"),
-    [
-        (channels(100, 15, 64), "sample,user,rx"),
-        (channels(100, 64), "sample,rx"),
-        (channels(100, 12, 8, 2).real, "sample,rx,tx,complex"),
-        (channels(100, 1, 12, 8), "sample,sample,rx,tx"),
-    ],
-)
-def test_the_first_hint(values, axes):
-    assert suggestions(refusal(save(H=values), axes=None))[0][1] == f"channel.axes=[{axes}]"
-
-
-def test_no_hint_is_given_where_nothing_can_run():
-    message = refusal(save(H=channels(2000)), axes=None)
-    assert "No reading" in message
-    assert suggestions(message) == []
+def typed_variable(text):
+    """What the reader gets if the argument at the end of a text is pasted into a shell."""
+    return compose(["channel=file", *shlex.split(text.rpartition("type ")[2])])["channel"]["variable"]

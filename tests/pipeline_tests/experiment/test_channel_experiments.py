@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from channel_files import cells, channels, file_keys, rays, refusal, structs, suggestions
+from channel_files import cells, channels, file_keys, notices, rays, refusal, structs, suggestions, write_h5
 from helpers import COUNTS, ROOT, assert_same, run
 
 import pipeline
+from anoncore.trial.draws import Draws
 from pipeline.config.compose import compose
 from pipeline.experiment.channel import resolve
-from pipeline.experiment.channel_notices import channel_notices
 from pipeline.experiment.validation import validate
 
 
@@ -24,11 +24,6 @@ def run_file(name, values, *overrides, axes="sample,rx,tx"):
 
 def source(results):
     return json.loads(results.attrs["sources"])["channel.path"]
-
-
-def notices(*overrides):
-    config = validate(compose(overrides))
-    return channel_notices(config.job, config.channel)
 
 
 @pytest.mark.parametrize(("rank", "key"), [(3, "params.precoder=zf"), (7, "params.detector=subspace")])
@@ -78,6 +73,7 @@ def test_a_subset_loses_the_rank_that_only_the_other_antennas_resolve():
         ("channel.rx_antennas=[0,1,1]", "duplicate"),
         ("channel.tx_antennas=[-1]", "whole number"),
         ("channel.invalid=skip", "refuse, drop"),
+        ("channel.normalise=unit", "mean, sample, none"),
     ],
 )
 def test_bad_keys(override, message):
@@ -111,46 +107,110 @@ def test_a_store_of_the_uncorrected_reading_opens_but_does_not_grow(monkeypatch)
     assert_same(pipeline.load("old.zarr"), old)
 
 
-@pytest.mark.parametrize(
-    "shape", [(5, 4, 2), (3, 64), (40, 15, 64), (20, 2000, 3, 2), (30, 6, 12, 8), (20, 64, 32)]
-)
-def test_every_hint_can_run(shape):
-    np.save("h", channels(*shape).real)
-    hints = suggestions(refusal("h.npy", axes=None))
-    assert hints
-    for overrides in hints:
-        validate(compose(["channel=file", "channel.path=h.npy", *overrides]))
+MANUAL = (ROOT / "docs/channel-files.md").read_text("utf-8").replace("\\\n", "")
+COMMANDS = re.findall(r"^python -m pipeline (channel=file channel.path=(\S+) .*)$", MANUAL, re.MULTILINE)
 
 
 def write_recipe_file(name):
-    """Write the file in its tool's layout. Returns the uplink matrices that it holds."""
-    paths = channels(20, 3, 6, 4)  # sample or user, path, base station's antenna, user's antenna
-    uplinks, blocked = paths.sum(1), np.zeros((1, 4, 6, 1))
-    downlinks = uplinks.swapaxes(1, 2)[..., None]
-    if name == "sionna.npy":  # batch, rx, rx_ant, tx, tx_ant, path, time
-        np.save(name, np.einsum("bupra->bruap", paths.reshape(4, 5, 3, 6, 4))[:, None, ..., None])
-        return uplinks.reshape(4, 5, 6, 4)
-    if name == "deepmimo.npy":
-        np.save(name, np.concatenate([blocked, downlinks]))
-    elif name == "deepmimo.mat":
-        users = [{"channel": h[..., 0], "loc": np.ones((1, 3))} for h in (*blocked, *downlinks)]
-        scipy.io.savemat(name, {"dataset": cells({"loc": np.ones((1, 3)), "user": cells(*users)})})
-    elif name == "quadriga.mat":
-        scipy.io.savemat(name, {"ch": structs(coeff=[user.T for user in paths])})
-    elif name == "nr.mat":
-        scipy.io.savemat(name, {"pathGains": paths.swapaxes(2, 3)})
+    """Write the file in its tool's layout. Returns its uplinks as (place, [user,] rx, tx, position)."""
+    paths = channels(20, 3, 6, 4, 2)  # place, path, base station's antenna, user's antenna, position
+    uplinks, blocked = paths.sum(1), np.zeros((1, 4, 6, 2))
+    downlinks, drops = uplinks.swapaxes(1, 2), paths.reshape(4, 5, 3, 6, 4, 2)
+    match name:
+        case "channels.mat":
+            scipy.io.savemat(name, {"H": downlinks[..., 0], "fc": np.ones((1, 3))})
+            return uplinks[..., :1]
+        case "sionna.npy":  # batch, rx, rx_ant, tx, tx_ant, path, time
+            np.save(name, np.einsum("buprat->bruapt", drops)[:, None])
+            return drops.sum(2)
+        case "sionna_ofdm.npy":  # batch, rx, rx_ant, tx, tx_ant, symbol, subcarrier
+            grid = channels(4, 5, 6, 4, 2, 12)
+            np.save(name, grid.swapaxes(1, 2)[:, None])
+            return grid.swapaxes(-1, -2).reshape(4, 5, 6, 4, 24)
+        case "downlink.npy":  # as from CDL, with one user
+            np.save(name, np.einsum("bprat->barpt", paths)[:, None, :, None])
+        case "deepmimo.npy":
+            np.save(name, np.concatenate([blocked, downlinks]))
+        case "deepmimo.mat":
+            users = [{"channel": h, "loc": np.ones((1, 3))} for h in (*blocked, *downlinks)]
+            scipy.io.savemat(name, {"dataset": cells({"user": cells(*users)}, {"user": cells(*users[::-1])})})
+        case "quadriga.mat":
+            scipy.io.savemat(name, {"ch": structs(coeff=paths.transpose(0, 3, 2, 1, 4))})
+        case "nr.mat":
+            scipy.io.savemat(name, {"pathGains": paths[..., 0].swapaxes(2, 3)})
+            return uplinks[..., :1]
+        case "nr_time.mat":
+            scipy.io.savemat(name, {"pathGains": paths.transpose(0, 4, 1, 3, 2)})
+        case "links.h5":
+            parts = {"re": uplinks[..., 0].real, "im": uplinks[..., 0].imag}
+            write_h5(name, {f"channel_{i}/coeff_{p}": parts[p][i] for p in parts for i in range(20)})
+            return uplinks[..., :1]
+        case "captures":
+            Path(name).mkdir()
+            for number, place in enumerate(packets := channels(20, 3, 4, 6, 2)):
+                scipy.io.savemat(f"{name}/{number}.mat", {"csi": cells(*place)})
+            return packets.transpose(0, 3, 2, 4, 1).reshape(20, 6, 4, 6)
+        case _:
+            raise KeyError(f"The manual has a command for {name}, but no file is written for it.")
     return uplinks
 
 
-@pytest.mark.parametrize("name", ["sionna.npy", "deepmimo.npy", "deepmimo.mat", "quadriga.mat", "nr.mat"])
-def test_the_documented_recipes(name):
-    manual = (ROOT / "docs/channel-files.md").read_text("utf-8").replace("\\\n", "")
-    (typed,) = re.findall(
-        rf"^python -m pipeline (channel=file channel.path={name} .*)$", manual, re.MULTILINE
+def drawn(*overrides):
+    """The channels of some trials, in as many linked blocks as the file allows, up to two."""
+    config = validate(compose(overrides))
+    first = Draws(config.job.system(config.job.grid.point(0)), 0, range(8))
+    return [block.channels for block in first.linked(min(config.channel.file.n_positions or 1, 2))]
+
+
+def drawn_from(uplinks):
+    axes = "sample,user,rx,tx,time" if uplinks.ndim == 5 else "sample,rx,tx,time"
+    return drawn(*file_keys(uplinks, axes), "channel.same_user=[time]")
+
+
+@pytest.mark.parametrize(("typed", "name"), COMMANDS, ids=[name for _, name in COMMANDS])
+def test_the_documented_commands(typed, name):
+    if name == "tall.npy":
+        np.save(name, channels(20, 16, 4))
+    else:
+        expected = drawn_from(write_recipe_file(name))
+        np.testing.assert_allclose(drawn(*shlex.split(typed)), expected, rtol=1e-12)
+    results = run("recipe.zarr", *shlex.split(typed), trials=8)
+    assert (results["n_trials"] == 8).all()
+    assert "same_user" not in results.attrs["notices"]
+
+
+@pytest.mark.parametrize(
+    ("name", "tool", "n_offers"),
+    [
+        ("sionna.npy", "Sionna's path coefficients, uplink", 1),
+        ("sionna_ofdm.npy", "Sionna's OFDM channel, uplink", 2),
+        ("downlink.npy", "Sionna's path coefficients, downlink", 1),
+        ("quadriga.mat", "QuaDRiGa's coefficients, downlink", 1),
+        ("nr.mat", "the 5G Toolbox", 1),
+    ],
+)
+def test_a_known_layout_is_named_and_its_command_reads_the_file_rightly(name, tool, n_offers):
+    expected = drawn_from(write_recipe_file(name))
+    message = refusal(name, axes=None)
+    assert len(suggestions(message)) == n_offers
+    offer = suggestions(message.partition(tool)[2])[0]
+    np.testing.assert_allclose(drawn("channel=file", f"channel.path={name}", *offer), expected, rtol=1e-12)
+
+
+def test_deepmimos_layout_is_named_among_the_other_variables():
+    write_recipe_file("deepmimo.mat")
+    scipy.io.savemat(
+        "one.mat", {"fc": np.ones((1, 3)), "dataset": scipy.io.loadmat("deepmimo.mat")["dataset"]}
     )
-    expected = write_recipe_file(name)
-    axes = "sample,user,rx,tx" if expected.ndim == 4 else "sample,rx,tx"
-    assert_same(run("recipe.zarr", *shlex.split(typed), trials=48), run_file("plain", expected, axes=axes))
+    message = refusal("one.mat", axes=None)
+    assert "layout of DeepMIMO" in message
+    assert suggestions(message) == [
+        [
+            "channel.variable=dataset.user.channel",
+            "channel.axes=[tx,rx,subcarrier]",
+            "channel.same_user=[subcarrier]",
+        ]
+    ]
 
 
 def test_a_run_prints_its_reading_and_notices(capsys):

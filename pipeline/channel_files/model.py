@@ -1,0 +1,142 @@
+"""A file as a channel model, and the sizes that it gives an experiment or allows it."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from anoncore.arrays import Complexes
+from anoncore.link.channels import Samples, Tracks
+from pipeline.channel_files import layout
+from pipeline.channel_files.cleaning import locate, normalise_in_place
+from pipeline.channel_files.precisions import Precision
+from pipeline.config.checks import axis
+from pipeline.config.parameters import PARAMETERS
+from pipeline.errors import ConfigError
+
+
+@dataclass(frozen=True, eq=False)
+class FileModel:
+    """The channel model of a file. At smaller sizes it is that of a file with only the first antennas."""
+
+    matrices: Complexes  # (n_samples, [n_users,] n_rx, n_tx), normalised
+    precision: Precision
+    normalise: str
+    n_positions: int | None  # with channel.same_user: so many samples in a row are one place
+    _subsets: dict[tuple[int, int], Samples | Tracks] = field(default_factory=dict, repr=False)
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int, **block: int) -> Complexes:
+        return self.subset(n_rx, n_tx)(rng, n_users, n_rx, n_tx, **block)
+
+    @property
+    def follows_users(self) -> bool:
+        """Whether linked blocks keep their places."""
+        return self.n_positions is not None
+
+    def make(self) -> Self:
+        """The model at a design point: a file has no parameters to sweep."""
+        return self
+
+    def subset(self, n_rx: int, n_tx: int) -> Samples | Tracks:
+        """The samples on the first n_rx × n_tx antennas. They are prepared once."""
+        if (n_rx, n_tx) not in self._subsets:
+            part = self.matrices if (n_rx, n_tx) == self.matrices.shape[-2:] else self._cut(n_rx, n_tx)
+            self._subsets[n_rx, n_tx] = (
+                Tracks(part.reshape(-1, self.n_positions, *part.shape[1:]))
+                if self.n_positions
+                else Samples(part)
+            )
+        return self._subsets[n_rx, n_tx]
+
+    def _cut(self, n_rx: int, n_tx: int) -> Complexes:
+        part = self.matrices[..., :n_rx, :n_tx].copy()
+        if (silent := np.asarray(~part.any(axis=(-2, -1)))).any():
+            raise ConfigError(
+                f"With params.n_rx={n_rx} and params.n_tx={n_tx} there are only zeros in {locate(silent)}. "
+                "List the antennas to use in channel.rx_antennas and channel.tx_antennas; "
+                "channel.invalid=drop then applies to those."
+            )
+        self.precision.remove_rounding_rank(part)  # fewer antennas may resolve fewer paths
+        normalise_in_place(part, self.normalise)
+        return part
+
+
+def fill_sizes(model: FileModel, params: dict[str, Any]) -> dict[str, Any]:
+    """The params with the file's sizes in place of null. Sizes that the file cannot serve are refused."""
+    n_samples, *users, n_rx, n_tx = model.matrices.shape
+    rx_counts, tx_counts = _antenna_counts(params, "n_rx", n_rx), _antenna_counts(params, "n_tx", n_tx)
+    _prepare_subsets(model, list(itertools.product(rx_counts, tx_counts)))
+    defaults = {
+        "n_users": users[0] if users else PARAMETERS["n_users"].default,
+        "n_rx": n_rx,
+        "n_tx": n_tx,
+        "n_streams": min(int(PARAMETERS["n_streams"].default), *rx_counts, *tx_counts),
+    }
+    filled = params | {name: size for name, size in defaults.items() if params.get(name) is None}
+
+    n_places = n_samples // (model.n_positions or 1)
+    if users:
+        _check_user_axis(filled["n_users"], users[0])
+    elif (most := max(_checked("n_users", filled["n_users"]))) > n_places:
+        unit = "place" if model.follows_users else "sample"
+        raise ConfigError(
+            f"params.n_users is {most}, but each user needs a {unit} of its own and the file holds "
+            f"{n_places}. {'Lower params.n_users, or pool' if n_places > 1 else 'Pool'} more files."
+        )
+    if (
+        model.n_positions
+        and (most := max(_checked("n_blocks", params.get("n_blocks", 1)))) > model.n_positions
+    ):
+        raise ConfigError(
+            f"params.n_blocks is {most}, but each linked block needs a position of its own, and the axes of "
+            f"channel.same_user have {model.n_positions}. Lower params.n_blocks, or save more positions."
+        )
+    return filled
+
+
+def _checked(name: str, value: Any) -> tuple[int, ...]:
+    return tuple(axis(PARAMETERS[name].checker(()))(f"params.{name}", value))
+
+
+def _antenna_counts(params: dict[str, Any], name: str, in_file: int) -> tuple[int, ...]:
+    if params.get(name) is None:
+        try:
+            return _checked(name, in_file)
+        except ConfigError as error:
+            raise ConfigError(
+                f"{error} That is the file's: set a lower one, or check channel.axes."
+            ) from None
+    counts = _checked(name, params[name])
+    if max(counts) > in_file:
+        raise ConfigError(
+            f"params.{name} is {max(counts)}, but the file has {in_file}. Lower it, or leave the key out."
+        )
+    return counts
+
+
+def _check_user_axis(asked: Any, in_file: int) -> None:
+    advice = "To draw fewer users from all of them, name that axis sample in channel.axes."
+    if asked not in (in_file, [in_file]):
+        raise ConfigError(
+            f"params.n_users is {asked}, but the file has {in_file}. Leave the key out. {advice}"
+        )
+    try:
+        _checked("n_users", in_file)
+    except ConfigError as error:
+        raise ConfigError(f"{error} That is the length of the file's user axis. {advice}") from None
+
+
+def _prepare_subsets(model: FileModel, sizes: list[tuple[int, int]]) -> None:
+    """Do so now, so that a fault is found before the run and the workers need not repeat the work."""
+    entries = sum(n_rx * n_tx for n_rx, n_tx in sizes if (n_rx, n_tx) != model.matrices.shape[-2:])
+    n_bytes = entries * math.prod(model.matrices.shape[:-2]) * layout.ENTRY_BYTES
+    if n_bytes > layout.MAX_BYTES:
+        raise ConfigError(
+            f"The antenna subsets of params.n_rx and params.n_tx take {n_bytes / 2**30:.2f} GiB, over the "
+            f"limit of {layout.MAX_BYTES / 2**30:g} GiB. Sweep fewer sizes, or save fewer samples."
+        )
+    for n_rx, n_tx in sizes:
+        model.subset(n_rx, n_tx)

@@ -1,0 +1,102 @@
+"""Which samples are one place: what `channel.same_user` says, and what the names and the data show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from anoncore.arrays import Booleans, Complexes, Integers
+from anoncore.link import likeness
+from pipeline.channel_files.axes import suggests_one_place
+from pipeline.errors import ConfigError
+
+UNNAMED = ("the files", "the cells")  # which are pooled though channel.axes has no name for them
+
+_ANTENNAS = (slice(32), slice(8))  # so many show whether two samples are alike, at a bounded cost
+_ONE_PLACE = 0.98  # likeness of any two samples; antennas correlated by 0.9 give 0.95
+_MANY_COPIES = 0.05  # as a share of the places
+
+
+@dataclass(frozen=True)
+class Origins:
+    """Where each sample lay in the files."""
+
+    axes: tuple[str, ...]  # the names of those that are pooled
+    coordinates: Integers  # (n_samples, len(axes))
+
+    def labels(self, columns: Sequence[int]) -> Integers:
+        """Numbers from 0 that two samples share if they agree on these axes. The last varies fastest."""
+        labels = np.zeros(len(self.coordinates), np.int64)
+        for values in self.coordinates.T[list(columns)]:
+            labels = labels * (values.max() + 1) + values
+        return np.unique(labels, return_inverse=True)[1]
+
+
+@dataclass(frozen=True)
+class Places:
+    """How many independent places the samples hold, and the signs that several samples are one."""
+
+    count: int
+    named: list[str]  # axes outside channel.same_user whose names mean time or frequency
+    measured: list[str]  # what the data show besides, in words
+
+
+def arrange(origins: Origins, same_user: Sequence[str], valid: Booleans) -> Integers:
+    """The samples to use, as a table (n_places, n_positions). The first name in `same_user` varies fastest.
+
+    Every place must be valid at every position. Positions that a place lacks are left out, as are those at
+    which none is valid. Then go the places with an invalid sample or, if that would cost over half of what
+    the other way keeps, the positions with one.
+    """
+    along = [column for name in same_user for column, axis in enumerate(origins.axes) if axis == name]
+    places = origins.labels([column for column in range(len(origins.axes)) if column not in along])
+    positions = origins.labels(along[::-1])
+    table = np.full((places.max() + 1, positions.max() + 1), -1)
+    table[places, positions] = np.arange(len(valid))
+    table = table[:, (table >= 0).all(axis=0)]
+
+    by_place, by_position = _whole_rows(table, valid), _whole_rows(table.T, valid).T
+    table = by_place if 2 * by_place.size >= by_position.size else by_position
+    if not table.size:
+        raise ConfigError(
+            "channel.same_user needs every place at every position, but each place and each position has a "
+            "missing or invalid sample. Save a part of the data that is complete."
+        )
+    return table
+
+
+def _whole_rows(table: Integers, valid: Booleans) -> Integers:
+    table = table[:, valid[table].any(axis=0)]
+    return np.asarray(table[valid[table].all(axis=1)])
+
+
+def count_places(matrices: Complexes, origins: Origins, same_user: Sequence[str]) -> Places:
+    """Estimate the independent places among (n_samples, [n_users,] n_rx, n_tx).
+
+    An axis in `same_user`, or with a name for time or frequency, adds none. Any other counts with its length
+    over its correlation length, and exact copies count once.
+    """
+    first_users = matrices.reshape(len(matrices), -1, *matrices.shape[-2:])[:, 0, *_ANTENNAS]
+    free = [
+        c for c, name in enumerate(origins.axes) if name not in same_user and origins.coordinates[:, c].any()
+    ]
+    named = [origins.axes[column] for column in free if suggests_one_place(origins.axes[column])]
+    others = [column for column in free if origins.axes[column] not in named]
+    _, one_of_each = np.unique(origins.labels(others), return_index=True)
+
+    if others and likeness.at_random(likeness.of_directions, first_users).mean() > _ONE_PLACE:
+        return Places(1, named, ["any two samples are alike"])
+
+    count, measured = float(len(one_of_each)), []
+    for column in others:
+        lines = origins.labels([other for other in range(len(origins.axes)) if other != column])
+        measures = likeness.of_directions, likeness.of_magnitudes
+        if (length := max(likeness.correlation_length(m, first_users, lines) for m in measures)) > 1:
+            name = origins.axes[column]
+            axis = name if name in UNNAMED else f"pooled axis {column + 1 - len(UNNAMED)} ({name!r})"
+            measured.append(f"about {length:.1f} neighbours along {axis} are alike")
+            count /= length
+    distinct = len({hash(matrices[sample].tobytes()) for sample in one_of_each})
+    if distinct < (1 - _MANY_COPIES) * len(one_of_each):
+        measured.append(f"only {distinct:,} of {len(one_of_each):,} samples differ")
+    return Places(max(1, min(round(count), distinct)), named, measured)
