@@ -55,7 +55,8 @@ def known_layouts(variable: Variable, key: str | list[str]) -> Iterator[str]:
         by_name = dict(zip(names, shape + (1,) * len(names), strict=False))
         by_role = {axis.role: by_name[axis.name] for axis in parse_axes(names)}
         if known.variable:
-            fits = variable.matlab and len(shape) <= len(names) and re.search(known.variable, variable.name)
+            is_named = re.search(known.variable, variable.name) is not None
+            fits = is_named and variable.matlab and len(shape) <= len(names)
         else:
             has_one_station = by_name.get("bs", by_name.get("num_rx")) == 1
             fits = (

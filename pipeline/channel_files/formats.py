@@ -55,7 +55,7 @@ def _open(path: str) -> BufferedReader:
 def _catalogue(stream: BufferedReader, stack: ExitStack) -> Catalogue:
     head = stream.read(128)
     if head.startswith(b"\x93NUMPY"):  # Its one array has no name in the file, so it answers to any.
-        return lambda wanted: [replace(_npy("array", partial(nullcontext, stream)), nameless=True)]
+        return lambda wanted: [replace(_npy("array", lambda: nullcontext(stream)), nameless=True)]
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = stack.enter_context(zipfile.ZipFile(stream))
         if any(member.endswith("/data.pkl") for member in archive.namelist()):

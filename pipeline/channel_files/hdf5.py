@@ -114,21 +114,16 @@ def _describe(
 
 def _struct(name: str, group: h5py.Group, ancestors: tuple[Any, ...], wanted: str | None) -> list[Variable]:
     """A struct's fields. Each field of a struct array is stored like a cell array, but without a class."""
-    first = next(
-        (group[key] for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)), None
-    )
+    keys = [key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)]
+    first: Any = group[keys[0]] if keys else group
     is_array = (
         isinstance(first, h5py.Dataset) and h5py.check_ref_dtype(first.dtype) and not _matlab_class(first)
     )
     elements = pick_elements(name, first.shape[::-1] if is_array else (1, 1), wanted)
     if not is_array:
         return _members(group, f"{elements.name}.", True, ancestors, wanted) or unlisted_fields(name, wanted)
-    fields = {
-        field: np.ravel(group[key][()])
-        for key in group
-        if leads_to(field := f"{elements.name}.{key}", wanted)
-        and isinstance(group.get(key, getlink=True), h5py.HardLink)
-    }
+    names = {f"{elements.name}.{key}": key for key in keys}
+    fields = {field: np.ravel(group[key][()]) for field, key in names.items() if leads_to(field, wanted)}
     structs = (
         [
             v

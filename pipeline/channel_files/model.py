@@ -98,7 +98,9 @@ def fill_sizes(model: FileModel, params: dict[str, Any]) -> dict[str, Any]:
 
 
 def _checked(name: str, value: Any) -> tuple[int, ...]:
-    return tuple(axis(PARAMETERS[name].checker(()))(f"params.{name}", value))
+    """The distinct values. Whether they may repeat, as in a paired sweep, is checked with the other keys."""
+    distinct = [v for i, v in enumerate(value) if v not in value[:i]] if isinstance(value, list) else value
+    return tuple(axis(PARAMETERS[name].checker(()))(f"params.{name}", distinct))
 
 
 def _antenna_counts(params: dict[str, Any], name: str, in_file: int) -> tuple[int, ...]:

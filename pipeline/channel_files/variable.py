@@ -154,7 +154,7 @@ def complex_variable(real: Variable, imag: Variable) -> Variable:
 
 def unlisted_fields(name: str, wanted: str | None) -> list[Variable]:
     """Stands for a struct none of whose fields was asked for, so that it is not taken for an empty cell."""
-    return [Variable(f"{name}.*", "not asked for")] if wanted else []
+    return [Variable(f"{name}.(others)", "not asked for")] if wanted else []
 
 
 def cell_variables(

@@ -4,8 +4,8 @@ They rest on a few draws of the channel model, so they hold alike for built-in m
 """
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from pipeline.config import shell
 from pipeline.experiment.channel import MODELS, Channel
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.job import Job
+from pipeline.experiment.record import Experiment
 
 if TYPE_CHECKING:
     from pipeline.channel_files import ChannelData
@@ -34,6 +35,7 @@ _STARVED = 0.1
 _COSTLY_DB = 20  # of beam gain lost to hiding; at the paper's sizes it is 7 dB
 _FAR_DB = 10  # from unit power
 _MANY_JUMPS = 0.25  # the share of trials whose linked blocks pass the end of a file's positions
+_FEW_PLACES = "that number limits the precision"  # marks its notice among those of a store
 _ROUNDING = 1e-12
 
 
@@ -78,9 +80,20 @@ def channel_notices(job: Job, channel: Channel, trials: int = 100) -> list[str]:
     probes = list(_probes(job))
     found = [next(filter(None, map(check, probes)), None) for check in checks]
     if file := channel.file:
-        about_places = _same_place(file, job.n_blocks), _jumps(file, job.n_blocks), _few_places(file, trials)
-        found = [*file.doubts, *about_places, *found]
+        few = _few_places(file.facts(), file.axes, trials)
+        found = [*file.doubts, _same_place(file, job.n_blocks), _jumps(file, job.n_blocks), few, *found]
     return [notice for notice in found if notice]
+
+
+def with_places_recounted(experiment: Experiment) -> Experiment:
+    """The experiment with the notice about few places written for its `trials`, as after a merge."""
+    facts = experiment.sources.get("channel.path", {})
+    if "n_places" not in facts or not (
+        few := _few_places(facts, experiment.channel["axes"], experiment.trials)
+    ):
+        return experiment
+    others = (line for line in experiment.notices if _FEW_PLACES not in line)
+    return replace(experiment, notices=(*others, f"Notice: {few}"))
 
 
 def _probes(job: Job) -> Iterator[_Probe]:
@@ -223,17 +236,17 @@ def _jumps(file: "ChannelData", n_blocks: int) -> str | None:
     )
 
 
-def _few_places(file: "ChannelData", trials: int) -> str | None:
+def _few_places(facts: Mapping[str, Any], axes: Sequence[str], trials: int) -> str | None:
     """A rate's variance is about σ² / trials + σ² / places where the channels decide it."""
-    count, n_samples = file.places.count, len(file.matrices)
+    count, n_samples = facts["n_places"], facts["n_samples"]
     if trials <= count:
         return None
-    unit = "drop" if file.matrices.ndim == 4 else "place"
+    unit = "drop" if "user" in axes else "place"
     held = f"only {count:,} samples"
     if count < n_samples:
         held = f"only about {count:,} independent {unit}{'s' * (count > 1)} in its {n_samples:,} samples"
     return (
-        f"The file has {held}, so that number limits the precision, and not the {trials:,} trials. The "
+        f"The file has {held}, so {_FEW_PLACES}, and not the {trials:,} trials. The "
         "intervals describe this file. For the environment that it came from they are too narrow, by a "
         f"factor of about {math.sqrt(1 + trials / count):,.1f} where the channels decide the errors."
     )

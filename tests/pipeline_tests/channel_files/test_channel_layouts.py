@@ -307,6 +307,12 @@ def test_a_pattern_pools_one_array_per_link_in_natural_order(kind):
     assert "h_on is" in refusal(save(kind, **links, h_on=np.ones((4, 2), bool)), "h_*", "rx,tx")
 
 
+@pytest.mark.parametrize("kind", MATLAB)
+def test_a_pattern_pools_the_fields_of_a_struct(kind):
+    values = channels(3, 4, 2)
+    assert_reads(values, save(kind, s=dict(zip("abc", values, strict=True))), "s.*", "rx,tx")
+
+
 def test_patterns_for_two_parts_must_pair_up():
     values, pair = channels(12, 4, 2), ["channel_*/coeff_re", "channel_*/coeff_im"]
     arrays = {f"channel_{i}/coeff_re": h.real for i, h in enumerate(values)}
