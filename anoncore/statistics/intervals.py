@@ -9,6 +9,13 @@ from anoncore.arrays import Floats
 
 TAIL = 0.025
 
+# From so many bad blocks on, the sample shows how bad they get. With fewer among 128 trials or more, an
+# interval is wider than half the rate, so a stop target of 0.5 or less is met by both clustered intervals.
+MANY_BAD_BLOCKS = 40
+# How far an unseen block moves towards a wholly wrong one, at most. With 0.5, the upper limit misses 5 % of
+# the time on one Rayleigh-fading antenna with blocks of 1000 symbols.
+FURTHEST_REACH = 0.6
+
 
 def wilson(errors: Floats, trials: Floats) -> tuple[Floats, Floats]:
     """Wilson's score interval for one Bernoulli draw a trial.
@@ -25,8 +32,22 @@ def wilson(errors: Floats, trials: Floats) -> tuple[Floats, Floats]:
 def clustered(
     first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats
 ) -> tuple[Floats, Floats]:
-    """An interval for a rate whose errors come in blocks of `size` that share a channel."""
-    return clustered_as_seen(first, second, third, trials, size)
+    """An interval for a rate whose errors come in blocks of `size` that share a channel.
+
+    It is `clustered_as_seen`, but a few bad blocks are often all mild. So the fewer there are, the further
+    the unseen one moves from those seen towards a wholly wrong block, on a logarithmic scale. They are
+    counted as (Σ e)² / Σ e², which is their number if all are equally bad, and less otherwise.
+
+    >>> one_error_each = np.array([3.0, 100.0])  # in so many of 1000 blocks of 120 symbols
+    >>> sums = [one_error_each] * 3 + [np.array(1000.0), np.array(120.0)]
+    >>> np.round(clustered(*sums)[1] / clustered_as_seen(*sums)[1], 1).tolist()
+    [5.2, 1.0]
+    """
+    low, high = clustered_as_seen(first, second, third, trials, size)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        burst, bad_blocks = third / second, first**2 / second
+        reach = FURTHEST_REACH * np.maximum(1 - bad_blocks / MANY_BAD_BLOCKS, 0) ** 2
+        return low, np.fmax(high, _high_with(burst * (size / burst) ** reach, first, second, trials, size))
 
 
 def clustered_as_seen(
@@ -38,11 +59,15 @@ def clustered_as_seen(
     the beta distribution with the mean and variance of the rate over trials. The upper limit first adds
     one unseen bad block, of Σ e³ / Σ e² errors, after Fay and Feuer's gamma interval. If no error was
     seen, nothing is known of how bad a block can be, and the limit is that on the share of bad blocks.
+
+    >>> errors = np.array([0.0] * 900 + [1.0] * 80 + [10.0] * 20)
+    >>> sums = [(errors**power).sum() for power in (1, 2, 3)]
+    >>> np.round(clustered_as_seen(*sums, np.array(1000.0), np.array(100.0)), 4)
+    array([0.002 , 0.0039])
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        burst = third / second
         low = _beta_quantile(first, second, trials, size, TAIL)
-        high = _beta_quantile(first + burst, second + burst**2, trials + 1, size, 1 - TAIL)
+        high = _high_with(third / second, first, second, trials, size)
         blocks, rate = TAIL ** (1 / trials), first / (trials * size)
     low = np.where(rate == 0, 0, np.where(rate == 1, blocks, np.where(trials == 1, 0, low)))
     high = np.where(rate == 0, 1 - blocks, np.where((rate == 1) | (trials == 1), 1, high))
@@ -117,6 +142,11 @@ def standard_error(first: Floats, second: Floats, trials: Floats) -> Floats:
     scatter = second - first**2 / trials
     scatter = np.where(scatter < 1e-11 * second, 0, scatter)  # Less than that is rounding error.
     return np.asarray(np.sqrt(scatter / (trials * np.where(trials > 1, trials - 1, np.nan))))
+
+
+def _high_with(burst: Floats, first: Floats, second: Floats, trials: Floats, size: Floats) -> Floats:
+    """The upper limit after one more block, with `burst` errors."""
+    return _beta_quantile(first + burst, second + burst**2, trials + 1, size, 1 - TAIL)
 
 
 def _beta_quantile(first: Floats, second: Floats, trials: Floats, size: Floats, level: float) -> Floats:
