@@ -46,7 +46,8 @@ def clustered(
     low, high = clustered_as_seen(first, second, third, trials, size)
     with np.errstate(invalid="ignore", divide="ignore"):
         burst, bad_blocks = third / second, first**2 / second
-        reach = FURTHEST_REACH * np.maximum(1 - bad_blocks / MANY_BAD_BLOCKS, 0) ** 2
+        few = np.where(bad_blocks < MANY_BAD_BLOCKS, bad_blocks, np.nan)  # NaN costs nothing, and is ignored.
+        reach = FURTHEST_REACH * (1 - few / MANY_BAD_BLOCKS) ** 2
         return low, np.fmax(high, _high_with(burst * (size / burst) ** reach, first, second, trials, size))
 
 
@@ -151,7 +152,9 @@ def _high_with(burst: Floats, first: Floats, second: Floats, trials: Floats, siz
 
 def _beta_quantile(first: Floats, second: Floats, trials: Floats, size: Floats, level: float) -> Floats:
     rate = first / (trials * size)
-    inflation = (scipy.special.stdtrit(trials - 1, TAIL) / scipy.special.ndtri(TAIL)) ** 2
+    distinct, index = np.unique(trials, return_inverse=True)  # Student's quantile is costly, and few differ.
+    student = scipy.special.stdtrit(distinct - 1, TAIL)[index].reshape(np.shape(trials))
+    inflation = (student / scipy.special.ndtri(TAIL)) ** 2
     variance = inflation * (standard_error(first, second, trials) / size) ** 2
     effective = np.minimum(rate * (1 - rate) / variance, trials * size)
     return np.asarray(scipy.special.betaincinv(rate * effective, (1 - rate) * effective, level))
