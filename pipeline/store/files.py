@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pipeline.errors import PipelineError, StoreError
+from pipeline.store import s3
 
 PARTIAL = ".partial"
 THREADS = 8  # A save is a hundred small files, and each waits for the disk or the network.
@@ -28,6 +29,7 @@ class Folder:
         self.location = (
             os.path.normpath(os.path.expanduser(location)) if self.is_local else location.rstrip("/")
         )
+        self.lease: s3.Lease | None = None  # while this process holds one
         if self.is_local:
             self.path = Path(self.location).absolute()
             return
@@ -73,7 +75,11 @@ class Folder:
     def write(self, files: Mapping[str, bytes]) -> None:
         """Return only when all the files, and their names, are durable."""
         if not self.is_local:
-            self._fs.pipe({self._url(name): data for name, data in files.items()})
+            by_url = {self._url(name): data for name, data in files.items()}
+            if self.lease and s3.serves(self._fs):
+                s3.upload(self._fs, by_url, self.lease)
+            else:
+                self._fs.pipe(by_url)
             return
         folders = {self.path / folder for name in files for folder in Path(name).parents}
         folders |= {folder.parent for folder in (self.path, *self.path.parents) if not folder.exists()}
@@ -82,17 +88,50 @@ class Folder:
             list(pool.map(_sync_folder, folders))
 
     def create(self, name: str, data: bytes) -> bool:
-        """Write a file unless it exists, and say whether this call did."""
+        """Write a file unless it exists, and say whether this call did. A failure leaves no file."""
+        if not self.is_local and s3.serves(self._fs):
+            return s3.put_if(self._fs, self._url(name), None, data)
         try:
             if self.is_local:
-                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                with (self.path / name).open("xb") as stream:
-                    stream.write(data)
+                _create(self.path / name, data)
             else:
                 self._fs.pipe_file(self._url(name), data, mode="create")
         except FileExistsError:
             return False
         return True
+
+    def renew(self, name: str, old: bytes, new: bytes) -> bool:
+        """Change a small file of one's own if it still holds `old`, and say whether it did.
+
+        On disk it is changed in place. So a call that stalls cannot touch a file that took its name since.
+        """
+        if not self.is_local:
+            return self._replace_object(name, old, new)
+        try:
+            with _patiently(lambda: (self.path / name).open("r+b")) as stream:
+                if stream.read() != old:
+                    return False
+                stream.seek(0)
+                stream.write(new)
+                stream.truncate()
+        except FileNotFoundError:
+            return False
+        return self.read(name) == new  # It may have been moved aside meanwhile.
+
+    def take_over(self, name: str, old: bytes, new: bytes) -> bool:
+        """Replace another's file if it still holds `old`. Of several such calls, at most one succeeds."""
+        if not self.is_local:
+            return self._replace_object(name, old, new)
+        path, aside = self.path / name, self.path / (name + PARTIAL)
+        try:
+            _patiently(lambda: os.replace(path, aside))  # Only one call can move a given file.
+            if aside.read_bytes() != old:  # A rival was quicker, and this is its file.
+                os.replace(aside, path)
+                return False
+            aside.unlink()
+        except FileNotFoundError:
+            return False
+        return self.create(name, new)
 
     def remove(self, name: str) -> None:
         if not self.is_local:
@@ -117,8 +156,27 @@ class Folder:
                 yield from ((inside / name).as_posix() for name in files)
                 yield from ((inside / name).as_posix() for name in folders if _is_leaf(Path(parent, name)))
 
+    def _replace_object(self, name: str, old: bytes, new: bytes) -> bool:
+        if s3.serves(self._fs):
+            return s3.put_if(self._fs, self._url(name), old, new)
+        if self.read(name) != old:  # fsspec has no conditional replacement for other services.
+            return False
+        self._fs.pipe_file(self._url(name), new)
+        return True
+
     def _url(self, name: str) -> str:
         return f"{self._root}/{name}"
+
+
+def _create(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    stream = path.open("xb")
+    try:
+        with stream:
+            stream.write(data)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import json
+import math
 import os
 import socket
 import threading
@@ -18,7 +19,10 @@ from pipeline.store.files import Folder
 
 LOCK = "counts/writer.lock"
 LEASE = "counts/writer.lease"
+LEASE_BYTES = 160
+RENEWAL_ATTEMPTS = 3  # One fails if the file has changed, which a late request of our own may have done.
 HEARTBEAT_SECONDS, EXPIRY_SECONDS = 2.0, 20.0
+FRESH_SHARE = 0.5  # of the expiry, during which a renewal permits uploads; the rest is for those on their way
 
 
 @contextlib.contextmanager
@@ -79,42 +83,63 @@ def _flock(folder: Folder, stack: contextlib.ExitStack) -> Callable[[], None] | 
 
 
 class _Lease:
-    """A file that its holder rewrites every few seconds. One that stays unchanged has lost its holder."""
+    """A file that its holder rewrites every few seconds. One that stays unchanged has lost its holder.
+
+    Each change is made only if the file is as it was last read, so two runs never both hold it.
+    """
 
     def __init__(self, folder: Folder, *, machine_is_locked: bool) -> None:
         self._machine_is_locked = machine_is_locked  # Then no other writer on this machine is alive.
         self._folder, self._ended, self._guard = folder, threading.Event(), threading.Lock()
         self._holder = {"id": uuid.uuid4().hex, "machine": _machine(), "pid": os.getpid()}
         self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._renewed = -math.inf  # when the last renewal that succeeded began
 
     def __enter__(self) -> "_Lease":
         found = self._folder.read(LEASE)
         if found is not None:
             self._outlive(found)
-            self._folder.remove(LEASE)
-        if not self._folder.create(LEASE, self._content()):
+        self._renewed = time.monotonic()
+        if found is None:
+            is_ours = self._folder.create(LEASE, self._content())
+        else:
+            is_ours = self._folder.take_over(LEASE, found, self._content())
+        if not is_ours:
             raise _busy(self._folder)
+        self._folder.lease = self
         self._heart.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._folder.lease = None
         self._ended.set()
         self._heart.join()
         with contextlib.suppress(Exception):  # A lease left behind expires.
-            self._check()
+            self._read_own()
             self._folder.remove(LEASE)
+
+    @property
+    def is_fresh(self) -> bool:
+        return time.monotonic() - self._renewed < FRESH_SHARE * EXPIRY_SECONDS
 
     def confirm(self) -> None:
         with self._guard:
-            self._check()
-            self._folder.write({LEASE: self._content()})
+            for _ in range(RENEWAL_ATTEMPTS):
+                found, began = self._read_own(), time.monotonic()
+                if self._folder.renew(LEASE, found, self._content()):
+                    self._renewed = began
+                    return
+        raise OSError("its lease keeps changing, and cannot be renewed")
 
-    def _check(self) -> None:
-        if str(self._holder["id"]).encode() not in (self._folder.read(LEASE) or b""):
+    def _read_own(self) -> bytes:
+        found = self._folder.read(LEASE) or b""
+        if str(self._holder["id"]).encode() not in found:
             raise StoreError(f"Another run took over {self._folder.location} while this one was stalled.")
+        return found
 
     def _content(self) -> bytes:
-        return json.dumps(self._holder | {"time": time.time()}).encode()
+        """Always of one length, so that a reader finds no remains of the one before."""
+        return json.dumps(self._holder | {"time": time.time()}).encode().ljust(LEASE_BYTES)
 
     def _beat(self) -> None:
         while not self._ended.wait(HEARTBEAT_SECONDS):
@@ -129,8 +154,12 @@ class _Lease:
                 self._machine_is_locked or not _is_running(holder["pid"])
             ):
                 return
-        say(f"{self._folder.location} has another run's lease. Watching it for up to {EXPIRY_SECONDS:g} s.")
-        deadline = time.monotonic() + EXPIRY_SECONDS
+        seconds = EXPIRY_SECONDS
+        if found:
+            say(f"{self._folder.location} has another run's lease. Watching it for up to {seconds:g} s.")
+        else:  # It is just being created, or its writer was killed at that moment.
+            seconds = HEARTBEAT_SECONDS / 4
+        deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             time.sleep(HEARTBEAT_SECONDS / 4)
             if self._folder.read(LEASE) != found:
