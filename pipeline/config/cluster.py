@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -81,6 +82,18 @@ _WORD = _matching(r"\w[\w.,+@-]*", "a plain name of letters, digits and . , + @ 
 _PATH = _matching(r"[\w./][\w./+@-]*", "a path of letters, digits and . / + @ - _")
 _OPTION = _matching(r"-[^\x00-\x1f]+", "a list of one-line sbatch options such as --qos=short")
 _TLS = ("tls_ca_file", "tls_cert", "tls_key")
+
+
+def _directives(key: str, value: Any) -> tuple[str, ...]:
+    options = tuple(_OPTION(key, item) for item in texts(key, value))
+    for option in options:
+        try:
+            shlex.split(option, comments=True)
+        except ValueError:
+            raise ConfigError(f"{key} has an unclosed quote or a last backslash in {option!r}.") from None
+    return options
+
+
 _KINDS: dict[str, dict[str, Check]] = {
     "serial": {},
     "local": {"n_workers": optional(whole(1, 1024))},
@@ -101,7 +114,7 @@ _KINDS: dict[str, dict[str, Check]] = {
         "min_jobs": whole(0, 10_000),
         "max_jobs": whole(1, 10_000),
         "log_directory": _PATH,
-        "directives": lambda key, value: tuple(_OPTION(key, item) for item in texts(key, value)),
+        "directives": _directives,
         "prologue": texts,
         **dict.fromkeys(_TLS, optional(_PATH)),
     },

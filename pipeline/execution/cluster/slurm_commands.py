@@ -1,7 +1,10 @@
-"""sbatch, squeue and scancel, and a job's log."""
+"""sbatch, squeue, sinfo and scancel, and a job's log."""
 
+import itertools
+import math
 import os
 import re
+import shlex
 import subprocess
 from collections.abc import Collection
 from pathlib import Path
@@ -22,7 +25,13 @@ _ENDED = {
     "PREEMPTED",
     "TIMEOUT",
 }
-_MISTAKE = re.compile(r"invalid|unrecognized|can ?not be satisfied|configuration is not available", re.I)
+_MISTAKE = re.compile(
+    r"invalid|unrecognized|can ?not be satisfied|configuration is not available|unable to open file", re.I
+)
+# Why a job may pend for too long a time limit. Slurm alternates between the first two; the first is vague.
+_TOO_LONG = re.compile(r"PartitionConfig|PartitionTimeLimit|\w+MaxWallDurationPerJobLimit")
+# A user's defaults that would hide our jobs, multiply them, or keep sbatch from returning.
+_HARMFUL_VARIABLES = re.compile(r"(SQUEUE|SINFO|SCANCEL)_\w+|SBATCH_(ARRAY_INX|WAIT)")
 
 
 class SlurmError(Exception):
@@ -58,12 +67,12 @@ class JobState(NamedTuple):
 
 def try_out(script: str) -> None:
     """Raise if Slurm would refuse the script."""
-    _run(["sbatch", "--test-only"], script)
+    _run(["sbatch", "--test-only", *_options(script)], script)
 
 
 def submit(script: str) -> JobId:
     """Queue the script."""
-    printed = _run(["sbatch", "--parsable"], script)
+    printed = _run(["sbatch", "--parsable", *_options(script)], script)
     if not (found := re.search(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?$", printed, re.MULTILINE)):
         raise SlurmError(f"sbatch printed no job number: {printed!r}")
     return JobId(found[1], found[2] or "")
@@ -85,6 +94,24 @@ def states(jobs: Collection[JobId]) -> dict[JobId, JobState]:
     return found
 
 
+def exceeded_time_limit(job: JobId, state: JobState) -> str | None:
+    """The limit that will keep a pending job from ever starting, in words, if it asks for too much time."""
+    if state.name != "PENDING" or not _TOO_LONG.fullmatch(state.reason):
+        return None
+    options = [*_on(job.cluster), "--noheader"]
+    shown = _run(["squeue", *options, "--format=%P|%l", f"--jobs={job.number}"])
+    if not (found := re.search(r"^(\S+)\|(\S+)$", shown, re.MULTILINE)):
+        return None
+    partitions, asked = found.groups()
+    if not state.reason.startswith("Partition"):  # With several partitions, the reason is that of one only.
+        return None if "," in partitions else f"the limit of its QOS or account ({state.reason})"
+    shown = _run(["sinfo", *options, "--format=|%l", f"--partition={partitions}"])
+    longest = max(re.findall(r"^\|(\S+)", shown, re.MULTILINE), key=_seconds, default="infinite")
+    if _seconds(asked) <= _seconds(longest):
+        return None
+    return f"the time limit of partition {partitions}, which is {_walltime(_seconds(longest))}"
+
+
 def cancel(jobs: Collection[JobId]) -> None:
     """End the jobs, whether they are queued, running or over."""
     for cluster, numbers in _by_cluster(jobs).items():
@@ -104,6 +131,35 @@ def last_words(job: JobId, log_directory: str) -> str:
     return f"It wrote nothing to {log_directory}. Check cluster.prologue, and that nodes can write there."
 
 
+def _options(script: str) -> list[str]:
+    r"""A script's #SBATCH options. Only as arguments do they outrank SBATCH_PARTITION and its kin.
+
+    >>> _options("#!/bin/sh\n\n#SBATCH -p short\n#SBATCH --comment='a b'\ndate\n#SBATCH --hold")
+    ['-p', 'short', '--comment=a b']
+    """
+    head = itertools.takewhile(lambda line: line.strip()[:1] in ("", "#"), script.splitlines())
+    directives = (line.removeprefix("#SBATCH") for line in head if line.startswith("#SBATCH"))
+    return [word for directive in directives for word in shlex.split(directive, comments=True)]
+
+
+def _seconds(shown: str) -> float:
+    """A time as Slurm shows it: [[days-]hours:]minutes:seconds, or a word for no limit.
+
+    >>> _seconds("5:00"), _seconds("1-00:00:01"), _seconds("infinite")
+    (300, 86401, inf)
+    """
+    if not shown[0].isdigit():
+        return math.inf
+    parts = reversed(re.split("[-:]", shown))
+    return sum(int(part) * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
+
+
+def _walltime(seconds: float) -> str:
+    """A time as cluster.walltime takes it."""
+    minutes, seconds = divmod(int(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+
+
 def _by_cluster(jobs: Collection[JobId]) -> dict[str, list[str]]:
     return {
         name: [job.number for job in jobs if job.cluster == name] for name in {job.cluster for job in jobs}
@@ -115,8 +171,7 @@ def _on(cluster: str) -> list[str]:
 
 
 def _run(line: list[str], script: str = "") -> str:
-    # These variables are a user's default filters, which would hide our jobs.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+    environment = {k: v for k, v in os.environ.items() if not _HARMFUL_VARIABLES.fullmatch(k)}
     try:
         done = subprocess.run(
             line,

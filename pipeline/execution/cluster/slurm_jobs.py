@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from distributed import SchedulerPlugin
 
-from pipeline.config.cluster import ClusterSettings, expected_workers
+from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError
 from pipeline.execution.cluster import slurm_commands as slurm
 from pipeline.execution.cluster.slurm_commands import JobId, JobState, SlurmError
@@ -86,7 +86,6 @@ class SlurmJobs:
     """
 
     def __init__(self, settings: ClusterSettings, script: str, activity: Activity) -> None:
-        self.expected = expected_workers(settings)
         self._settings, self._script, self._activity = settings, script, activity
         self._jobs: dict[JobId, _Job] = {}
         self._wanted = settings.min_jobs
@@ -179,6 +178,19 @@ class SlurmJobs:
             self._jobs[job].state = state
             if state.has_ended:
                 self._judge(job, self._jobs.pop(job))
+        self._give_up_if_too_long()
+
+    def _give_up_if_too_long(self) -> None:
+        """Most sites accept a job that asks for more time than they allow, and never start it."""
+        if {record.state.name for record in self._jobs.values()} != {"PENDING"}:
+            return
+        job, record = next(iter(self._jobs.items()))  # They all ask for the same.
+        with contextlib.suppress(SlurmError):  # It is asked again after the next squeue.
+            if limit := slurm.exceeded_time_limit(job, record.state):
+                raise ClusterError(
+                    f"Slurm will never start the jobs: they ask for more than {limit}. "
+                    f"Lower cluster.walltime={self._settings.walltime}, or choose another cluster.queue."
+                )
 
     def _judge(self, job: JobId, record: _Job) -> None:
         if job.number in self._activity.last_result:

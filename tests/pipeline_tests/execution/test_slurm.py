@@ -27,7 +27,7 @@ from helpers import (
 
 import pipeline
 from pipeline.config.cluster import cluster_settings
-from pipeline.execution.cluster import slurm_jobs
+from pipeline.execution.cluster import slurm_commands, slurm_jobs
 from pipeline.execution.cluster.start import connect
 
 pytestmark = [pytest.mark.system, pytest.mark.usefixtures("slurm")]
@@ -55,6 +55,7 @@ SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=test Nodes={host} Default=YES State=UP
+PartitionName=short Nodes={host} MaxTime=5 State=UP
 """
 
 
@@ -106,7 +107,7 @@ def daemons(tmp_path_factory):
 @pytest.fixture
 def slurm(daemons):
     yield
-    subprocess.run(["scancel", "--partition=test"], check=True)
+    subprocess.run(["scancel", "--user=root"], check=True)
     wait_for(lambda: not queue(), "the jobs to end")
 
 
@@ -184,6 +185,31 @@ def test_a_wrong_partition_is_refused_at_once(capsys):
     with pytest.raises(pipeline.ClusterError, match=r"Slurm rejects the job; check.*[Ii]nvalid partition"):
         pipeline.run(SLURM, "cluster.queue=none")
     assert "Trying again" not in capsys.readouterr().err
+
+
+def test_a_walltime_over_the_partitions_limit_is_named():
+    expected = (
+        "never start.*time limit of partition short, which is 00:05:00. Lower cluster.walltime=00:10:00"
+    )
+    with pytest.raises(pipeline.ClusterError, match=expected):
+        pipeline.run(SLURM, "cluster.queue=short", "cluster.walltime=00:10:00", "cluster.max_jobs=1")
+
+
+def test_a_walltime_that_one_of_several_partitions_allows_is_not_refused():
+    job = slurm_commands.submit("#!/bin/sh\n#SBATCH -p short,test -t 10 --hold\ntrue")
+    state = slurm_commands.JobState("PENDING", "PartitionTimeLimit")
+    assert slurm_commands.exceeded_time_limit(job, state) is None
+
+
+@pytest.mark.parametrize("partition", ["test", None])
+def test_our_keys_override_sbatchs_variables_which_still_fill_the_gaps(monkeypatch, partition):
+    defaults = {"PARTITION": "short", "TIMELIMIT": "1", "MEM_PER_CPU": "10", "JOB_NAME": "x", "WAIT": "1"}
+    for name, value in (defaults | {"ARRAY_INX": "0-3", "COMMENT": "theirs"}).items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    directives = ["--hold", "--comment='$(ours);a'"]
+    with connect(settings(queue=partition, min_jobs=1, max_jobs=1, directives=directives)):
+        shown = wait_for(lambda: queue("--format=%P %l %m %j %K %k"), "a job")
+    assert shown == [partition or "short", "10:00", "2G", "anonymous-precoding", "N/A", "$(ours);a"]
 
 
 @pytest.mark.parametrize("condition", ["true", "[ $1 != --test-only ]"])
