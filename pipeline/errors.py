@@ -1,6 +1,12 @@
 """Errors that the command line reports in a sentence, without a traceback."""
 
 
+class Stopped(BaseException):
+    """What may end a run part-way, so that the same command continues it."""
+
+    trials_are_saved = False  # known to be so, and there are some
+
+
 class PipelineError(Exception):
     """A run cannot start or go on. The message names the cause and the fix."""
 
@@ -21,5 +27,5 @@ class StoreError(PipelineError):
     """The store cannot be read or written, or holds something else."""
 
 
-class ClusterError(PipelineError):
+class ClusterError(PipelineError, Stopped):
     """The cluster cannot be reached or cannot do the work."""

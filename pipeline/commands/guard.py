@@ -8,6 +8,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import TextIO
 
 from pipeline.config import shell
 from pipeline.errors import ClusterError, ConfigError, PipelineError, PointsFailed
@@ -20,24 +21,26 @@ def guarded(action: Callable[[], None], command: Sequence[str]) -> int:
     try:
         action()
         sys.stdout.flush()
-    except BrokenPipeError:  # as in `show STORE | head`. Python flushes once more at its exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as in `show STORE | head`
+        _silence(sys.stdout)
         return 1
     except KeyboardInterrupt as stop:
         if threading.current_thread() is threading.main_thread():  # Only it may set a handler.
             signal.signal(signal.SIGINT, signal.SIG_IGN)
-        command = [word for word in command if word.strip("'").lstrip("+").lower() != "overwrite=true"]
-        print(
-            f"\nStopped; finished trials are saved. To continue, run:\n  {shell.join(command)}",
-            file=sys.stderr,
-        )
+        saved = isinstance(stop, Interrupted) and stop.trials_are_saved
+        try:
+            print(
+                f"\nStopped{'; finished trials are saved' * saved}. {_to_continue(command)}", file=sys.stderr
+            )
+        except OSError:  # The terminal has hung up.
+            _silence(sys.stderr)
         return 128 + (stop.number if isinstance(stop, Interrupted) else signal.SIGINT)
     except PipelineError as error:
         if _wants_full_errors():
             _print_traceback(error)
         print(f"Error: {error}", file=sys.stderr)
-        if isinstance(error, ClusterError):
-            print("Finished trials are saved; the same command continues from there.", file=sys.stderr)
+        if isinstance(error, ClusterError) and error.trials_are_saved:
+            print(f"Finished trials are saved. {_to_continue(command)}", file=sys.stderr)
         return 2 if isinstance(error, ConfigError) else 1
     return 0
 
@@ -51,6 +54,16 @@ def showing_plugin_tracebacks() -> Iterator[None]:
         if not _wants_full_errors() and (isinstance(error, PointsFailed) or _began_in_users_code(error)):
             _print_traceback(error)
         raise
+
+
+def _to_continue(command: Sequence[str]) -> str:
+    kept = [word for word in command if word.strip("'").lstrip("+").lower() != "overwrite=true"]
+    return f"To continue, run:\n  {shell.join(kept)}"
+
+
+def _silence(stream: TextIO) -> None:
+    """Python flushes once more at its exit, and would report that failure too."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _began_in_users_code(error: BaseException) -> bool:

@@ -35,10 +35,29 @@ class Result(NamedTuple):
     failures: Mapping[int, Failure]  # by design point; the sums of those are zero
 
 
+class Outlook(Protocol):
+    """What an executor may ask about the work."""
+
+    @property
+    def chunks_left(self) -> int:
+        """About how many are not handed out yet."""
+
+    def expected_seconds(self, chunk: Chunk) -> float:
+        """How long a healthy worker should need."""
+
+
 class Executor(Protocol):
     @property
-    def capacity(self) -> int:
-        """How many chunks may be outstanding."""
+    def is_elsewhere(self) -> bool:
+        """Whether other processes compute, and so wait if this one is held up."""
+
+    @property
+    def threads(self) -> int:
+        """How many chunks can run at once."""
+
+    @property
+    def has_room(self) -> bool:
+        """Whether it wants another chunk."""
 
     @property
     def status(self) -> str:
@@ -47,7 +66,10 @@ class Executor(Protocol):
     def submit(self, chunk: Chunk) -> None: ...
 
     def collect(self) -> Result | None:
-        """A finished chunk, or None after a short wait."""
+        """A finished chunk, or None after a short wait. Each chunk comes once."""
+
+    def tend(self, work: Outlook) -> None:
+        """Follow the workers and keep them up. Call this several times a second."""
 
 
 def execute(job: Job, chunk: Chunk) -> Result:
@@ -81,11 +103,19 @@ def _thread_pools() -> Any:
 
 
 class Serial:
-    capacity = 1
+    is_elsewhere = False
+    threads = 1
     status = "in this process"
 
     def __init__(self, job: Job) -> None:
         self._job, self._chunks = job, list[Chunk]()
+
+    @property
+    def has_room(self) -> bool:
+        return not self._chunks
+
+    def tend(self, work: Outlook) -> None:
+        """There are no workers."""
 
     def submit(self, chunk: Chunk) -> None:
         self._chunks.append(chunk)

@@ -81,7 +81,8 @@ def _narrow(job: Job, chunk: Chunk, error: Exception) -> Failure:
                 break
         else:
             break
-    return Failure(range(chunk.start, chunk.stop), _explain(job, chunk, error), format_traceback(error))
+    trials = range(job.first_trial + chunk.start, job.first_trial + chunk.stop)
+    return Failure(trials, _explain(job, chunk, error), format_traceback(error))
 
 
 def _explain(job: Job, chunk: Chunk, error: Exception) -> str:
@@ -97,7 +98,8 @@ def _explain(job: Job, chunk: Chunk, error: Exception) -> str:
 
 
 def _numerical_cause(job: Job, chunk: Chunk) -> str:
-    channels = Draws(job.system(job.grid.point(chunk.points[0])), job.seed, [chunk.start]).channels
+    system = job.system(job.grid.point(chunk.points[0]))
+    channels = Draws(system, job.seed, [job.first_trial + chunk.start]).channels
     with np.errstate(all="ignore"):
         power, condition = np.mean(np.abs(channels) ** 2), np.linalg.cond(channels).max()
     if not USUAL_POWER[0] < power < USUAL_POWER[1]:

@@ -16,7 +16,12 @@ from pipeline.experiment.job import LANES, Chunk
 from pipeline.experiment.record import Experiment
 
 CHUNK_SECONDS = 0.5
-TASK_SECONDS = 0.005  # about what a task costs the client and scheduler; large clusters get longer chunks
+# A chunk costs the client and scheduler 4 to 10 ms. To keep them mostly idle, large clusters get longer ones.
+CHUNK_SECONDS_PER_THREAD = 0.024
+LAST_CHUNK_SHARE = 0.4  # of that length: towards the end chunks shrink, so that the workers end together
+FIRST_CHUNK_SECONDS = 60.0  # what a chunk may take before any is timed, since a first run compiles
+# Results that wait for an earlier chunk. At either limit, no new chunk is cut.
+MAX_WAITING, MAX_WAITING_BYTES = 20_000, 2**28
 MAX_POINTS, MAX_CELLS = 64, 20_000  # in one chunk, so that its sums stay small enough to send
 MAX_GROWTH = 16  # from one chunk's length to the next: a short one's time says little
 
@@ -33,6 +38,7 @@ class _Bundle:
     points: Integers
     cursor: int  # the first trial not yet handed out
     size: int  # of the next chunk
+    seconds_per_trial: float | None = None  # in its latest result
     issued: deque[Chunk] = field(default_factory=deque)
 
 
@@ -50,11 +56,13 @@ class Schedule:
     def __init__(self, experiment: Experiment, counts: Floats, chunk_size: int | None) -> None:
         self.experiment, self.counts, self._fixed_size = experiment, counts, chunk_size
         self.outstanding = 0  # chunks handed out and not yet folded in
+        self.threads = 1  # that share the work
         self.failures: dict[int, Failure] = {}  # by design point
         self._tally = experiment.tally
         self._done = np.array(stopping.reasons(counts, experiment)) != "unfinished"
         self._reached = self._tally.reached(counts).min(axis=1).astype(np.int64)
         self._arrived: dict[Chunk, Result] = {}
+        self._arrived_bytes, self._longest_seconds = 0, 0.0
 
         # A plug-in may be slow: one trial tells, and leaves the others to be shared out.
         is_fast = experiment.solver == "fast" and not experiment.plugins["precoders"]
@@ -86,6 +94,20 @@ class Schedule:
         wanted[list(self.failures)] = cap
         return int(np.minimum(self._reached, cap).sum()), int(wanted.sum())
 
+    @property
+    def chunks_left(self) -> int:
+        """About how many chunks are not handed out yet."""
+        trials = self.experiment.trials
+        return sum(math.ceil((trials - cursor) / self._owner[first].size) for cursor, first in self._turns)
+
+    def expected_seconds(self, chunk: Chunk) -> float:
+        """How long a healthy worker should need for a chunk; for ever, if its result is no longer wanted."""
+        if all(self._done[point] for point in chunk.points):
+            return math.inf
+        pace = self._owner[chunk.points[0]].seconds_per_trial
+        untimed = self._longest_seconds or FIRST_CHUNK_SECONDS
+        return max(self._shortest_seconds, pace * (chunk.stop - chunk.start) if pace else untimed)
+
     def remaining(self) -> list[Work]:
         """What is left of each unfinished bundle."""
         bundles = (self._owner[first].points for _, first in self._turns)
@@ -98,6 +120,8 @@ class Schedule:
 
     def next_chunk(self) -> Chunk | None:
         """The bundle furthest behind goes next, so that a partial store covers the grid evenly."""
+        if len(self._arrived) >= MAX_WAITING or self._arrived_bytes >= MAX_WAITING_BYTES:
+            return None
         while self._turns:
             bundle = self._owner[heapq.heappop(self._turns)[1]]
             if chunk := self._cut(bundle):
@@ -112,15 +136,34 @@ class Schedule:
         """Take a chunk's result. It waits here until the chunks before it have arrived."""
         chunk = result.chunk
         bundle = self._owner[chunk.points[0]]
+        length = chunk.stop - chunk.start
+        bundle.seconds_per_trial = max(result.seconds, 1e-6) / length
+        self._longest_seconds = max(self._longest_seconds, result.seconds)
         if self._fixed_size is None:
-            length, target = chunk.stop - chunk.start, max(CHUNK_SECONDS, self.outstanding * TASK_SECONDS)
-            fitting = int(length * target / max(result.seconds, 1e-6))
-            size = max(1, min(fitting, MAX_GROWTH * max(length, bundle.size)))
-            bundle.size = size - size % LANES if size > LANES else size
+            fitting = self._usual_seconds / bundle.seconds_per_trial
+            bundle.size = _whole_lanes(min(fitting, MAX_GROWTH * max(length, bundle.size)))
         self._arrived[chunk] = result
+        self._arrived_bytes += result.sums.nbytes
         while bundle.issued and bundle.issued[0] in self._arrived:
-            self._fold(self._arrived.pop(bundle.issued.popleft()))
+            following = self._arrived.pop(bundle.issued.popleft())
+            self._arrived_bytes -= following.sums.nbytes
+            self._fold(following)
             self.outstanding -= 1
+
+    @property
+    def _usual_seconds(self) -> float:
+        return max(CHUNK_SECONDS, self.threads * CHUNK_SECONDS_PER_THREAD)
+
+    @property
+    def _shortest_seconds(self) -> float:
+        return max(CHUNK_SECONDS, LAST_CHUNK_SHARE * self._usual_seconds)
+
+    def _size(self, bundle: _Bundle, start: int) -> int:
+        """At most half a thread's share of what is left. Bundles advance together, so one stands for all."""
+        if self._fixed_size or not bundle.seconds_per_trial:
+            return bundle.size
+        share = (self.experiment.trials - start) * (len(self._turns) + 1) / (2 * self.threads)
+        return min(bundle.size, _whole_lanes(max(share, self._shortest_seconds / bundle.seconds_per_trial)))
 
     def _cut(self, bundle: _Bundle) -> Chunk | None:
         points = bundle.points[~self._done[bundle.points]]
@@ -131,7 +174,8 @@ class Schedule:
             return None
         # End where some cell's stored trials end, since that cell joins in there.
         stored = self._tally.reached(self.counts[points])
-        stop = int(stored[stored > start].min(initial=min(start + bundle.size, self.experiment.trials)))
+        furthest = min(start + self._size(bundle, start), self.experiment.trials)
+        stop = int(stored[stored > start].min(initial=furthest))
         if self.experiment.stop.active:
             stop = min(stop, stopping.next_checkpoint(start))
         return Chunk(tuple(points[self._reached[points] <= start].tolist()), start, stop)
@@ -151,3 +195,8 @@ class Schedule:
         self._reached[points] = self._tally.reached(counts).min(axis=1)
         precise = stopping.is_precise(counts, self.experiment, points)
         self._done[points] = precise | (self._reached[points] >= self.experiment.trials)
+
+
+def _whole_lanes(trials: float) -> int:
+    size = max(1, int(trials))
+    return size - size % LANES if size > LANES else size

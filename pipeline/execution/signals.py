@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: stop at once, but never in the middle of a change to the tally or the store."""
+"""Ctrl-C, SIGTERM and SIGHUP: stop at once, but never in the middle of a change to the tally or the store."""
 
 import contextlib
 import signal
@@ -7,12 +7,14 @@ import time
 from collections.abc import Iterator
 from typing import Any, Self
 
+from pipeline.errors import Stopped
+
 CLEANUP_SECONDS = 3  # A repeated signal within this time does not cut the clean-up short.
-# SIGBREAK is Windows's Ctrl-Break.
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # The last is Windows's Ctrl-Break.
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
-class Interrupted(KeyboardInterrupt):
+class Interrupted(KeyboardInterrupt, Stopped):
     """The signal with this `number` asked the run to stop."""
 
     def __init__(self, number: int) -> None:
@@ -21,10 +23,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Interrupts:
-    """While entered, each signal raises Interrupted, outside the `deferred` sections.
-
-    A handler that was installed from C, by a program that embeds Python, stays: it could not be put back.
-    """
+    """While entered, each signal raises Interrupted, outside the `deferred` sections."""
 
     def __init__(self) -> None:
         self._number, self._signalled, self._deferring = 0, -float("inf"), False
@@ -32,7 +31,7 @@ class Interrupts:
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            replaceable = [number for number in _SIGNALS if signal.getsignal(number) is not None]
+            replaceable = filter(_is_replaceable, _SIGNALS)
             self._previous = {number: signal.signal(number, self._handle) for number in replaceable}
         return self
 
@@ -61,3 +60,12 @@ class Interrupts:
             self._number, self._signalled = number, time.monotonic()
         if fresh and not self._deferring:
             raise Interrupted(number)
+
+
+def _is_replaceable(number: signal.Signals) -> bool:
+    handler = signal.getsignal(number)
+    if (
+        handler is None
+    ):  # It was installed from C, by a program that embeds Python, and could not be put back.
+        return False
+    return not (number.name == "SIGHUP" and handler == signal.SIG_IGN)  # as under nohup

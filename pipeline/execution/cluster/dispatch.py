@@ -7,6 +7,7 @@ needs no copy of it, and a worker with another copy, another Python or none can 
 import asyncio
 import concurrent.futures
 import contextlib
+import functools
 import hashlib
 import importlib
 import operator
@@ -15,7 +16,7 @@ import queue
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import toolz  # type: ignore[import-untyped,unused-ignore]
@@ -23,14 +24,17 @@ from distributed import Client, Future, KilledWorker, WorkerPlugin
 
 from pipeline.errors import ClusterError, PipelineError
 from pipeline.execution.cluster import task
-from pipeline.execution.execute import Result
+from pipeline.execution.cluster.placement import ANYWHERE, Assignment, Placement
+from pipeline.execution.execute import Outlook, Result
 from pipeline.execution.progress import WAITING
 from pipeline.experiment.job import Chunk
 
-MAX_ATTEMPTS = 10  # at one chunk, when workers keep dying under it
-CHUNKS_PER_THREAD = 3  # one running, and enough behind it that a worker never waits for the client
-COLLECT_SECONDS = 0.2
-POLL_SECONDS = 2
+MAX_ATTEMPTS = (
+    40  # at one chunk, when workers keep dying under it; those that retire or are cancelled count too
+)
+COLLECT_SECONDS = 0.1
+POLL_SECONDS = 0.2  # between looks at which workers there are
+ANSWER_SECONDS = 2  # for such a look
 SILENT_SECONDS = 120  # A busy scheduler may be slow; one that is silent for this long is gone.
 UNREGISTER_SECONDS = 2
 
@@ -39,10 +43,6 @@ _DISCONNECTED = (OSError, concurrent.futures.CancelledError)
 
 class Workers(Protocol):
     """Whatever supplies a scheduler with workers."""
-
-    @property
-    def expected(self) -> int:
-        """How many workers there may be."""
 
     @property
     def why_absent(self) -> str:
@@ -55,73 +55,71 @@ class Workers(Protocol):
 class OthersWorkers:
     """The workers of a cluster that someone else runs."""
 
-    expected = 1
     why_absent = "none has joined the scheduler"
 
     def maintain(self, n_chunks: int) -> None:
         """Leave them to their owner."""
 
 
-class _Submitted(NamedTuple):
-    chunk: Chunk
+class _Task(NamedTuple):
     future: "Future[Any]"  # The scheduler keeps a task for as long as its future is held.
-    attempt: int
+    fetch: "concurrent.futures.Future[Any]"
 
 
 class Dispatcher:
-    """An `Executor` on a Dask client.
+    """An `Executor` on a Dask client. Each task is bound to the worker that `Placement` chose.
 
     Results are fetched in the client's event loop, without a time limit: a worker whose next chunk holds the
-    GIL answers late, and Dask itself computes again a result that was lost with its worker.
+    GIL answers late.
     """
+
+    is_elsewhere = True
 
     def __init__(self, client: Client, job_name: str, workers: Workers) -> None:
         self._client, self._job_name, self._workers = client, job_name, workers
-        self._pending: dict[concurrent.futures.Future[Any], _Submitted] = {}
-        self._fetched: queue.SimpleQueue[concurrent.futures.Future[Any]] = queue.SimpleQueue()
-        self._threads: dict[str, int] = {}  # of each connected worker
+        self._placement = Placement()
+        self._tasks: dict[Assignment, _Task] = {}
+        self._fetched: queue.SimpleQueue[Assignment] = queue.SimpleQueue()
+        self.threads, self._n_workers = 1, 0
         self._polled, self._answered = -float("inf"), time.monotonic()
         self._poll()
 
     @property
-    def capacity(self) -> int:
-        """How many chunks may be outstanding."""
-        return CHUNKS_PER_THREAD * max(sum(self._threads.values()), self._workers.expected)
+    def has_room(self) -> bool:
+        """Whether a worker wants another chunk."""
+        return self._placement.has_room
 
     @property
     def status(self) -> str:
         """How many workers there are, or why there is none."""
-        count = len(self._threads)
+        count = self._n_workers
         return f"{count} worker{'s' * (count > 1)}" if count else f"{WAITING}: {self._workers.why_absent}"
 
-    def submit(self, chunk: Chunk, attempt: int = 1) -> None:
-        """Send a chunk to the scheduler."""
-        call = _in_task_module("run_chunk", task.identity(), self._job_name, pickle.dumps(chunk))
-        loop: Any = self._client.loop
-        try:
-            future = self._client.submit(call, task.__name__, key=f"trials-{uuid.uuid4().hex}")
-            fetch = asyncio.run_coroutine_threadsafe(
-                self._client.gather(future, asynchronous=True), loop.asyncio_loop
-            )
-        except Exception as error:
-            raise _lost(error) from error
-        self._pending[fetch] = _Submitted(chunk, future, attempt)
-        fetch.add_done_callback(self._fetched.put)
+    def submit(self, chunk: Chunk) -> None:
+        """Send a chunk to a worker."""
+        self._placement.add(chunk)
+        self._send(self._placement.assignments())
+
+    def tend(self, work: Outlook) -> None:
+        """Keep up the workers, and send the chunks of those that left or are late to others."""
+        self._workers.maintain(len(self._placement) + work.chunks_left)
+        if self._fetched.empty():  # Otherwise it is the client that is late.
+            self._send(self._placement.reruns(work.expected_seconds))
+        self._poll()
 
     def collect(self) -> Result | None:
         """A finished chunk, or None after a short wait."""
-        self._workers.maintain(len(self._pending))
-        self._poll()
+        self._send(self._placement.assignments())
         try:
-            fetch = self._fetched.get(timeout=COLLECT_SECONDS)
+            assignment = self._fetched.get(timeout=COLLECT_SECONDS)
         except queue.Empty:
             return None
-        submitted = self._pending.pop(fetch)
-        submitted.future.release()
+        if assignment not in self._tasks:  # Its worker has left.
+            return None
         try:
-            answer: Result | PipelineError = fetch.result()
+            answer: Result | PipelineError = self._tasks[assignment].fetch.result()
         except KilledWorker:
-            self._retry(submitted)
+            self._give_up(assignment)
             return None
         except _DISCONNECTED as error:
             raise _lost(error) from None
@@ -132,34 +130,60 @@ class Dispatcher:
             ) from error
         if isinstance(answer, PipelineError):
             raise answer
-        return answer
+        self._tasks.pop(assignment).future.release()
+        return answer if self._placement.answered(assignment, answer.seconds) else None
 
     def close(self) -> None:
         """Withdraw the chunks that are still outstanding."""
         # Releasing ends the fetch too. A cancelled fetch would leave Dask a task that logs a traceback later.
-        for submitted in self._pending.values():
-            submitted.future.release()
+        for sent in self._tasks.values():
+            sent.future.release()
 
-    def _retry(self, submitted: _Submitted) -> None:
-        chunk = submitted.chunk
-        if submitted.attempt >= MAX_ATTEMPTS:
+    def _send(self, assignments: Iterable[Assignment]) -> None:
+        for assignment in assignments:
+            try:
+                sent = self._tasks[assignment] = self._start(assignment)
+            except Exception as error:
+                raise _lost(error) from error
+            sent.fetch.add_done_callback(functools.partial(self._note_fetched, assignment))
+
+    def _start(self, assignment: Assignment) -> _Task:
+        future = self._client.submit(
+            _in_task_module("run_chunk", task.identity(), self._job_name, pickle.dumps(assignment.chunk)),
+            task.__name__,
+            key=f"trials-{uuid.uuid4().hex}",
+            workers=None if assignment.worker == ANYWHERE else [assignment.worker],
+            priority=int(assignment.is_rerun),  # ahead of the chunk that waits there
+        )
+        loop: Any = self._client.loop
+        fetching = self._client.gather(future, asynchronous=True)
+        return _Task(future, asyncio.run_coroutine_threadsafe(fetching, loop.asyncio_loop))
+
+    def _note_fetched(self, assignment: Assignment, _: object) -> None:
+        self._fetched.put(assignment)
+
+    def _give_up(self, assignment: Assignment) -> None:
+        self._tasks.pop(assignment).future.release()
+        if self._placement.lost(assignment) >= MAX_ATTEMPTS:
+            chunk = assignment.chunk
             raise ClusterError(
                 f"Workers keep dying on trials {chunk.start} to {chunk.stop - 1}. Give them more "
                 "memory or time, lower chunk_size, or look for a crash with cluster=serial."
             ) from None
-        self.submit(chunk, submitted.attempt + 1)
 
     def _poll(self) -> None:
-        # While workers are still due, look often, so that the display follows them.
-        interval = POLL_SECONDS if len(self._threads) >= self._workers.expected else COLLECT_SECONDS
-        if time.monotonic() - self._polled < interval:
+        if time.monotonic() - self._polled < POLL_SECONDS:
             return
         try:
-            self._threads = self._client.nthreads(callback_timeout=POLL_SECONDS)
-            self._answered = time.monotonic()
+            threads = self._client.nthreads(callback_timeout=ANSWER_SECONDS)
         except Exception as error:
             if self._client.status != "running" or time.monotonic() - self._answered > SILENT_SECONDS:
                 raise _lost(error) from None
+        else:
+            self._answered = time.monotonic()
+            self.threads, self._n_workers = max(1, sum(threads.values())), len(threads)
+            for assignment in self._placement.connected(threads):
+                self._give_up(assignment)
         self._polled = time.monotonic()
 
 

@@ -5,7 +5,27 @@ from typing import Any
 import tornado.web
 from distributed import Scheduler
 
-LOOPBACK_ONLY = {"dashboard_address": "127.0.0.1:0"}
+from pipeline.errors import ClusterError
+
+SCHEDULER_OPTIONS = {
+    "dashboard_address": "127.0.0.1:0",
+    # No time-out for workers; None would mean Dask's five minutes. One that dies closes its socket, and a
+    # lost node fails TCP's keep-alive. A silent one may be running a plug-in that holds the GIL, and a
+    # restart would lose that work every time. If it is frozen, its chunks are rerun elsewhere as overdue.
+    "worker_ttl": "3650 days",
+}
+
+
+def refuse_blocked_scratch(error: Exception) -> None:
+    """If a scheduler failed to start for want of its scratch folder, raise an error that says so."""
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, OSError) and "dask-scratch-space" in str(cause.filename):
+            raise ClusterError(
+                f"Dask cannot use its scratch folder: {cause}. "
+                "Set DASK_TEMPORARY_DIRECTORY to a folder that you can write to."
+            ) from None
+        cause = cause.__cause__
 
 
 class LazyDashboardScheduler(Scheduler):

@@ -15,7 +15,11 @@ from distributed import Security
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import ClusterError
 from pipeline.execution.cluster.local import ONE_THREAD
-from pipeline.execution.cluster.scheduler import LOOPBACK_ONLY, LazyDashboardScheduler
+from pipeline.execution.cluster.scheduler import (
+    SCHEDULER_OPTIONS,
+    LazyDashboardScheduler,
+    refuse_blocked_scratch,
+)
 from pipeline.execution.cluster.slurm_commands import JOB_NAME
 from pipeline.execution.cluster.slurm_jobs import WORKER_NAME, Activity, SlurmJobs
 
@@ -61,10 +65,11 @@ def slurm_cluster(settings: ClusterSettings, security: Security | None) -> Itera
             security=security,
             protocol="tls://" if security else "tcp://",
             scheduler_cls=LazyDashboardScheduler,
-            scheduler_options={"plugins": [activity], **LOOPBACK_ONLY},
+            scheduler_options={"plugins": [activity], **SCHEDULER_OPTIONS},
             silence_logs=False,
         )
     except Exception as error:
+        refuse_blocked_scratch(error)
         raise ClusterError(f"Cannot set up the Slurm cluster: {error}") from None
     with cluster, SlurmJobs(settings, cluster.job_script(), activity) as jobs:
         yield cluster, jobs

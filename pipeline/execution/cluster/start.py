@@ -19,7 +19,11 @@ from pipeline.errors import ClusterError
 from pipeline.execution.cluster.dispatch import OthersWorkers, Workers
 from pipeline.execution.cluster.local import LocalWorkers
 from pipeline.execution.cluster.open_files import allow_open_files
-from pipeline.execution.cluster.scheduler import LOOPBACK_ONLY, LazyDashboardScheduler
+from pipeline.execution.cluster.scheduler import (
+    SCHEDULER_OPTIONS,
+    LazyDashboardScheduler,
+    refuse_blocked_scratch,
+)
 from pipeline.execution.cluster.slurm import slurm_cluster
 
 __all__ = ["Connection", "connect", "expected_workers"]
@@ -31,8 +35,6 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",
-    # A local worker that dies closes its socket. A silent one is running a plug-in that holds the GIL.
-    "distributed.scheduler.worker-ttl": None,
 }
 _CONFIGURING = threading.Lock()  # Dask has one config for all threads.
 
@@ -55,11 +57,12 @@ def _local(settings: ClusterSettings) -> Iterator[Connection]:
     with _QUIET_DASK, contextlib.ExitStack() as stack:
         workers = LocalWorkers(expected_workers(settings))
         stack.callback(workers.close)
-        options = {"host": "127.0.0.1", "security": Security(), **LOOPBACK_ONLY}
+        options = {"host": "127.0.0.1", "security": Security(), **SCHEDULER_OPTIONS}
         with _CONFIGURING, dask.config.set(_LOCAL_CONFIG):
             try:
                 cluster = SpecCluster(scheduler={"cls": LazyDashboardScheduler, "options": options})
             except Exception as error:
+                refuse_blocked_scratch(error)
                 raise ClusterError(
                     f"Cannot start a local scheduler ({error}). Try cluster=serial."
                 ) from error

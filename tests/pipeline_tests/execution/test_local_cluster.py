@@ -3,6 +3,7 @@
 import copy
 import logging
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -115,6 +116,52 @@ def test_a_live_run_is_private_pinned_locked_and_outlives_its_workers(tmp_path, 
     assert_undisturbed(store, tmp_path)
 
 
+@posix
+def test_a_frozen_worker_does_not_hold_the_run_up(tmp_path, store):
+    arguments = [*gated(tmp_path, 1000), f"output={store}", "cluster.n_workers=2"]
+    with started(command(*arguments), tmp_path / "log") as client:
+        wait_for(lambda: len(gate_workers(tmp_path)) == 2, "both workers")
+        os.kill(gate_workers(tmp_path)[0], signal.SIGSTOP)
+        open_gate(tmp_path)
+        assert client.wait(200) == 0, (tmp_path / "log").read_text()
+    assert_undisturbed(store, tmp_path, 1000)
+
+
+@posix
+def test_a_terminal_that_hangs_up_stops_the_run_and_its_trials_are_saved(tmp_path, store):
+    import pty
+
+    program = (
+        "import fcntl, sys, termios, runpy; from pipeline.execution import driver; "
+        "fcntl.ioctl(0, termios.TIOCSCTTY, 0); driver.SAVE_SECONDS = 1e9; "  # Only the last save is left.
+        "runpy.run_module('pipeline', run_name='__main__')"
+    )
+    ours, theirs = pty.openpty()
+    line = [sys.executable, "-c", program, *gated(tmp_path), f"output={store}", "cluster.n_workers=1"]
+    streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    client = subprocess.Popen(line, **streams, env=os.environ | {"TERM": "xterm"}, start_new_session=True)
+    try:
+        os.close(theirs)
+        shown = b""
+        while not re.search(rb"[1-9]\d* of 6,000", shown):
+            shown += os.read(ours, 4096)
+        children = psutil.Process(client.pid).children(recursive=True)
+        os.close(ours)
+        assert client.wait(60) == 128 + signal.SIGHUP
+    finally:
+        client.kill()
+    assert stored_trials(store) > 0
+    wait_for(lambda: not any(map(is_running, children)), "the workers to end", 30)
+
+
+def test_a_blocked_scratch_folder_is_named_and_nothing_is_said_to_be_saved(tmp_path):
+    (tmp_path / "file").touch()
+    result = cli("cluster.n_workers=1", env=os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path / "file")})
+    assert result.returncode == 1
+    assert "DASK_TEMPORARY_DIRECTORY" in result.stderr
+    assert not re.search("saved|Traceback", result.stderr)
+
+
 def test_a_script_needs_no_main_guard_and_may_define_its_plugin(store):
     Path("study.py").write_text(
         "import anoncore, pipeline\n"
@@ -166,10 +213,7 @@ def test_a_chunk_is_computed_once_though_its_worker_answers_late():
 
 def test_a_chunk_that_keeps_killing_its_workers_ends_the_run(monkeypatch):
     monkeypatch.setattr("pipeline.execution.cluster.dispatch.MAX_ATTEMPTS", 2)
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        pytest.raises(pipeline.ClusterError, match="Workers keep dying on trials 0 to 0"),
-    ):
+    with pytest.raises(pipeline.ClusterError, match="Workers keep dying on trials 0 to 0"):
         pipeline.run(plugin("os._exit(1)"), "cluster.n_workers=1", trials=1)
 
 
