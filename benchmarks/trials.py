@@ -15,6 +15,10 @@ TRIALS, ROUNDS = 1024, 9
 FLOOR, PAPER = "drawing the random numbers", "one point"
 SIXTEEN_SNRS = "snr_db={start:0,stop:30,step:2}"
 GROUP = "precoder=group masking=group alias_selection=noise_optimal noise_model=independent detector=replay"
+COVER = (
+    "precoder=soft_group softness=0.5 n_aliases=14 cover=0.9 masking=outputs evm=0.035 iq_imbalance=0.03 "
+    "carrier_offset=3e-4 alias_selection=noise_matched noise_model=independent detector=replay"
+)
 TRIPLES = "n_tx=10 n_aliases=2"
 
 # Each case's params, and the case that it is held against.
@@ -35,11 +39,19 @@ CASES = {
     "masked group, replay, 13 dB": (f"{GROUP} snr_db=13", PAPER),
     "masked group, replay, 16 SNRs": (f"{GROUP} {SIXTEEN_SNRS}", "masked group, replay, 13 dB"),
     "the same with random pairs, 13 dB": (f"{GROUP} snr_db=13 alias_selection=random", PAPER),
+    "coded, 25 dB": ("code=ldpc snr_db=25", PAPER),
+    "15 members under cover, replay": (COVER, PAPER),
+    "the same at 16 SNRs": (f"{COVER} {SIXTEEN_SNRS}", "15 members under cover, replay"),
+    "replay, 0, 5, ... 30 dB": ("detector=replay snr_db={start:0,stop:30,step:5}", PAPER),
 }
 # At these sizes three users share no space, so the signal is too weak for any bound. It takes far longer.
 UNPRUNABLE = {
     "12×8, two aliases": ("n_aliases=2", PAPER),
     "12×8, two aliases, replay, 20 dB": ("n_aliases=2 detector=replay", "12×8, two aliases"),
+}
+FEWER_TRIALS = {
+    "12×8, two aliases, replay, 20 dB": 4,
+    **dict.fromkeys(["15 members under cover, replay", "the same at 16 SNRs", "replay, 0, 5, ... 30 dB"], 128),
 }
 
 
@@ -53,7 +65,7 @@ def main() -> None:
             rng.random(out=uniform)
 
     cases = CASES | UNPRUNABLE
-    counts = dict.fromkeys([FLOOR, *cases], TRIALS) | {"12×8, two aliases, replay, 20 dB": 4}
+    counts = dict.fromkeys([FLOOR, *cases], TRIALS) | FEWER_TRIALS
     contenders = {FLOOR: draw} | {name: _trials(params, counts[name]) for name, (params, _) in cases.items()}
     with one_core():
         each = {name: seconds / counts[name] for name, seconds in race(contenders, ROUNDS).items()}

@@ -20,8 +20,9 @@ class PerAntenna:
         leaks = unreachable.conj().swapaxes(-1, -2) @ h[:, None] * np.sqrt(link.power / link.epsilon)
         slope = 1 / np.tan(np.pi / len(constellation(link.modulation)))
         signal = np.empty((batch, h.shape[-1], length), complex)
+        gains = link.combiner @ h
         for block, slot in np.ndindex(batch, length):
-            turned = link.symbols[block, :, slot, None].conj() * (link.combiner @ h[block])
+            turned = link.symbols[block, :, slot, None].conj() * gains[block]
             edges = np.vstack([turned * (1 + 1j * slope), turned * (1 - 1j * slope)])
             signal[block, :, slot] = self.solve(edges, leaks[block])
         return np.sqrt(link.power) * signal

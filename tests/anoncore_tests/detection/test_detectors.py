@@ -109,6 +109,7 @@ def test_e_const_has_its_two_roots():
 
 def test_ties_favour_no_user(rng):
     statistics = np.tile([-500.0, -500 * (1 + 1e-15), -900, -500], (9000, 1, 1))
-    chosen, entropy = choose_user(statistics, rng.random((9000, 4)))
+    chosen, entropy, doubt = choose_user(statistics, rng.random((9000, 4)))
     np.testing.assert_allclose(np.bincount(chosen.ravel()), [3000, 3000, 0, 3000], atol=180)
     np.testing.assert_allclose(entropy, np.log2(3))
+    np.testing.assert_allclose(doubt, 2 / 3)
