@@ -3,13 +3,18 @@ ARGS ?=
 CASES ?= 0:5000
 BIN := .venv/bin
 
-.PHONY: run paper test test-system test-long mutants lint bench constraints
+.PHONY: run paper docs test test-system test-long mutants lint bench constraints
 
 run: .venv/.base
 	$(BIN)/python -m pipeline +sweep=noise_heterogeneity $(ARGS)
 
 paper: .venv/.base
 	$(BIN)/python -m pipeline.paper $(ARGS)
+
+docs: .venv/.docs
+	rm -rf build/docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not system" $(ARGS)

@@ -1,0 +1,103 @@
+"""The reference pages, filled from the declarations where a page has a comment `<!-- generated: NAME -->`."""
+
+import importlib
+import inspect
+import math
+import re
+
+from pipeline.commands import help
+from pipeline.config.checks import Bounded
+from pipeline.config.compose import compose
+from pipeline.config.parameters import PARAMETERS
+from pipeline.config.sweep_file import GROUPS
+from pipeline.experiment.validation import validate
+from pipeline.store import dataset
+
+PUBLIC_MODULES = ("pipeline", "pipeline.figures", "anoncore")
+WITH_EVERY_VARIABLE = ["params.code=ldpc", "params.detector=replay", "params.noise_model=independent"]
+COMPANIONS = ("{}_low", "{}_high", "{}_se", "n_{}_trials")
+
+
+def setup(app):
+    app.connect("source-read", _fill)
+    app.connect("autodoc-process-docstring", _keep_plain, priority=100)  # before Napoleon adds its markup
+
+
+def keys():
+    rows = [[f"`params.{name}`", f"`{p.default}`", _values(p), _meaning(p)] for name, p in PARAMETERS.items()]
+    yield "## The model\n\nEach takes a value, a list or a range. A list or range becomes a dimension."
+    yield _table(["Key", "Default", "Values", "Meaning"], rows)
+    yield "## The run"
+    yield _key_table(help.run_keys())
+    for group in GROUPS:
+        yield f"## {group.capitalize()}s"
+        for option in help.options(group):
+            yield f"### `{group}={option.name}`\n\n{_text(option.summary)}"
+            yield _key_table(option.keys) if option.keys else ""
+    yield "## Sweeps"
+    yield _table(["Sweep", "What it runs"], [[f"`+sweep={n}`", _text(s)] for n, s in help.sweeps().items()])
+
+
+def variables():
+    experiment = validate(compose(WITH_EVERY_VARIABLE)).experiment
+    results = dataset.build(experiment, experiment.tally.empty()).data_vars
+    companions = {name: [c for form in COMPANIONS if (c := form.format(name)) in results] for name in results}
+    rows = [
+        [f"`{name}`", _text(results[name].long_name), results[name].units.strip("1"), _codes(others)]
+        for name, others in companions.items()
+        if not any(name in each for each in companions.values())
+    ]
+    yield "`_low` and `_high` are 95 % limits, `_se` is a standard error, `n_…_trials` a count of trials."
+    yield _table(["Variable", "Meaning", "Unit", "Comes with"], rows)
+
+
+def functions():
+    for name in PUBLIC_MODULES:
+        module = importlib.import_module(name)
+        yield f"## `{name}`"
+        for member in sorted(module.__all__, key=lambda member: (not member.islower(), member)):
+            is_class = inspect.isclass(getattr(module, member))
+            directive = f".. auto{'class' if is_class else 'function'}:: {name}.{member}"
+            yield "\n".join(["```{eval-rst}", directive, *["   :members:"] * is_class, "```"])
+
+
+def _fill(app, page, source):
+    parts = {part.__name__: part for part in (keys, variables, functions)}
+    source[0] = re.sub(r"<!-- generated: (\w+) -->", lambda found: "\n\n".join(parts[found[1]]()), source[0])
+
+
+def _keep_plain(app, what, name, item, options, lines):
+    """Docstrings are plain text, in which |x| and x* are mathematics and no markup."""
+    in_code = False
+    for place, line in enumerate(lines):
+        in_code = line.lstrip().startswith(">>>") or (in_code and bool(line.strip()))
+        if not in_code:
+            lines[place] = re.sub(r"`[^`]*`|([|*]|_\b)", lambda m: "\\" * bool(m[1]) + m[0], line)
+
+
+def _values(parameter):
+    if isinstance(check := parameter.check, Bounded):
+        return f"{check.low:g} or more" if check.high == math.inf else f"{check.low:g} to {check.high:g}"
+    return _codes(parameter.choices) + f", or a name under `{parameter.plugins}`" * bool(parameter.plugins)
+
+
+def _meaning(parameter):
+    units = f" ({parameter.units})" if parameter.units != "1" else ""
+    return _text((parameter.meaning or parameter.long_name) + units)
+
+
+def _key_table(keys):
+    rows = [[f"`{key.name}`", f"`{key.default}`" if key.default else "", _text(key.meaning)] for key in keys]
+    return _table(["Key", "Default", "Meaning"], rows)
+
+
+def _table(heads, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in [heads, ["---"] * len(heads), *rows])
+
+
+def _codes(names):
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _text(text):
+    return re.sub(r"[\\|*_<$\[`]", r"\\\g<0>", text)
