@@ -1,4 +1,4 @@
-"""Whole commands, start-up included: more trials, more workers, and the cost of a task."""
+"""Whole commands, start-up included: more trials and more workers. `dispatch` goes on to hundreds."""
 
 import contextlib
 import subprocess
@@ -12,7 +12,6 @@ import psutil
 from numpy.typing import ArrayLike
 
 from benchmarks.timing import print_table
-from pipeline.execution.schedule import CHUNK_SECONDS
 
 TRIALS, ROUNDS = 500_000, 5
 SAMPLE_SECONDS = 0.25  # between looks at the memory
@@ -22,7 +21,6 @@ class Usage(NamedTuple):
     seconds: float
     client_megabytes: float  # The client's process also holds a local cluster's scheduler.
     total_megabytes: float  # Memory that forked workers share is counted for each of them.
-    client_cpu_seconds: float
 
 
 def main() -> None:
@@ -44,15 +42,11 @@ def main() -> None:
     print_table(f"Whole commands, {TRIALS:,} trials", ["", "seconds", "client MB", "all processes MB"], rows)
 
     serial, single, double, tenth, _ = (Usage(*columns) for columns in rounds.transpose(1, 2, 0))
-    few, many = (_command(tasks, two, "chunk_size=1") for tasks in (500, 3500))
-    per_task = (many.client_cpu_seconds - few.client_cpu_seconds) / 3000
     rows = [
         ["one worker over serial, time", _ratio(single.seconds, serial.seconds)],
         ["two workers over one, speed", _ratio(single.seconds, double.seconds)],
         ["ten times the trials, time", _ratio(double.seconds, tenth.seconds)],
         ["ten times the trials, peak memory", _ratio(double.total_megabytes, tenth.total_megabytes)],
-        ["client and scheduler CPU for a task, ms", f"{per_task * 1e3:.1f}"],
-        [f"workers kept busy by {CHUNK_SECONDS} s chunks", f"{CHUNK_SECONDS / per_task:.0f}"],
     ]
     print_table("Ratios", ["", "median (range)"], rows)
 
@@ -63,7 +57,7 @@ def _ratio(above: ArrayLike, below: ArrayLike) -> str:
 
 
 def _command(trials: int, *overrides: str) -> Usage:
-    client_peak = total_peak = cpu = 0.0
+    client_peak = total_peak = 0.0
     with tempfile.TemporaryDirectory() as folder:
         line = [sys.executable, "-m", "pipeline", f"trials={trials}", "figures=false", *overrides]
         started = time.perf_counter()
@@ -74,9 +68,8 @@ def _command(trials: int, *overrides: str) -> Usage:
                 family = [process, *process.children(recursive=True)]
                 sizes = [each.memory_info().rss / 1e6 for each in family]
                 client_peak, total_peak = max(client_peak, sizes[0]), max(total_peak, sum(sizes))
-                cpu = sum(process.cpu_times()[:2])
                 process.wait(SAMPLE_SECONDS)
         seconds = time.perf_counter() - started
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, line)
-    return Usage(seconds, client_peak, total_peak, cpu)
+    return Usage(seconds, client_peak, total_peak)

@@ -84,7 +84,7 @@ class Schedule:
     @property
     def n_points(self) -> int:
         """How many design points `progress` sums over."""
-        return len(self._done)
+        return int(self.experiment.grid.active.sum())
 
     @property
     def progress(self) -> tuple[int, int]:

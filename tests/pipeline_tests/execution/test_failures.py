@@ -84,3 +84,10 @@ def test_a_dry_run_counts_a_slow_plugins_designs_without_making_them(store, caps
     run(store, keys, f"params.snr_db={snr_db}", dry_run=True)
     assert f"at most {100 * 211 * 30:,} slots" in capsys.readouterr().out
     assert 0 < sum(sys.modules["mine"].slots) < 1000  # One unpruned trial takes 6,330.
+
+
+def test_a_shard_names_a_failing_trial_by_its_number_in_the_whole_run(store):
+    Path("broken.py").write_text("def precoder(link):\n    raise ValueError('not yet')\n")
+    own = ["precoders.own._target_=broken.precoder", "params.precoder=own"]
+    with pytest.raises(pipeline.PipelineError, match="At trial 30: "):
+        run(store, own, "shard.index=3", "shard.count=4", trials=40)

@@ -1,5 +1,7 @@
 """Progress lines in a log."""
 
+from helpers import run
+
 from pipeline.execution import progress
 
 
@@ -13,3 +15,13 @@ def test_each_new_reason_for_waiting_is_logged_at_once_and_never_blamed_on_the_c
         "  0%  0 of 10 trials  ETA unknown  (waiting for workers: 1 job pending (Priority))",
         "  0%  0 of 10 trials  ETA unknown  (waiting for workers: 1 job running)",
     ]
+
+
+def test_progress_says_over_how_many_design_points_it_sums(store, capsys):
+    run(
+        store,
+        "paired=[[n_rx,n_tx]]",
+        trials=3,
+        params={"n_rx": [8, 12], "n_tx": [4, 8], "snr_db": [0, 5, 10]},
+    )
+    assert "100%  6 of 6 trials, summed over 2 design points" in capsys.readouterr().err

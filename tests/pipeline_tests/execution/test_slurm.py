@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import re
+import shlex
 import shutil
 import signal
 import socket
@@ -12,6 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 from helpers import (
+    ROOT,
     assert_same,
     assert_undisturbed,
     command,
@@ -241,6 +244,30 @@ def test_jobs_follow_the_work_within_their_limits(monkeypatch):
             jobs.maintain(n_chunks)
             wait_for(lambda n=n_jobs: len(queue("--format=%i")) == n, f"{n_jobs} jobs")
     assert not queue()
+
+
+def test_the_manuals_job_array_names_a_lost_shard_and_then_equals_a_single_run(monkeypatch):
+    section = (
+        (ROOT / "docs/clusters.md").read_text("utf-8").partition("## Job arrays")[2].partition("\n## ")[0]
+    )
+    recipe, again = re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
+    Path("bin").mkdir()
+    Path("bin/python").write_text(
+        "#!/bin/sh\n"
+        '[ "$SLURM_ARRAY_TASK_ID" = 2 ] && mkdir failed-once && exit 1\n'
+        f'exec {shlex.quote(sys.executable)} "$@"\n'
+    )
+    Path("bin/python").chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path("bin").resolve()), prepend=os.pathsep)
+
+    def merge_log(commands):
+        subprocess.run(["sh", "-ec", commands], check=True)
+        wait_for(lambda: not queue(), "the array and the merge", 400)
+        return Path("merge.log").read_text("utf-8")
+
+    assert "Missing: shard.index=2" in merge_log(recipe)
+    assert "Store: runs/whole.zarr" in merge_log(again)
+    assert_same(pipeline.load("runs/whole.zarr"), run("single.zarr", "params.snr_db=[10,20]", trials=10_000))
 
 
 def settings(**keys):
