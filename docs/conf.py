@@ -17,6 +17,7 @@ extensions = [
 exclude_patterns = ["tooling"]
 
 myst_enable_extensions = ["dollarmath", "html_image"]
+smartquotes = False
 myst_heading_anchors = 6
 default_role = "literal"  # Docstrings put code between single backticks.
 autodoc_member_order = "bysource"

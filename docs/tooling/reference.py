@@ -67,12 +67,19 @@ def _fill(app, page, source):
 
 
 def _keep_plain(app, what, name, item, options, lines):
-    """Docstrings are plain text, in which |x| and x* are mathematics and no markup."""
-    in_code = False
-    for place, line in enumerate(lines):
-        in_code = line.lstrip().startswith(">>>") or (in_code and bool(line.strip()))
-        if not in_code:
-            lines[place] = re.sub(r"`[^`]*`|([|*]|_\b)", lambda m: "\\" * bool(m[1]) + m[0], line)
+    """Docstrings are plain text: |x| and x* are mathematics, and an indented paragraph is code."""
+    paragraphs, before = [], ""
+    for text in re.split(r"\n\s*\n", "\n".join(lines)):
+        is_code = text.startswith(" ") and not re.match(r"\w+:\n", before)  # and no part of "Args:"
+        if is_code and not before.endswith("::") and not before.startswith(" "):
+            paragraphs.append("::")
+        is_text = not is_code and not text.lstrip().startswith(">>>")
+        escaped = re.sub(
+            r"`[^`]*`|>>>(?s:.*)|([|*]|_\b)", lambda found: "\\" * bool(found[1]) + found[0], text
+        )
+        paragraphs.append(escaped if is_text else text)
+        before = text
+    lines[:] = "\n\n".join(paragraphs).split("\n")
 
 
 def _values(parameter):
@@ -82,7 +89,7 @@ def _values(parameter):
 
 
 def _meaning(parameter):
-    units = f" ({parameter.units})" if parameter.units != "1" else ""
+    units = f" ({parameter.units})" if parameter.units not in ("1", *parameter.meaning.split()) else ""
     return _text((parameter.meaning or parameter.long_name) + units)
 
 
