@@ -35,7 +35,7 @@ def log_density(seen: Received, row: Integers, arrival: Arrival, *, exact_estima
 
 def _in_two_bands(seen: Received, row: Integers, arrival: Arrival, variance: Floats) -> Floats:
     """`_in_general` for a covariance σ² I + m P_i. Further points of the grid then cost next to nothing."""
-    sender, delivered = arrival.hypotheses.sender, arrival.delivered[arrival.designs.of]
+    sender, delivered = arrival.hypotheses.sender, arrival.designs.by_hypothesis(arrival.delivered)
     # The difference of the two signals is a part of its own, so that no digits are lost at a high SNR.
     parts = [seen.signal[row] - delivered, *(part[row] for part in seen.parts[1:])]
     amplitudes = seen.by_point(seen.amplitudes[row])
@@ -57,8 +57,8 @@ def _in_general(seen: Received, row: Integers, arrival: Arrival, variance: Float
     n, (n_rx, length) = len(row), seen.signal.shape[1:]
     axes = _axes(row, [each for each in arrival.disturbances if each.is_steady], n_rx)
     varying = [each for each in arrival.disturbances if not each.is_steady]
-    parts = np.stack([part[row[axes.first]] for part in seen.parts], axis=1)
-    means, routes = arrival.delivered[arrival.designs.of], [each.route[each.row] for each in varying]
+    parts = np.stack(seen.parts, axis=1)[row[axes.first]]
+    means, routes = arrival.designs.by_hypothesis(arrival.delivered), [each.route[each.row] for each in varying]
     if axes.turn is not None:
         turns = axes.turn[axes.of]
         parts, means, routes = axes.turn[:, None] @ parts, turns @ means, [turns @ route for route in routes]

@@ -52,7 +52,8 @@ def subspace_fit(channels: Complexes, parts: Sequence[Complexes]) -> Fit:
     count, n_users, n_rx, n_tx = channels.shape
     terms = np.zeros((count, n_users, len(pairs(len(parts)))))
     ranks = np.full((count, n_users), min(n_rx, n_tx))
-    if n_tx < n_rx <= min(2 * n_tx, parts[0].shape[-1]) and len(parts) > 2:  # the cheaper way there
+    # One QR for all parts is cheaper than one for every two, unless there are few and they are narrow.
+    if n_tx < n_rx <= 2 * n_tx and len(parts) > (2 if n_rx <= parts[0].shape[-1] else 3):
         regular = _fit_by_complement(channels, parts, terms)
     elif n_rx > n_tx:
         regular = _fit_by_qr(channels, parts, terms)

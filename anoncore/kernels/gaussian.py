@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from anoncore.kernels.jit import kernel, step
 
+NEGLIGIBLE = 1e-13  # A smaller share of σ² off the diagonal is rounding, and is left out to save time.
+
 
 @kernel
 def squared_distances(
@@ -27,7 +29,7 @@ def squared_distances(
     K = σ² I + diag(diagonals (m, n_rx)) + Σ sizes (n, n_points, n_shapes) · shapes (n, n_shapes, n_rx, n_rx).
     """
     n, n_rx, length = means.shape
-    n_points, is_diagonal = noise.shape[1], shapes.shape[1] == 0
+    n_points = noise.shape[1]
     result, factor = np.empty((2, n, n_points)), np.empty((n_rx, n_rx), np.complex128)
     # Real and imaginary parts lie apart, so that the loops over the slots run on vector instructions.
     terms, weights = np.empty((parts.shape[1] + 1, n_rx, 2 * length)), np.empty(parts.shape[1] + 1)
@@ -48,8 +50,9 @@ def squared_distances(
                 squares[t] = 0.0
             for i in range(n_rx):
                 _mix(terms, weights, i, white[i])
-                for k in range(0 if is_diagonal else i):
-                    _subtract(factor[i, k], white[k], white[i])
+                for k in range(i):
+                    if factor[i, k] != 0:
+                        _subtract(factor[i, k], white[k], white[i])
                 row, inverse = white[i], 1.0 / factor[i, i].real
                 for t in range(2 * length):
                     row[t] *= inverse
@@ -97,17 +100,22 @@ def _factorise(
     sizes: NDArray[np.float64],
     factor: NDArray[np.complex128],
 ) -> float:
-    """Put K's Cholesky factor into `factor`, and return ln det(K / σ²). Without shapes it is diagonal."""
+    """Put K's Cholesky factor into `factor`, and return ln det(K / σ²)."""
     log_volume = 0.0
     for i in range(diagonal.shape[0]):
-        pivot = diagonal[i]
+        pivot, first = diagonal[i], i  # The row is zero before its `first` column.
         for shape in range(sizes.shape[0]):
             pivot += sizes[shape] * shapes[shape, i, i].real
-        for j in range(i if sizes.shape[0] else 0):
+        for j in range(i):
             entry = 0j
             for shape in range(sizes.shape[0]):
                 entry += sizes[shape] * shapes[shape, i, j]
-            for k in range(j):
+            if first == i and abs(entry.real) + abs(entry.imag) > NEGLIGIBLE * noise:
+                first = j
+            if first == i:
+                factor[i, j] = 0j
+                continue
+            for k in range(first, j):
                 entry -= factor[i, k] * factor[j, k].conjugate()
             factor[i, j] = entry = entry * (1.0 / factor[j, j].real)
             pivot -= entry.real * entry.real + entry.imag * entry.imag

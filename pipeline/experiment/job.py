@@ -134,7 +134,7 @@ class Job:
         if self.replays:
             numbers += count_hypotheses(scheme, n_users) * (2 * scheme.group_size + 4 * n_levels)
         if not scheme.sender_only or scheme.published:
-            numbers += 12 * scheme.group_size * (matrix + point["n_tx"] * (length + point["n_tx"]) + n_rx**2)
+            numbers += 6 * scheme.group_size * (matrix + point["n_tx"] * (length + point["n_tx"]) + n_rx**2)
         if scheme.code or scheme.receiver:
             numbers += 16 * n_levels * symbols
         if rule.needs_list:
