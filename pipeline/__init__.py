@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pipeline.results.inspection import replay_trial
     from pipeline.results.per_trial import outcomes
     from pipeline.results.reading import load, merge
+    from pipeline.results.sampling import samples
 
 __all__ = [
     "ClusterError",
@@ -30,6 +31,7 @@ __all__ = [
     "outcomes",
     "replay_trial",
     "run",
+    "samples",
     "worst_case",
     "write_report",
 ]
@@ -45,6 +47,7 @@ _MODULES = {
     "crossing": "results.crossings",
     "compare": "results.comparison",
     "outcomes": "results.per_trial",
+    "samples": "results.sampling",
 }
 
 

@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
     doubt: Floats  # 1 − the largest posterior
 
 
-class _View(NamedTuple):
+class View(NamedTuple):
     """A part of the grid over which the detector holds the same symbols."""
 
     cells: Cells
@@ -48,7 +48,7 @@ def identify(
     `first` spares decoding the first block again.
     """
     count = len(blocks[0].group)
-    for views in zip(_views(blocks[0], first), *(_views(block, None) for block in blocks[1:]), strict=True):
+    for views in zip(views_of(blocks[0], first), *map(views_of, blocks[1:]), strict=True):
         for place, detector in enumerate(detectors):
             efforts = [_senders_effort(block) for block in blocks]
             total, spent = np.zeros(()), Effort.none(count)
@@ -72,10 +72,11 @@ def _senders_effort(block: Block) -> Effort:
     return effort
 
 
-def _views(block: Block, decoded: Decoded | None) -> Iterator[_View]:
+def views_of(block: Block, decoded: Decoded | None = None) -> Iterator[View]:
+    """What the detector is given, until the block's cells are covered."""
     seen, scheme, framing = block.seen, block.scene.scheme, block.encoded.framing
     if scheme.symbol_knowledge == "true":
-        yield _View(block.cells, seen)
+        yield View(block.cells, seen)
         return
     decided, message = decoded or decode(block)
     n_snrs, n_spreads = decided.shape[1:3]
@@ -95,7 +96,7 @@ def _views(block: Block, decoded: Decoded | None) -> Iterator[_View]:
             scene=believed,
             revealed=revealed,
         )
-        yield _View(Cells(_within(block.cells.snrs, snrs), _within(block.cells.spreads, spreads)), view)
+        yield View(Cells(_within(block.cells.snrs, snrs), _within(block.cells.spreads, spreads)), view)
 
 
 def _within(outer: slice, inner: slice) -> slice:

@@ -147,7 +147,8 @@ def _draw_from(arrival: Arrival, scene: Scene, draws: Draws) -> Observation:
         amplitudes.append(np.ones(()))
 
     own = scene.log_ratios[arrival.hypotheses.trial, :, draws.sender]
-    own = own[:, :1] if scene.scheme.noise_model == "relative" else own  # One spread stands for all.
+    if scene.scheme.noise_model == "relative" and scene.scheme.receiver is None:
+        own = own[:, :1]  # One spread stands for all, unless a user's receiver is given the others' levels.
     sigma = np.sqrt(scene.nominal)[:, None] * np.exp(own / 2)[:, None]
     # A detector cannot have the sender's random numbers.
     rngs = partial(draws.streams.generators, "receiver's precoder")

@@ -83,7 +83,11 @@ def _slots_per_trial(job: Job, points: Sequence[int]) -> int:
         reruns = counted * sum(count_designs(scheme, n_users, exact_estimates=each) for each in knows)
         blocks += counted * sends
         if job.replays and scheme.symbol_knowledge == "decoded":
-            spreads = n_spreads if scheme.noise_model == "independent" or scheme.uses_levels else 1
+            spreads = (
+                n_spreads
+                if scheme.noise_model == "independent" or scheme.uses_levels or scheme.receiver
+                else 1
+            )
             blocks += (reruns + rehearsals) * n_snrs * spreads
         elif job.replays:
             blocks += reruns * sends

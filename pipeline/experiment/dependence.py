@@ -16,11 +16,12 @@ def inner_axes(grid: Grid, traits: Callable[[str], Traits], depends: Depends) ->
     adaptive = any(traits(str(name)).uses_noise for name in grid.axes["precoder"])
     masked = any(masking != "none" for masking in grid.values("masking"))
     own_level_varies = "independent" in grid.axes["noise_model"]
+    reads_levels = any(receiver != "linear" for receiver in grid.values("receiver"))
     decoded = "decoded" in grid.axes["symbol_knowledge"]
     point_by_point = masked and any(radio != "ideal" for radio in grid.values("radio"))
     snr, spread, receiver = {
         Depends.SIGNAL: (adaptive or masked, masked, False),
-        Depends.OWN_NOISE: (True, masked or own_level_varies, False),
+        Depends.OWN_NOISE: (True, masked or own_level_varies or reads_levels, False),
         Depends.ALL_NOISE: (True, True, False),
         Depends.RECEIVER: (True, True, True),
         Depends.DESIGNS: (adaptive or decoded or point_by_point, decoded or point_by_point, True),

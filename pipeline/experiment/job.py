@@ -14,7 +14,7 @@ from anoncore.detection.replay import Replay
 from anoncore.kernels.lanes import WIDTH
 from anoncore.link.channels import ChannelModel
 from anoncore.trial.draws import Draws, System
-from anoncore.trial.sending import Levels
+from anoncore.trial.sending import Block, Levels, send
 from anoncore.trial.simulation import Attack, simulate
 from pipeline.config.parameters import Stage, names_at
 from pipeline.experiment.algorithms import CHOSEN_BY, Algorithms
@@ -103,7 +103,7 @@ class Job:
             for place in places
         }
         trials = range(self.first_trial + chunk.start, self.first_trial + chunk.stop)
-        for draws in self._batches(point, [scheme for scheme, _ in schemes], trials):
+        for draws in self._batches(point, [scheme for scheme, _ in schemes], trials, self.n_blocks):
             for scheme, places in schemes:
                 for piece in self._simulate(
                     draws, scheme, {p: metrics[p] for p in places if leaders[p] == p}
@@ -116,13 +116,20 @@ class Job:
     def each_trial(self, point: Mapping[str, Any], trials: Sequence[int]) -> Iterator[dict[str, Floats]]:
         """Batch by batch, what `run` sums at one design point: arrays (trials, SNRs, spreads, receivers)."""
         scheme = self.scheme(point)
-        for draws in self._batches(point, [scheme], trials):
+        for draws in self._batches(point, [scheme], trials, self.n_blocks):
             shape = (len(draws[0].trials), *self.grid.shape[1:])
             outcomes = {name: np.zeros(shape) for name in self.tally.outcomes}
             for piece in self._simulate(draws, scheme, {0: self.metrics(point)}):
                 for name, values in piece.outcomes.items():
                     outcomes[name][:, *piece.cells] = values
             yield outcomes
+
+    def blocks(self, point: Mapping[str, Any], trials: Sequence[int]) -> Iterator[list[Block]]:
+        """Batch by batch, the linked blocks as sent at one cell, which `point` gives in full."""
+        scheme = self.scheme(point)
+        levels = Levels(*(np.array([point[name]], float) for name in names_at(Stage.NOISE)))
+        for draws in self._batches(point, [scheme], trials, self.grid.setting("n_blocks", point)):
+            yield [next(send(each, scheme, levels)) for each in draws]
 
     def trial_bytes(self, point: Mapping[str, Any], scheme: Scheme) -> int:
         """Roughly the memory that one trial takes, with its working copies."""
@@ -146,7 +153,7 @@ class Job:
         return int(8 * numbers * self.n_blocks)
 
     def _batches(
-        self, point: Mapping[str, Any], schemes: list[Scheme], trials: Sequence[int]
+        self, point: Mapping[str, Any], schemes: list[Scheme], trials: Sequence[int], n_blocks: int
     ) -> Iterator[list[Draws]]:
         """The linked blocks of so few trials at a time that memory depends on neither chunk nor grid."""
         system, largest = self.system(point), max(self.trial_bytes(point, scheme) for scheme in schemes)
@@ -154,7 +161,7 @@ class Job:
         # A batch that leaves lanes idle is slow, so filling them may take four times the memory.
         size = fits - fits % LANES if fits > LANES else max(1, min(LANES, 4 * BATCH_BYTES // largest))
         for start in range(0, len(trials), size):
-            yield Draws(system, self.seed, trials[start : start + size]).linked(self.n_blocks)
+            yield Draws(system, self.seed, trials[start : start + size]).linked(n_blocks)
 
     def _simulate(
         self, draws: list[Draws], scheme: Scheme, metrics: Mapping[int, Mapping[str, Variant]]

@@ -10,8 +10,7 @@ from anoncore.detection.replay import Replay
 from anoncore.link.combining import combine
 from anoncore.link.modulation import constellation
 from anoncore.trial import identifying, receiving, scoring
-from anoncore.trial.draws import Draws
-from anoncore.trial.sending import Block, Levels, send
+from anoncore.trial.sending import Block
 from pipeline.errors import ConfigError
 from pipeline.results.reading import Location, read
 from pipeline.results.rebuilding import choose, rebuild
@@ -51,9 +50,7 @@ def replay_trial(
     contents, _ = read(store)
     grid, values = contents.experiment.grid, choose(contents.experiment, point, optional=("detector",))
     job = rebuild(contents, seed, import_plugins, channel_path)
-    draws = Draws(job.system(values), job.seed, [int(index)]).linked(grid.setting("n_blocks", values))
-    levels = Levels(np.array([values["snr_db"]], float), np.array([values["noise_spread_db"]], float))
-    blocks = [next(send(each, job.scheme(values), levels)) for each in draws]
+    blocks = next(job.blocks(values, [int(index)]))
 
     names = [values["detector"]] if "detector" in point else list(grid.axes["detector"])
     stages = job.algorithms.stages["detectors"]
@@ -61,14 +58,14 @@ def replay_trial(
     detectors = [replace(each, prune=False) if isinstance(each, Replay) else each for each in detectors]
     final = [found for found in identifying.identify(blocks, detectors) if found.n_blocks == len(blocks)]
     statistics = np.concatenate([found.statistics for found in final], axis=1)
-    named, entropy, _ = identifying.decide(statistics, draws[0].tie_priority)
+    named, entropy, _ = identifying.decide(statistics, blocks[0].draws.tie_priority)
 
     each = [_arrays(block) for block in blocks]
     trial = xr.concat(each, "block") if len(each) > 1 else each[0]
     trial = trial.assign(
         sender=blocks[0].group[0, 0],
         noise_variances=("user", blocks[0].seen.variances[0, 0, 0]),
-        n_antennas=("user", draws[0].users.n_antennas[0]),
+        n_antennas=("user", blocks[0].draws.users.n_antennas[0]),
         statistics=(("detector", "user"), statistics[0, :, 0]),
         named=("detector", named[0, :, 0]),
         entropy=("detector", entropy[0, :, 0]),
