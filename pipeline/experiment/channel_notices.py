@@ -28,11 +28,15 @@ if TYPE_CHECKING:
 # Every run starts with these probes, so they are kept to some milliseconds.
 _MAX_SYSTEMS = 12
 _MAX_DRAWS = 9
+_GROUPS_PER_DRAW = 5
 _MAX_ENTRIES = 2**16  # of the matrices drawn for one system, unless a single draw has more
+
+_NEED_SHARED_SPACE = ("anonymous", "symmetric", "group")
+_SOFT = "params.precoder=soft_group needs no shared space."
 
 # P2 is starved in a direction where ε caps the received energy at under this share of a usual signal's.
 _STARVED = 0.1
-_COSTLY_DB = 20  # of beam gain lost to hiding; at the paper's sizes it is 7 dB
+_COSTLY_DB = 17  # of beam gain lost to hiding; at the paper's sizes it is 7 dB, on urban channels 19 to 25
 _FAR_DB = 10  # from unit power
 _MANY_JUMPS = 0.25  # the share of trials whose linked blocks pass the end of a file's positions
 _FEW_PLACES = "that number limits the precision"  # marks its notice among those of a store
@@ -41,11 +45,19 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class _Probe:
-    """A few draws of one system of the grid."""
+    """A few draws of one system of the grid, on the antennas that every user has."""
 
     grid: Grid
     point: dict[str, Any]
     channels: Complexes  # (draws, n_users, n_rx, n_tx)
+    n_aliases: int
+    epsilons: dict[str, float]  # the least for each precoder that needs a space shared with so many aliases
+
+    @cached_property
+    def groups(self) -> Complexes:
+        """Some disjoint groups, (count, 1 + n_aliases, n_rx, n_tx)."""
+        size, (_, n_users, *shape) = self.n_aliases + 1, self.channels.shape
+        return self.channels[:, : min(n_users // size, _GROUPS_PER_DRAW) * size].reshape(-1, size, *shape)
 
     @cached_property
     def rank(self) -> int:
@@ -61,7 +73,9 @@ class _Probe:
     def sizes(self) -> str:
         """The antennas in words, with the channel's swept parameters."""
         swept = [f", {name}={self.point[name]}" for name in self.grid.channel_axes if name in self.grid.dims]
-        return f"{self.point['n_rx']} rx × {self.point['n_tx']} tx{''.join(swept)}"
+        n_rx, n_tx = self.channels.shape[-2:]
+        fewest = " (users that lack the most antennas)" * (n_tx < self.point["n_tx"])
+        return f"{n_rx} rx × {n_tx} tx{fewest}{''.join(swept)}"
 
 
 def channel_notices(job: Job, channel: Channel, trials: int = 100) -> list[str]:
@@ -97,51 +111,67 @@ def with_places_recounted(experiment: Experiment) -> Experiment:
 
 
 def _probes(job: Job) -> Iterator[_Probe]:
+    """For some of the systems that are run, one for each largest group that a precoder hides in there."""
     grid = job.grid
-    n_systems = grid.shape.points // grid.schemes_per_system
-    for index in np.unique(np.linspace(0, n_systems - 1, _MAX_SYSTEMS).round().astype(int)).tolist():
-        point = grid.point(index * grid.schemes_per_system)
-        entries = point["n_users"] * point["n_rx"] * point["n_tx"]
-        trials = range(min(max(_MAX_ENTRIES // entries, 1), _MAX_DRAWS))
+    points = np.array(grid.points)
+    systems = points // grid.schemes_per_system
+    precoder, n_aliases, epsilon = (
+        grid.by_point(grid.settings(name)).ravel()[points] for name in ("precoder", "n_aliases", "epsilon")
+    )
+    distinct = np.unique(systems)
+    for system in distinct[np.unique(np.linspace(0, len(distinct) - 1, _MAX_SYSTEMS).round().astype(int))]:
+        point = grid.point(points[systems == system][0])
         try:
-            channels = Draws(job.system(point), job.seed, trials).channels
+            channels = _draw(job, point)
         except Exception:  # a faulty plug-in: the run reports it, with its point and trial
             continue
-        yield _Probe(grid, point, channels)
+        by_size: dict[int, dict[str, float]] = {}
+        for name in _NEED_SHARED_SPACE:
+            if (uses := (systems == system) & (precoder == name)).any():
+                most = int(n_aliases[uses].max())
+                by_size.setdefault(most, {})[name] = float(epsilon[uses & (n_aliases == most)].min())
+        for most, epsilons in (by_size or {0: {}}).items():
+            yield _Probe(grid, point, channels, most, epsilons)
+
+
+def _draw(job: Job, point: dict[str, Any]) -> Complexes:
+    system = job.system(point)
+    entries = system.n_users * system.n_rx * system.n_tx
+    trials = range(min(max(_MAX_ENTRIES // entries, 1), _MAX_DRAWS))
+    channels = Draws(replace(system, missing_antennas=0), job.seed, trials).channels
+    return np.ascontiguousarray(channels[..., : system.n_tx - system.missing_antennas])
 
 
 def _no_shared_space(probe: _Probe) -> str | None:
-    axes, n_streams = probe.grid.axes, probe.point["n_streams"]
-    n_aliases = int(max(axes["n_aliases"]))
-    groups = probe.channels[:, : n_aliases + 1]
+    n_streams = probe.point["n_streams"]
     needed = min(n_streams, probe.rank)  # a rank below the streams has its own notice
-    shared = int(np.median(hidden_dimensions(groups)))
-    if shared >= needed:
+    if not probe.epsilons or (shared := int(np.median(hidden_dimensions(probe.groups)))) >= needed:
         return None
 
-    effects, other_fixes = [], ""
-    epsilon = float(min(axes["epsilon"]))
-    if "anonymous" in axes["precoder"]:
+    effects, other_fixes, partly = [], "", " in many slots" * (shared > 0)
+    if (epsilon := probe.epsilons.get("anonymous")) is not None:
         usual_energy = probe.power * probe.point["n_rx"]
-        if np.median(hidden_dimensions(groups, epsilon / (_STARVED * usual_energy))) < needed:
-            effects.append(f"P2 at ε = {epsilon:g} has almost no signal{' in many slots' * (shared > 0)}")
+        if np.median(hidden_dimensions(probe.groups, epsilon / (_STARVED * usual_energy))) < needed:
+            effects.append(f"P2 at ε = {epsilon:g} has almost no signal{partly}")
             other_fixes = ", or raise params.epsilon"
-    if "symmetric" in axes["precoder"]:
-        effects.append(f"symmetric sends nothing{' in many slots' * (shared > 0)}")
-    if "group" in axes["precoder"]:
+    if "symmetric" in probe.epsilons:
+        effects.append(f"symmetric sends nothing{partly}")
+    if "group" in probe.epsilons:
         effects.append("group sends nothing")
     if not effects:
         return None
     space = f"a subspace of dimension {shared} for {n_streams} streams" if shared else "no subspace"
     return (
-        f"At {probe.sizes} and rank {probe.rank}, {n_aliases + 1} users share {space}, so "
-        f"{' and '.join(effects)}. {_sizes_that_share(probe, n_aliases)}{other_fixes}."
+        f"At {probe.sizes} and rank {probe.rank}, {probe.n_aliases + 1} users share {space}, so "
+        f"{' and '.join(effects)}. {_sizes_that_share(probe)}{other_fixes}."
+        + f" {_SOFT}"
+        * ("group" in probe.epsilons)
     )
 
 
-def _sizes_that_share(probe: _Probe, n_aliases: int) -> str:
+def _sizes_that_share(probe: _Probe) -> str:
     """Advice from the dimension that users share in general: rank − n_aliases (n_rx − rank)."""
-    rank, n_rx = probe.rank, probe.point["n_rx"]
+    rank, n_rx, n_aliases = probe.rank, probe.point["n_rx"], probe.n_aliases
     rule = f"They share {n_aliases + 1} × rank − {f'{n_aliases} × ' * (n_aliases > 1)}n_rx dimensions"
     if (shared := rank - n_aliases * (n_rx - rank)) > 0:
         return f"{rule}: try params.n_streams={shared}"
@@ -152,18 +182,20 @@ def _sizes_that_share(probe: _Probe, n_aliases: int) -> str:
 
 
 def _weak_shared_space(probe: _Probe) -> str | None:
-    axes, n_streams = probe.grid.axes, probe.point["n_streams"]
-    affected = [name for name in ("group", "symmetric") if name in axes["precoder"]]
+    affected = [name for name in ("group", "symmetric") if name in probe.epsilons]
     if not affected:
         return None
-    size = int(max(axes["n_aliases"])) + 1
-    together, alone = (np.median(find_beams(probe.channels[:, :n], n_streams).gain) for n in (size, 1))
+    together, alone = (
+        np.median(find_beams(groups, probe.point["n_streams"]).gain)
+        for groups in (probe.groups, probe.groups[:, :1])
+    )
     if not together or (loss_db := 20 * math.log10(alone / together)) <= _COSTLY_DB:
         return None  # With no shared space at all, there is another notice.
     return (
-        f"At {probe.sizes}, {size} users share only directions in which their channels are weak: such beams "
-        f"typically arrive {loss_db:.0f} dB below a user's own best. So {' and '.join(affected)} will need a "
-        "far higher SNR. Lower params.n_rx or params.n_streams, or use richer channels."
+        f"At {probe.sizes}, {probe.n_aliases + 1} users share only directions in which their channels are "
+        f"weak: such beams typically arrive {loss_db:.0f} dB below a user's own best. So "
+        f"{' and '.join(affected)} will need a far higher SNR to decode. Lower params.n_rx or "
+        f"params.n_streams. {_SOFT}"
     )
 
 

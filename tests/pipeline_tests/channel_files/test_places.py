@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pipeline
 from anoncore.link.channels import Kronecker
 from anoncore.trial.draws import Draws
 from pipeline.config.compose import compose
+from pipeline.experiment.channel_notices import with_places_recounted
 from pipeline.experiment.validation import validate
 
 AXES, SAME = "sample,rx,tx,time", "channel.same_user=[time]"
@@ -73,6 +75,19 @@ def test_users_are_distinct_places_and_linked_blocks_follow_them(dtype, keys):
     np.testing.assert_array_equal(linked(2, *overrides), drawn[:2])
     if "sample" in keys:
         np.testing.assert_allclose(np.mean(abs(drawn) ** 2, axis=(-2, -1)), 1)
+
+
+def test_missing_antennas_and_paired_sizes():
+    values = channels(20, 3, 8, 6)
+    keys = [*file_keys(values, "sample,time,rx,tx"), SAME, "params.precoder=zf"]
+    whole, lacking = linked(3, *keys), linked(3, *keys, "params.missing_antennas=2")
+    present = lacking[0].any(axis=-2, keepdims=True)
+    assert set(present.sum(-1).flat) == {4, 5, 6}
+    np.testing.assert_array_equal(lacking, whole * present)
+    paired = ["params.n_rx=[6,6,8]", "params.n_tx=[4,5,5]", "paired=[[n_rx,n_tx]]"]
+    np.testing.assert_array_equal(
+        linked(2, *keys, *paired), linked(2, *keys, "params.n_rx=6", "params.n_tx=4")
+    )
 
 
 def test_a_user_axis_with_listed_antennas():
@@ -260,3 +275,12 @@ def test_the_places_limit_the_precision_once_the_trials_outnumber_them():
     (notice,) = notices(*keys, "trials=10000")
     assert "only 100 samples" in notice
     assert "factor of about 10.0" in notice
+
+
+def test_a_merge_recounts_the_trials():
+    config = validate(compose([*file_keys(channels(100, 12, 8)), "trials=300"]))
+    first = with_places_recounted(replace(config.experiment, notices=("Read it.",)))
+    read, notice = with_places_recounted(replace(first, trials=800)).notices
+    assert read == "Read it."
+    assert "not the 800 trials" in notice
+    assert with_places_recounted(replace(config.experiment, trials=100)).notices == ()

@@ -232,6 +232,11 @@ def test_a_run_prints_its_reading_and_notices(capsys):
         "params.precoder=group params.n_rx=4 params.n_aliases=14",
         "params.n_rx=16 params.precoder=[ci,zf]",
         "params.n_rx=16 params.epsilon=[10,inf]",
+        "params.precoder=soft_group params.n_aliases=14 params.cover=0.9",
+        "params.precoder=[group,soft_group] params.n_aliases=[1,14] paired=[[precoder,n_aliases]]",
+        "params.precoder=[group,soft_group] params.n_aliases=[1,14] impossible=skip",
+        "params.n_rx=[6,24] params.n_tx=[5,16] paired=[[n_rx,n_tx]]",
+        "params.precoder=zf params.missing_antennas=4",
     ],
 )
 def test_usual_experiments_have_no_notice(overrides):
@@ -247,6 +252,7 @@ def test_a_usual_file_has_no_notice():
     [
         ("params.n_rx=[12,16]", "At 16 rx × 8 tx and rank 8, 2 users share no subspace, so P2 at ε = 0.001"),
         ("params.n_rx=16 params.n_tx=4 params.epsilon=0", "share no subspace"),
+        ("params.missing_antennas=1", "7 tx (users that lack the most antennas) and rank 7"),
         ("params.n_aliases=[1,2]", "3 users share no subspace"),
         ("params.n_streams=8 params.precoder=symmetric", "dimension 4 for 8 streams"),
     ],
@@ -286,6 +292,9 @@ def test_a_weak_shared_space_is_noticed_and_the_advice_cures_it():
     assert notices(*keys, "params.n_rx=4") == []
     before, after = run("before.zarr", *keys, trials=64), run("after.zarr", *keys, "params.n_rx=4", trials=64)
     assert after["ser"] < 0.01 < 0.5 < before["ser"]
+    (soft,) = re.findall(r"params.precoder=\w+", notice)
+    assert notices(*keys, soft) == []
+    assert run("soft.zarr", *keys, soft, "params.alias_selection=noise_matched", trials=64)["ser"] < 0.01
 
 
 def test_notices_about_a_plugin():
