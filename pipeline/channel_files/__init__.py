@@ -21,8 +21,6 @@ from pipeline.channel_files.precisions import Precision
 from pipeline.channel_files.reading import Contents, list_files, read_files
 from pipeline.config.shell import printable
 
-__all__ = ["ChannelData", "load_channels"]
-
 _RANK_PROBES = 101  # matrices, evenly spread over the file, whose median rank is called typical
 
 

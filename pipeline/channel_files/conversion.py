@@ -12,11 +12,7 @@ _FLATTEN = (
     "flat = lambda n, x: [p for k, v in (x.items() if isinstance(x, dict) else enumerate(x)) "
     "for p in flat(f'{n}_{k}', v)] if isinstance(x, (dict, list, tuple)) else [(n, x)]; "
 )
-_NUMBER = re.compile(r"[-+ .,(]*(\d|nan|inf)[-+\d .,)eijnaf]*", re.IGNORECASE)
-_TO_COMPLEX = (
-    "lambda s: complex(s.replace(' ', '').replace(',', '.').replace('+-', '-').replace('i', 'j')"
-    ".replace('jnf', 'inf'))"
-)
+_RESPELT = ((" ", ""), (",", "."), ("+-", "-"), ("i", "j"), ("jnf", "inf"))  # so that Python reads a number
 _TEXT_BYTES = 2**18  # from which a table's form is told
 
 
@@ -37,9 +33,9 @@ def advice(path: str, head: bytes) -> str:
         loaded = f"pickle.load(open({path!r}, 'rb'), encoding='latin1')"
         code = f"import numpy, pickle; {_FLATTEN}arrays = dict(flat('H', {loaded}))"
         return _convert(path, f"It is a pickle, {_TRUST}", code)
-    return (
-        _for_table(path, head)
-        or "If it is truncated, copy it again; otherwise save its arrays with numpy.save."
+    return _for_table(path, head) or (
+        "If it is truncated, copy it again. Text can be converted if, below its headings, each row holds "
+        "only numbers, and equally many."
     )
 
 
@@ -58,17 +54,19 @@ def _for_table(path: str, head: bytes) -> str:
     encoding = "utf-16" if is_wide else "utf-8-sig" if head.startswith(codecs.BOM_UTF8) else "latin1"
     with open(path, encoding=encoding, errors="replace") as stream:
         lines = stream.readlines(_TEXT_BYTES)
-    rows = [_split(line) for line in lines]
-    n_headings = next((n for n, (_, cells) in enumerate(rows) if _is_numbers(cells)), len(rows))
-    body = [cells for _, cells in rows[n_headings:] if cells]
-    if len({len(cells) for cells in body}) != 1 or not all(map(_is_numbers, body)):
+    n_headings = next((n for n, line in enumerate(lines) if not _is_heading(line)), len(lines))
+    body = [_split(line) for line in lines[n_headings:] if line != "\n"]
+    if len({len(cells) for _, cells in body}) != 1 or not all(
+        _is_number(c) for _, cells in body for c in cells
+    ):
         return ""
-    delimiter, cells = rows[n_headings]
+    delimiter, cells = body[0]
     first = int(n_headings > 0 and lines[n_headings - 1][:1] == delimiter)  # an unheaded column counts rows
+    respell = "".join(f".replace{pair}" for pair in _RESPELT)
     code = (
         f"import numpy; table = numpy.loadtxt({path!r}, complex, delimiter={delimiter!r}, "
         f"skiprows={n_headings}, usecols=range({first}, {len(cells)}), encoding={encoding!r}, "
-        f"quotechar='\"', ndmin=2, converters={_TO_COMPLEX}); arrays = dict(H=table)"
+        f"quotechar='\"', ndmin=2, converters=lambda s: complex(s{respell})); arrays = dict(H=table)"
     )
     explanation = (
         f"It is a table of {len(cells) - first} columns. If a row holds a whole matrix, write "
@@ -82,9 +80,20 @@ def _split(line: str) -> tuple[str | None, list[str]]:
     return delimiter, [cell.strip(' "') for cell in line.strip().rstrip(delimiter).split(delimiter)]
 
 
-def _is_numbers(cells: list[str]) -> bool:
-    is_heading = cells == [str(column) for column in range(len(cells))]  # as pandas writes one
-    return not is_heading and all(map(_NUMBER.fullmatch, cells))
+def _is_heading(line: str) -> bool:
+    """A comment, a line without a number, or pandas's count of the columns."""
+    cells = [cell for cell in _split(line)[1] if cell]
+    return line[0] in "#%" or not any(map(_is_number, cells)) or cells == list(map(str, range(len(cells))))
+
+
+def _is_number(cell: str) -> bool:
+    for old, new in _RESPELT:
+        cell = cell.replace(old, new)
+    try:
+        complex(cell)
+    except ValueError:
+        return False
+    return cell not in ("j", "J") and ("j" in cell or "(" not in cell)  # A spreadsheet's (2) means -2.
 
 
 def _convert(path: str, explanation: str, code: str) -> str:

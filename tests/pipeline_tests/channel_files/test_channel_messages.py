@@ -83,7 +83,7 @@ TEXTS = {
     "Windows": lambda path: path.write_bytes(rows(end="\r\n").encode("utf-8-sig")),
     "UTF-16": lambda path: path.write_bytes(rows(between="\t", end="\r\n").encode("utf-16")),
     "decimal commas": lambda path: path.write_text(rows(between=";").replace(".", ",")),
-    "headings": lambda path: path.write_bytes(f"Café 3\n\nh1,h2\n{rows()}".encode("cp1252")),
+    "headings": lambda path: path.write_bytes(f"# 3 runs\nCafé\n\nh1,h2\n{rows()}".encode("cp1252")),
     "savetxt": lambda path: np.savetxt(path, TABLE, header="channels"),
     "savetxt with commas": lambda path: np.savetxt(path, TABLE, delimiter=","),
     "pandas": lambda path: pd.DataFrame(TABLE).to_csv(path),
@@ -100,7 +100,14 @@ def test_the_line_for_text_runs(form):
 
 
 def test_text_that_is_no_table_gets_no_line():
-    for text in ("notes\n1\nmore notes\n", "1,2,3\n4,5\n"):
+    for text in (
+        "notes\n1\nmore notes\n",
+        "1,2,3\n4,5\n",
+        "n/a,2\n3,4\n",
+        ",2\n3,4\n",
+        "1,(2)\n3,4\n",
+        "1,2\n  \n3,4\n",
+    ):
         Path("h.txt").write_text(text)
         assert len(refusal("h.txt").splitlines()) == 1
 
