@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import anoncore
-from literal.conventions import QAM, TooClose, constellation, labels
+from literal.conventions import QAM, constellation, labels
 
 LLR_ACCURACY = 1e-3  # the project's soft decisions use a short series for the exponential
 
@@ -38,14 +38,11 @@ def encode(s, message):
 
 
 def decode(s, outputs, has_weights):
-    """The message. A word that does not converge may turn on the last digits of its LLRs."""
+    """The messages from the LLRs and from some a little off, which differ if decoding does not converge."""
     llr = np.empty(sizes(s).n)
     llr[_interleaver(len(llr))] = soft_decisions(s, outputs, has_weights).ravel()
     errors = LLR_ACCURACY * np.random.default_rng(0).standard_normal((4, len(llr)))
-    message, *nearby = _code(s).decode(np.vstack([llr, llr + errors, llr - errors]))
-    if np.any(nearby != message):
-        raise TooClose("the decoded message depends on the rounding of the LLRs")
-    return message
+    return _code(s).decode(np.vstack([llr, llr + errors, llr - errors]))
 
 
 @dataclass(frozen=True)

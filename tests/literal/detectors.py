@@ -66,6 +66,6 @@ def is_bayes(s):
         s.detector in ("replay", "genie")
         and (s.noise_model == "independent" or (s.noise_spread_db == 0 and s.alias_selection == "random"))
         and s.symbol_knowledge == "true"
-        and s.csi_error_tx == s.csi_error_rx == 0
+        and (s.detector == "genie" or s.csi_error_tx == s.csi_error_rx == 0)
         and not declares(s, "uses_rng")
     )

@@ -8,7 +8,6 @@ import numpy as np
 from literal import designs
 from literal.conventions import (
     DISTINCT,
-    EQUAL,
     TooClose,
     adjoint,
     energy,
@@ -21,6 +20,7 @@ from literal.conventions import (
 
 SYMBOL_LEVEL = ("anonymous", "symmetric", "ci")
 OWN_COMBINER = ("group", "soft_group", "svd")
+CHEAPER = 1e-9  # the share by which a later round of balancing must lower the cost
 LEAST_GAP = 1e-6  # between singular values, for their vectors to have the digits that the tests compare
 
 
@@ -78,14 +78,18 @@ def with_fixed_phases(columns):
 
 def soft_group(s, v):
     beams, gain = soft_beams(s, v.at_rx, v.has)
-    weights = gain * _soft_weights(s, v.h, v.has[0], beams)
+    if gain and rank(v.h) < s.n_streams:
+        raise TooClose("no weights carry more streams than the channel's rank")
+    weights = gain * _soft_weights(s, v.h, v.has[0], beams) if gain else np.zeros((s.n_tx, s.n_streams))
     weights /= max(1, np.sqrt(energy(weights)))
     return Design(weights @ v.symbols, adjoint(beams), weights)
 
 
 def soft_beams(s, members, has):
     """F and γ."""
-    shares, tried, largest_costs = np.ones(len(members)), [], []
+    if min(map(rank, members)) < s.n_streams:
+        return np.zeros((s.n_rx, s.n_streams)), 0
+    shares, least = np.ones(len(members)), np.inf
     reaches = np.array([h @ _regularised(s, h, own) for h, own in zip(members, has, strict=True)])
     for _ in range(1 + s.balancing):
         beams = _strongest(s, np.tensordot(shares, reaches, 1))
@@ -93,13 +97,9 @@ def soft_beams(s, members, has):
             [energy(_soft_weights(s, h, own, beams)) for h, own in zip(members, has, strict=True)]
         )
         shares = shares * (costs / costs.mean()) ** (1 / 4)
-        tried.append(beams)
-        largest_costs.append(costs.max())
-    first = np.argmin(largest_costs)
-    for beams, cost in zip(tried, largest_costs, strict=True):
-        if cost < largest_costs[first] * (1 + EQUAL) and np.abs(beams - tried[first]).max() > DISTINCT:
-            raise TooClose("two rounds give different beams at the same cost")
-    return tried[first], 1 / np.sqrt(largest_costs[first])
+        if costs.max() < least * (1 - CHEAPER):
+            kept, least = beams, costs.max()
+    return kept, 1 / np.sqrt(least)
 
 
 def _regularised(s, h, has):
@@ -109,8 +109,6 @@ def _regularised(s, h, has):
 
 
 def _soft_weights(s, h, has, beams):
-    if rank(h) < s.n_streams:
-        raise TooClose("no weights carry more streams than the channel's rank")
     steered = _regularised(s, h, has) @ beams
     return steered @ np.linalg.inv(adjoint(beams) @ h @ steered)
 

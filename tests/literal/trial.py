@@ -6,7 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from literal import aliases, coding, receiver
-from literal.conventions import best, constellation, energy, labels, nearest, outside, pinv, projector, rank
+from literal.conventions import (
+    TooClose,
+    best,
+    constellation,
+    energy,
+    labels,
+    nearest,
+    outside,
+    pinv,
+    projector,
+    rank,
+)
 from literal.detectors import statistics
 from literal.draws import Streams
 from literal.link import Block
@@ -14,7 +25,7 @@ from literal.precoders import SYMBOL_LEVEL, declares
 
 
 class Between(NamedTuple):
-    """For a count of work, which the model only bounds."""
+    """For a count that the model only bounds."""
 
     low: float
     high: float
@@ -28,13 +39,11 @@ def send(s, seed, trial):
 def of_the_link(s, block):
     estimates, truth = receiver.estimates(s, block), block.truth
     decided = nearest(s, estimates)
-    wrong_bits = 0 if s.code == "none" else np.sum(_message(s, block, estimates) != block.message)
     return {
         "symbol_errors": np.sum(decided != block.indices),
         "bit_errors": np.sum(labels(s)[decided] != labels(s)[block.indices]),
         "block_errors": np.any(decided != block.indices),
-        "coded_bit_errors": wrong_bits,
-        "coded_block_errors": wrong_bits > 0,
+        **_coded_errors(s, block, estimates),
         "radiated_power": energy(truth.data) / s.block_length
         + sum(map(energy, [truth.mask.shaping, *truth.cover.values()])),
         "margin": receiver.margins(s, block).mean(),
@@ -46,8 +55,22 @@ def of_the_link(s, block):
     }
 
 
-def _message(s, block, estimates):
+def _messages(s, block, estimates):
     return coding.decode(s, estimates, has_weights=block.truth.design.weights is not None)
+
+
+def _coded_errors(s, block, estimates):
+    if s.code == "none":
+        return {"coded_bit_errors": 0, "coded_block_errors": 0}
+    messages = _messages(s, block, estimates)
+    wrong = np.sum(messages != block.message, axis=1)
+    least = min(wrong.min(), 1)
+    if np.any(messages != messages[0]):
+        return {
+            "coded_bit_errors": Between(least, len(block.message)),
+            "coded_block_errors": Between(least, 1),
+        }
+    return {"coded_bit_errors": wrong[0], "coded_block_errors": wrong[0] > 0}
 
 
 def _lemma(s, block, alias):
@@ -94,11 +117,15 @@ def of_the_detector(s, blocks):
 
 
 def _symbols_held(s, block):
-    if s.symbol_knowledge == "decoded":
-        estimates = receiver.estimates(s, block)
-        held = nearest(s, estimates) if s.code == "none" else coding.encode(s, _message(s, block, estimates))
-        return constellation(s)[held]
-    return {"true": block.symbols}[s.symbol_knowledge]
+    if s.symbol_knowledge != "decoded":
+        return {"true": block.symbols}[s.symbol_knowledge]
+    estimates = receiver.estimates(s, block)
+    if s.code == "none":
+        return constellation(s)[nearest(s, estimates)]
+    messages = _messages(s, block, estimates)
+    if np.any(messages != messages[0]):
+        raise TooClose("the decoded message depends on the rounding of the LLRs")
+    return constellation(s)[coding.encode(s, messages[0])]
 
 
 def _work(s, blocks):

@@ -1,5 +1,6 @@
 """Random valid experiments, drawn from the declarations of the parameters. A case's number is its seed."""
 
+import contextlib
 import copy
 import functools
 import math
@@ -47,8 +48,28 @@ CHANNEL_OPTIONS = {
     "path_loss": {"path_loss_spread_db": [3, 10]},
     "file": {"normalise": ["mean", "sample", "none"]},
 }
+QUICK = 112  # cases in `make test`
 MAX_GROUPS = 20  # under the `random` rule; the literal model designs for every member of each
 ATTEMPTS = 1000
+
+
+class Case:
+    """A composed config, and what `validate` makes of it."""
+
+    def __init__(self, config):
+        checked = validate(config)
+        self.config, self.params = config, config["params"]
+        self.job, self.experiment = checked.job, checked.experiment
+
+    @property
+    def channel(self):
+        channel = self.config["channel"]
+        return channel.get("name") or channel["_target_"].rpartition(".")[2]
+
+    def __str__(self):
+        """As keywords of `pipeline.run`."""
+        keys = dict.fromkeys(("seed", "params", *PLUGINS))
+        return ", ".join(f"{key}={self.config[key]}" for key in keys if self.config[key] != {})
 
 
 def numbers(quick):
@@ -69,7 +90,7 @@ def values_of(name):
 
 
 def draw(number, **pinned):
-    """A composed config that `validate` accepts. The precoders take turns, as some refuse most sizes."""
+    """A valid case. The precoders take turns, as some refuse most sizes."""
     rng, precoders = np.random.default_rng(number), values_of("precoder")
     pinned = {"precoder": precoders[number % len(precoders)]} | pinned
     for _ in range(ATTEMPTS):
@@ -78,9 +99,21 @@ def draw(number, **pinned):
             continue
         config = copy.deepcopy(_defaults()) | {"params": params, "seed": number}
         config |= {"channel": _draw_channel(rng, params)} | _draw_plugins(rng, params)
-        if _is_valid(config):
-            return config
+        with contextlib.suppress(ConfigError):
+            return Case(config)
     raise AssertionError(f"every experiment with {pinned} was refused")
+
+
+def widened(case, rng):
+    """The case with a second value of up to three parameters of the scheme."""
+    names = [name for name, parameter in PARAMETERS.items() if parameter.stage is Stage.SCHEME]
+    for name in rng.permutation(names)[:3].tolist():
+        others = [value for value in values_of(name) if value != case.params[name]]
+        params = case.params | {name: [case.params[name], _pick(rng, others)]}
+        if _keeps_contracts(params):
+            with contextlib.suppress(ConfigError):
+                case = Case(case.config | {"params": params} | _draw_plugins(rng, params))
+    return case
 
 
 @functools.cache
@@ -114,14 +147,6 @@ def _keeps_contracts(params):
     """A plug-in that returns a signal fails under QAM, which only running it shows."""
     own = (_plugins("precoders").get(name) for name in np.atleast_1d(params["precoder"]))
     return "qam" not in str(params["modulation"]) or not any(hasattr(each, "psk_only") for each in own)
-
-
-def _is_valid(config):
-    try:
-        validate(config)
-    except ConfigError:
-        return False
-    return True
 
 
 def _draw_spec(rng, section, function):
@@ -161,19 +186,12 @@ def _file_defaults():
     return compose(["channel=file"])["channel"]
 
 
-_UNDECLARED = {"combiner": "pegc", "receiver": "linear", "radio": "ideal", "code": "none"} | dict.fromkeys(
-    ("missing_antennas", "cover", "iq_imbalance", "carrier_offset"), 0
-)
-if "cover" not in PARAMETERS:
-    del PLUGINS["metrics"][plugins.heard], PLUGINS["receivers"], PLUGINS["radios"], PLUGINS["codes"]
-
-
 class Settings:
     """One cell of a config, as the literal model reads it. It notes what was read."""
 
     def __init__(self, config, cell, read=None):
         channel = dict(config["channel"])
-        self._values = {**_UNDECLARED, **channel, "channel": channel.get("name"), **config["params"], **cell}
+        self._values = {**channel, "channel": channel.get("name"), **config["params"], **cell}
         self._config, self._read = config, set() if read is None else read
         self.metrics = {name: _bound(spec) for name, spec in config["metrics"].items()}
 
@@ -185,8 +203,6 @@ class Settings:
         """The plug-in that a parameter names, with its options, or None for a built-in."""
         if parameter == "channel":
             return _bound(self._config["channel"]) if self.channel is None else None
-        if parameter not in PARAMETERS:
-            return None
         spec = self._config[PARAMETERS[parameter].plugins].get(getattr(self, parameter))
         return _bound(spec) if spec else None
 
@@ -194,26 +210,3 @@ class Settings:
 def _bound(spec):
     options = dict(spec)
     return functools.partial(getattr(plugins, options.pop("_target_").rpartition(".")[2]), **options)
-
-
-def describe(config):
-    """A case as keywords of `pipeline.run`."""
-    keys = ("seed", "params", "channel", *(section for section in PLUGINS if section != "channel"))
-    return ", ".join(f"{key}={config[key]}" for key in keys if config[key] != {})
-
-
-def channel_of(config):
-    return config["channel"].get("name") or config["channel"]["_target_"].rpartition(".")[2]
-
-
-def widened(config, rng):
-    """The config with a second value of up to three parameters of the scheme."""
-    names = [name for name, parameter in PARAMETERS.items() if parameter.stage is Stage.SCHEME]
-    for name in rng.permutation(names)[:3].tolist():
-        others = [value for value in values_of(name) if value != config["params"][name]]
-        values = [config["params"][name], _pick(rng, others)]
-        params = config["params"] | {name: values}
-        wider = config | {"params": params} | _draw_plugins(rng, params)
-        if _keeps_contracts(params) and _is_valid(wider):
-            config = wider
-    return config

@@ -8,22 +8,20 @@ from literal import trial as literal
 from literal.conventions import TooClose
 
 from net.cases import Settings
-from pipeline.experiment.validation import validate
 
 TRIAL = 1  # in the middle of a batch of three, where a wrong index shows
 RELATIVE, ABSOLUTE = 1e-6, 1e-7
 
 
-def simulated(config, trials):
-    """By name, the outcomes at the config's one design point: (trials, SNRs, spreads, receivers)."""
-    job = validate(config).job
-    batches = list(job.each_trial(job.grid.point(0), trials))
+def simulated(case, trials):
+    """By name, the outcomes at the case's one design point: (trials, SNRs, spreads, receivers)."""
+    batches = list(case.job.each_trial(case.job.grid.point(0), trials))
     return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
-def modelled(config, read=None):
+def modelled(case, read=None):
     """Each cell's place in those arrays, its settings, and its outcomes or None if rounding decides them."""
-    params, receivers = config["params"], validate(config).job.grid.receivers()
+    config, params, receivers = case.config, case.params, case.job.grid.receivers()
     for (i, snr), (j, spread) in itertools.product(
         *map(enumerate, (params["snr_db"], params["noise_spread_db"]))
     ):
@@ -40,9 +38,10 @@ def modelled(config, read=None):
             yield (i, j, k), noise | receiver, outcomes
 
 
-def disagreements(config, cells):
+def disagreements(case, cells):
     """Where the project's outcomes are not those in `modelled`'s cells."""
-    found, wrong = simulated(config, range(TRIAL + 2)), []
+    found = simulated(case, range(TRIAL + 2))
+    wrong = list(_lost_axes(case.experiment, found))
     for place, cell, expected in cells:
         for name, values in found.items() if expected else ():
             assert name in expected, f"the outcome {name} is new: state it in tests/literal/trial.py"
@@ -51,15 +50,13 @@ def disagreements(config, cells):
     return wrong
 
 
-def assert_axes_suffice(config):
+def _lost_axes(experiment, found):
     """A variable omits the axes that its outcome is declared not to depend on. That must be true."""
-    experiment, found = validate(config).experiment, simulated(config, range(TRIAL + 2))
     for outcome in experiment.outcomes:
         kept, values = experiment.inner_axes(outcome.depends), found[outcome.summed]
         for axis, name in enumerate(("snr_db", "noise_spread_db", "detector"), start=1):
-            if name not in kept:
-                first = np.broadcast_to(values.take([0], axis), values.shape)
-                np.testing.assert_allclose(values, first, 1e-9, 1e-9, err_msg=f"{outcome.name} lacks {name}")
+            if name not in kept and not np.allclose(values, values.take([0], axis), RELATIVE, ABSOLUTE):
+                yield f"{outcome.name} varies with {name}, but lacks that axis"
 
 
 def _agrees(value, expected):

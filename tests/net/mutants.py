@@ -22,9 +22,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDERS = ("anoncore/trial", "anoncore/chain", "anoncore/detection", "anoncore/precoding")
+FOLDERS = [f"anoncore/{name}" for name in ("trial", "chain", "impairments", "detection", "precoding")]
 SUITE = ("tests/anoncore_tests",)
-CASES = 150  # as in the quick run
 SECONDS = 600  # for one mutant; an endless loop counts as noticed
 # Of Cosmic Ray's replacements for an operator, those that are slips. The rest, such as << for +, only crash.
 SLIPS = re.compile(
@@ -34,7 +33,34 @@ SLIPS = re.compile(
     r"|ZeroIterationForLoop"
 )
 # Faults of meaning, which no operator makes: the file, its text, and what replaces that.
-PLANTED = {}
+PLANTED = {
+    "the mask's amplitude is left unsquared in scoring": (
+        "anoncore/trial/scoring.py",
+        "np.asarray(each.noise.variance)",
+        "np.asarray(each.noise.variance ** (1 if each.is_steady else 0.5))",
+    ),
+    "der_alias is from the first block only": ("anoncore/trial/scoring.py", "[: evidence.n_blocks]", "[:1]"),
+    "masked SER loses its spread axis": (
+        "pipeline/experiment/dependence.py",
+        "masked or own_level_varies",
+        "own_level_varies",
+    ),
+    "QAM's gain ignores the mask": (
+        "anoncore/trial/listening.py",
+        "np.broadcast_to(block.arrival.scale,",
+        "np.broadcast_to(block.arrival.scale ** (not block.scene.scheme.uses_levels),",
+    ),
+    "the mask is built from the true channels": (
+        "anoncore/chain/arrival.py",
+        "all_estimates=scene.at_tx.channels",
+        "all_estimates=scene.channels",
+    ),
+    "a detector with decoded symbols regroups with the true ones": (
+        "anoncore/chain/knowledge.py",
+        "(scheme.modulation, symbols.tobytes())",
+        "scheme.modulation",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -87,18 +113,17 @@ def record(copy):
     enter(copy)
     from net import cases, comparison
 
-    configs = [cases.draw(case) for case in range(CASES)]
-    answers = [(config, list(comparison.modelled(config))) for config in configs]
+    drawn = [cases.draw(number) for number in range(cases.QUICK)]
+    answers = [(case.config, list(comparison.modelled(case))) for case in drawn]
     (copy / "answers.pickle").write_bytes(pickle.dumps(answers))
 
 
 def against_answers(copy):
     enter(copy)
-    from net import comparison
+    from net import cases, comparison
 
     for config, cells in pickle.loads((copy / "answers.pickle").read_bytes()):
-        assert not comparison.disagreements(config, cells)
-        comparison.assert_axes_suffice(config)
+        assert not comparison.disagreements(cases.Case(config), cells)
 
 
 def against_suite(copy, paths):

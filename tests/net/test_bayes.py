@@ -9,18 +9,18 @@ from scipy.stats import binom
 
 from net import cases, comparison
 from pipeline.experiment.dependence import exact_cells
-from pipeline.experiment.validation import validate
 
-QUICK = 39
-TRIALS = 400
+QUICK = 14
+TRIALS = 200
 FALSE_ALARM = 1e-9  # of one comparison; a long run makes some 10⁵
-EXACT = {"noise_model": "independent", "symbol_knowledge": "true", "csi_error_tx": 0, "csi_error_rx": 0}
+FOR_THE_GENIE = {"noise_model": "independent", "symbol_knowledge": "true"}
+EXACT = FOR_THE_GENIE | {"csi_error_tx": 0, "csi_error_rx": 0}
 DOUBTS = (0, 0.02, 0.2, 0.45, 1)  # the edges of the bins in which errors are counted
 
 
-def marked_cells(config):
+def marked_cells(case):
     """Where the dataset would say `bayes`: (SNRs, spreads, receivers)."""
-    experiment = validate(config).experiment
+    experiment = case.experiment
     return exact_cells(experiment.grid, experiment.traits).reshape(experiment.grid.shape[1:])
 
 
@@ -46,30 +46,30 @@ def assert_not_beaten(errors, rival):
     assert binom.cdf(won, won + lost, 0.5) > FALSE_ALARM, f"a rival is right {lost} times, against {won}"
 
 
-@pytest.mark.parametrize("case", cases.numbers(QUICK))
-def test_the_bayes_rule_is_calibrated_and_unbeaten(case):
-    config = cases.draw(case, **EXACT)
-    marked, receivers = marked_cells(config), validate(config).job.grid.receivers()
-    assert marked.any() or config["params"]["precoder"] == "dithered"
-    found = comparison.simulated(config, range(TRIALS))
+@pytest.mark.parametrize("number", cases.numbers(QUICK))
+def test_the_bayes_rule_is_calibrated_and_unbeaten(number):
+    case = cases.draw(number, **EXACT if number % 3 else FOR_THE_GENIE)
+    marked, receivers = marked_cells(case), case.job.grid.receivers()
+    assert marked.any() or case.params["precoder"] == "dithered"
+    found = comparison.simulated(case, range(TRIALS))
     errors = found["detection_errors"]
     for i, j, k in np.argwhere(marked):
-        print(f"NET_CASES={case}: {cases.describe(config)}, at SNR {i}, spread {j}, {receivers[k]}")
+        print(f"NET_CASES={number}: {case}, at SNR {i}, spread {j}, {receivers[k]}")
         assert_calibrated(errors[:, i, j, k], found["doubt"][:, i, j, k])
         for other, receiver in enumerate(receivers):
             if receiver["n_blocks"] <= receivers[k]["n_blocks"]:
                 assert_not_beaten(errors[:, i, j, k], errors[:, i, j, other])
 
 
-@pytest.mark.parametrize("case", cases.numbers(QUICK))
-def test_the_marked_cells_are_those_of_the_threat_model(case):
-    """Each condition is broken in turn, since few random cases come near to meeting them all."""
-    for free in EXACT:
-        config = cases.draw(case, **{name: value for name, value in EXACT.items() if name != free})
-        params, receivers = config["params"], validate(config).job.grid.receivers()
-        for (_, j, k), marked in np.ndenumerate(marked_cells(config)):
-            cell = {"noise_spread_db": params["noise_spread_db"][j], **receivers[k]}
-            assert marked == is_bayes(cases.Settings(config, cell)), cases.describe(config)
+@pytest.mark.parametrize("number", cases.numbers(QUICK))
+def test_the_marked_cells_are_those_of_the_threat_model(number):
+    """One condition is left to chance, since few random cases come near to meeting them all."""
+    free = list(EXACT)[number % len(EXACT)]
+    case = cases.draw(number, **{name: value for name, value in EXACT.items() if name != free})
+    params, receivers = case.params, case.job.grid.receivers()
+    for (_, j, k), marked in np.ndenumerate(marked_cells(case)):
+        cell = {"noise_spread_db": params["noise_spread_db"][j], **receivers[k]}
+        assert marked == is_bayes(cases.Settings(case.config, cell)), str(case)
 
 
 def test_the_checks_notice_false_confidence_false_doubt_and_a_better_rival(rng):

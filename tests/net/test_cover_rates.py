@@ -6,6 +6,7 @@ import pytest
 from helpers import ROOT
 
 from net import comparison
+from net.cases import Case
 from pipeline.config.compose import compose
 from pipeline.config.parameters import PARAMETERS
 
@@ -18,7 +19,7 @@ def rates(row, trials, **keys):
     """Each trial's doubt and share of wrong symbols, at a row's settings."""
     params = {name: value for name, value in row.items() if name in PARAMETERS}
     params |= {"noise_model": "independent", "alias_selection": "noise_matched", "detector": "genie"}
-    found = comparison.simulated(compose([], {"params": params, **keys}), range(trials))
+    found = comparison.simulated(Case(compose([], {"params": params, **keys})), range(trials))
     symbols = row["n_streams"] * row["block_length"]
     return {"der": found["doubt"].ravel(), "ser": found["symbol_errors"].ravel() / symbols}
 

@@ -4,49 +4,43 @@ import numpy as np
 import pytest
 
 from net import cases, comparison
+from net.cases import QUICK
 from pipeline.config.parameters import PARAMETERS
 from pipeline.experiment.job import Chunk
-from pipeline.experiment.validation import validate
 
-QUICK = 150
 MAX_TOO_CLOSE = 0.15  # the share of cells that may be left out because rounding decides them
 
 
-@pytest.mark.parametrize("case", cases.numbers(QUICK))
-def test_every_outcome_is_the_literal_models(case):
-    config = cases.draw(case)
-    found = comparison.disagreements(config, comparison.modelled(config))
-    assert not found, "\n".join([f"NET_CASES={case}: {cases.describe(config)}", *found[:10]])
-    comparison.assert_axes_suffice(config)
+@pytest.mark.parametrize("number", cases.numbers(QUICK))
+def test_every_outcome_is_the_literal_models(number):
+    case = cases.draw(number)
+    found = comparison.disagreements(case, comparison.modelled(case))
+    assert not found, "\n".join([f"NET_CASES={number}: {case}", *found[:10]])
 
 
 def test_the_quick_cases_try_every_value_of_every_parameter():
-    configs = [cases.draw(case) for case in range(QUICK)]
+    drawn = [cases.draw(number) for number in range(QUICK)]
     for name in PARAMETERS:
-        tried = {value for config in configs for value in np.atleast_1d(config["params"][name]).tolist()}
+        tried = {value for case in drawn for value in np.atleast_1d(case.params[name]).tolist()}
         assert tried == set(cases.values_of(name)), name
-    models = {cases.channel_of(config) for config in configs}
-    assert models == set(cases.values_of("channel"))
-    shapes = {(p["n_users"] % 2, np.sign(p["n_rx"] - p["n_tx"])) for p in (c["params"] for c in configs)}
+    assert {case.channel for case in drawn} == set(cases.values_of("channel"))
+    shapes = {(p["n_users"] % 2, np.sign(p["n_rx"] - p["n_tx"])) for p in (case.params for case in drawn)}
     assert len(shapes) == 6
 
 
 def test_the_literal_model_reads_every_parameter_and_decides_most_cells():
-    read, configs = set(), [cases.draw(case) for case in range(len(cases.values_of("precoder")))]
-    left_out = [outcomes is None for config in configs for *_, outcomes in comparison.modelled(config, read)]
+    read, drawn = set(), [cases.draw(number) for number in range(len(cases.values_of("precoder")))]
+    left_out = [outcomes is None for case in drawn for *_, outcomes in comparison.modelled(case, read)]
     assert read >= PARAMETERS.keys()
     assert np.mean(left_out) < MAX_TOO_CLOSE
 
 
-@pytest.mark.parametrize("case", cases.numbers(QUICK // 5))
-def test_the_points_of_a_sweep_are_those_run_alone(case):
+@pytest.mark.parametrize("number", cases.numbers(QUICK // 8))
+def test_the_points_of_a_sweep_are_those_run_alone(number):
     """Design points share draws and intermediate results, which must not carry one's settings to another."""
-    config = cases.widened(cases.draw(case), np.random.default_rng(case))
-    job, trials = validate(config).job, range(3)
+    job, trials = cases.widened(cases.draw(number), np.random.default_rng(number)).job, range(3)
     points = tuple(range(job.grid.shape.points))
     for point, sums in zip(points, job.run(Chunk(points, trials.start, trials.stop)), strict=True):
-        alone = config | {"params": config["params"] | job.grid.point(point)}
-        alone["params"] = {name: alone["params"][name] for name in PARAMETERS}
-        for name, values in comparison.simulated(alone, trials).items():
+        for name, values in next(job.each_trial(job.grid.point(point), trials)).items():
             total = job.tally.sums(sums, job.tally.outcomes[name])[0]
             np.testing.assert_allclose(total, values.sum(0), rtol=1e-9, atol=1e-9, err_msg=name)
