@@ -41,7 +41,8 @@ def clues(variable: Variable, key: str | list[str]) -> list[str]:
     """Lines that show the variable, which `key` selects."""
     lines = [f"  {variable.name}: {variable.description}"]
     if variable.part and len({block.shape for block in variable.blocks}) > 1:
-        lines.append(f"The sizes differ. To pick one cell, type {override('variable', variable.part)}")
+        pick = override("variable", variable.part)
+        lines.append(f"The sizes differ, which only samples and paths may. To pick one cell, type {pick}")
     if layout.count_bytes(variable, ()) <= layout.MAX_BYTES:
         lines += _measurements(variable)
     return lines + list(known_layouts(variable, key))
