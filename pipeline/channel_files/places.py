@@ -13,7 +13,7 @@ from pipeline.errors import ConfigError
 UNNAMED = ("the files", "the cells")  # which are pooled though channel.axes has no name for them
 
 _ANTENNAS = (slice(32), slice(8))  # so many show whether two samples are alike, at a bounded cost
-_ONE_PLACE = 0.98  # likeness of any two samples; antennas correlated by 0.9 give 0.95
+_ONE_PLACE = 0.95  # likeness of any two samples; antennas correlated by 0.9 give only 0.55
 _MANY_COPIES = 0.05  # as a share of the places
 
 
