@@ -80,12 +80,12 @@ def slow() -> None:
         rows.append(
             [str(n_workers), f"{uneven.seconds / even.seconds:.2f}", f"{best:.2f}", str(uneven.reruns)]
         )
-    heading = ["workers", "time over that with none slow", "least possible", "reruns"]
+    heading = ["workers", "time over that with none slow", "if nothing is lost", "reruns"]
     print_table(f"One worker at 1/{SLOWDOWN} of the speed", heading, rows)
 
 
 def saves() -> None:
-    run = measure([1] * 16, 30, points=100, params=_LARGE_GRID)
+    run = measure([1] * 16, 40, points=100, params=_LARGE_GRID)
     row = ["16", f"{run.seconds:.1f}", f"{run.busy:.1f}", f"{run.busy / 16:.0%}"]
     print_table("Busy workers while 100,000 cells are saved", ["workers", "seconds", "busy", "share"], [row])
 

@@ -18,10 +18,12 @@ from pipeline.experiment.record import Experiment
 CHUNK_SECONDS = 0.5
 # A chunk costs the client and scheduler 4 to 10 ms. To keep them mostly idle, large clusters get longer ones.
 CHUNK_SECONDS_PER_THREAD = 0.024
+BYTES_PER_CHUNK_COST = 1e6  # So much of a result costs the client as much again, to fetch and fold.
 LAST_CHUNK_SHARE = 0.4  # of that length: towards the end chunks shrink, so that the workers end together
 FIRST_CHUNK_SECONDS = 60.0  # what a chunk may take before any is timed, since a first run compiles
 # Results that wait for an earlier chunk. At either limit, no new chunk is cut.
 MAX_WAITING, MAX_WAITING_BYTES = 20_000, 2**28
+WAITING_PER_THREAD = 2  # may always wait, since even healthy workers answer out of order
 MAX_POINTS, MAX_CELLS = 64, 20_000  # in one chunk, so that its sums stay small enough to send
 MAX_GROWTH = 16  # from one chunk's length to the next: a short one's time says little
 
@@ -62,7 +64,7 @@ class Schedule:
         self._done = np.array(stopping.reasons(counts, experiment)) != "unfinished"
         self._reached = self._tally.reached(counts).min(axis=1).astype(np.int64)
         self._arrived: dict[Chunk, Result] = {}
-        self._arrived_bytes, self._longest_seconds = 0, 0.0
+        self._longest_seconds = 0.0
 
         # A plug-in may be slow: one trial tells, and leaves the others to be shared out.
         is_fast = experiment.solver == "fast" and not experiment.plugins["precoders"]
@@ -76,6 +78,9 @@ class Schedule:
             for points in map(np.ravel, np.array_split(system, math.ceil(len(system) / width))):
                 self._owner |= dict.fromkeys(points.tolist(), _Bundle(points, 0, first_size))
                 self._turns.append((0, int(points[0])))
+        self._result_bytes = int(
+            counts[0].nbytes * max(len(self._owner[first].points) for _, first in self._turns)
+        )
 
     @property
     def finished(self) -> bool:
@@ -120,7 +125,8 @@ class Schedule:
 
     def next_chunk(self) -> Chunk | None:
         """The bundle furthest behind goes next, so that a partial store covers the grid evenly."""
-        if len(self._arrived) >= MAX_WAITING or self._arrived_bytes >= MAX_WAITING_BYTES:
+        may_wait = min(MAX_WAITING, MAX_WAITING_BYTES // self._result_bytes)
+        if len(self._arrived) >= max(may_wait, WAITING_PER_THREAD * self.threads):
             return None
         while self._turns:
             bundle = self._owner[heapq.heappop(self._turns)[1]]
@@ -143,16 +149,14 @@ class Schedule:
             fitting = self._usual_seconds / bundle.seconds_per_trial
             bundle.size = _whole_lanes(min(fitting, MAX_GROWTH * max(length, bundle.size)))
         self._arrived[chunk] = result
-        self._arrived_bytes += result.sums.nbytes
         while bundle.issued and bundle.issued[0] in self._arrived:
-            following = self._arrived.pop(bundle.issued.popleft())
-            self._arrived_bytes -= following.sums.nbytes
-            self._fold(following)
+            self._fold(self._arrived.pop(bundle.issued.popleft()))
             self.outstanding -= 1
 
     @property
     def _usual_seconds(self) -> float:
-        return max(CHUNK_SECONDS, self.threads * CHUNK_SECONDS_PER_THREAD)
+        cost = 1 + self._result_bytes / BYTES_PER_CHUNK_COST
+        return max(CHUNK_SECONDS, cost * self.threads * CHUNK_SECONDS_PER_THREAD)
 
     @property
     def _shortest_seconds(self) -> float:

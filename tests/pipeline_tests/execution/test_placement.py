@@ -126,3 +126,15 @@ def test_the_chunks_of_a_worker_that_left_go_first_and_only_once():
     assert not placement.has_room
     assert [(each.chunk, each.worker) for each in placement.assignments()] == [(chunks[0], "b")]
     assert placement.has_room
+
+
+def test_large_results_come_less_often():
+    wide = {"epsilon": list(range(1, 11)), "snr_db": {"start": 0, "stop": 30, "num": 2000}}
+    lengths = []
+    for params in ({}, wide):
+        run = Simulation([1] * 32, 1000, params=params)
+        run.schedule.threads, chunk = 32, run.schedule.next_chunk()
+        run.schedule.absorb(Result(chunk, run.tally.empty(len(chunk.points)), 0.5, {}))
+        chunk = run.schedule.next_chunk()
+        lengths.append(chunk.stop - chunk.start)
+    assert lengths[1] > 4 * lengths[0]
