@@ -108,8 +108,9 @@ def _fullest(experiment: Experiment, counts: Floats, outcome: Outcome, inner_axe
     """The counts along the axes that an outcome depends on; of the rest, the cell with the most trials."""
     for axis, name in enumerate(("snr_db", "noise_spread_db", "detector"), start=1):
         if name not in inner_axes:
-            trials = experiment.tally.trials(counts, outcome)
-            counts = np.take_along_axis(counts, trials.argmax(axis, keepdims=True)[..., None], axis)
+            fullest = experiment.tally.trials(counts, outcome).argmax(axis, keepdims=True)
+            first = counts[(slice(None),) * axis + (slice(1),)]  # the usual case, without a copy
+            counts = np.take_along_axis(counts, fullest[..., None], axis) if fullest.any() else first
     return counts
 
 

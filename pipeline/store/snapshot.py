@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.store.contents import Contents
+from pipeline.store.packing import unpack_reals
 
 NAMES = ("counts/even.snapshot", "counts/odd.snapshot")  # by generation
 
@@ -31,14 +32,14 @@ class Snapshot:
     def generation(self) -> int:
         return int(self.attributes["generation"])
 
-    def files(self) -> dict[str, bytes]:
+    def files(self, packed_counts: bytes) -> dict[str, bytes]:
         experiment, stream = self.contents.experiment, io.BytesIO()
         header = {name: getattr(self, name) for name in ("attributes", "checksums", "started", "updated")}
         header |= {"axes": list(experiment.grid.axes), "fields": experiment.tally.fields}
+        header["shape"] = self.contents.counts.shape
         with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.writestr("header.json", json.dumps(header))
-            with archive.open("sums.npy", "w", force_zip64=True) as member:
-                np.save(member, self.contents.counts)
+            archive.writestr("sums.zst", packed_counts, zipfile.ZIP_STORED)
         return {NAMES[self.generation % 2]: stream.getvalue()}
 
 
@@ -47,7 +48,10 @@ def parse(data: bytes | None) -> Snapshot | None:
     try:
         with zipfile.ZipFile(io.BytesIO(data or b"")) as archive:
             header = json.loads(archive.read("header.json"))
-            counts = np.load(io.BytesIO(archive.read("sums.npy")), allow_pickle=False)
+            if "shape" in header:
+                counts = unpack_reals(archive.read("sums.zst"), header.pop("shape"))
+            else:  # format 2
+                counts = np.load(io.BytesIO(archive.read("sums.npy")), allow_pickle=False)
         contents = Contents.from_stored(
             header["attributes"], header.pop("axes"), header.pop("fields"), counts
         )

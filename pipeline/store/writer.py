@@ -8,6 +8,7 @@ from pathlib import Path
 from pipeline.store import layout, lock, snapshot
 from pipeline.store.contents import Contents
 from pipeline.store.files import Folder
+from pipeline.store.packing import pack
 from pipeline.store.root import ROOT, Root, read_root
 from pipeline.store.snapshot import Snapshot
 
@@ -27,20 +28,20 @@ class Writer:
     def announce(self, contents: Contents) -> None:
         """In an empty place, record what is about to be computed, so that it can be listed and resumed."""
         if self.is_empty:
-            self._write(self._snapshot(contents, 0, {}).files())
+            self._write(self._snapshot(contents, 0, {}).files(pack(contents.counts)))
 
     def commit(self, contents: Contents) -> None:
         """Write the new save beside the current one, then switch to it by replacing the root."""
         from pipeline.store import zarr_files  # xarray is slow to import, and a run starts without it
 
-        generation = self._generation + 1
-        files = zarr_files.encode(contents, contents.attributes(generation))
+        generation, packed = self._generation + 1, pack(contents.counts)
+        files = zarr_files.encode(contents, contents.attributes(generation), packed)
         checksums = {name: str(snapshot.checksum(data)) for name, data in files.items()}
         changed = {name: data for name, data in files.items() if self._written.get(name) != checksums[name]}
         self._written = {name: checksum for name, checksum in self._written.items() if name not in changed}
         root = {ROOT: changed.pop(ROOT)}
         descriptions = {name: changed.pop(name) for name in list(changed) if name.endswith(ROOT)}
-        self._write(self._snapshot(contents, generation, checksums).files())
+        self._write(self._snapshot(contents, generation, checksums).files(packed))
         self.is_empty = False
         for batch in (changed, descriptions, root):
             self._write(batch)

@@ -8,20 +8,18 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 from pipeline.store import dataset
 from pipeline.store.contents import Contents
+from pipeline.store.packing import COMPRESSION, pack
 from pipeline.store.root import ROOT, SUMS
 
-_COMPRESSION = {"level": 1, "checksum": True}
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 _FILL_VALUES = {"f": "NaN", "i": 0, "b": False, "O": ""}
 
 
-def encode(contents: Contents, attributes: Mapping[str, Any]) -> dict[str, bytes]:
+def encode(contents: Contents, attributes: Mapping[str, Any], packed_counts: bytes) -> dict[str, bytes]:
     """Odd and even generations name their chunks differently, and so never collide."""
     experiment, odd = contents.experiment, bool(attributes["generation"] % 2)
     results = dataset.of(contents)
@@ -34,7 +32,8 @@ def encode(contents: Contents, attributes: Mapping[str, Any]) -> dict[str, bytes
     def add(name: str, values: NDArray[Any], dims: Sequence[Any], attrs: Mapping[Any, Any]) -> None:
         nodes[name] = _description(values, odd) | {"dimension_names": list(dims), "attributes": dict(attrs)}
         zeros = ["0"] * values.ndim
-        files[f"{name}/" + (".".join(["c", *zeros]) if odd else ".".join(zeros) or "0")] = _chunk(values)
+        chunk = packed_counts if name == SUMS else pack(values)
+        files[f"{name}/" + (".".join(["c", *zeros]) if odd else ".".join(zeros) or "0")] = chunk
 
     for name, variable in results.variables.items():
         add(
@@ -64,13 +63,5 @@ def _description(values: NDArray[Any], odd: bool) -> dict[str, Any]:
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": values.shape}},
         "chunk_key_encoding": {"name": "default" if odd else "v2", "configuration": {"separator": "."}},
         "fill_value": _FILL_VALUES[values.dtype.kind],
-        "codecs": [serialiser, {"name": "zstd", "configuration": _COMPRESSION}],
+        "codecs": [serialiser, {"name": "zstd", "configuration": COMPRESSION}],
     }
-
-
-def _chunk(values: NDArray[Any]) -> bytes:
-    if values.dtype.kind == "O":
-        data = VLenUTF8().encode(values.ravel())
-    else:
-        data = np.asarray(values, values.dtype.newbyteorder("<")).tobytes()
-    return bytes(Zstd(**_COMPRESSION).encode(data))
