@@ -19,7 +19,7 @@ stop:                      # optional: end a design point once its rates are pre
   errors: null             # ... this many errors were seen
   relative_width: null     # ... or (high - low) / rate is at most this
   below: null              # ... or the upper limit of the rate is below this
-  metric: both             # der, ser, both, der_expected
+  metric: both             # der, ser, both, der_expected, coded_bler, coded_ber
 
 output: null               # a path or s3:// URL; null is runs/<name>-<hash of the experiment>.zarr
 name: experiment           # a sweep file's name replaces this

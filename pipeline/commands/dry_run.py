@@ -1,7 +1,5 @@
 """What a run would cost, from a few trials in this process. Nothing is written."""
 
-import math
-
 from pipeline.commands.preflight import preflight
 from pipeline.commands.runner import plan
 from pipeline.config.cluster import expected_workers
@@ -28,8 +26,9 @@ def describe(config: Config) -> str:
         [
             "Grid:",
             *(f"  {grid.key(name)} = {grid.as_typed(name)}" for name in grid.axes),
-            f"{grid.shape.points:,} design points, {math.prod(grid.shape):,} cells, "
-            f"{'at most ' * stops}{config.experiment.trials:,} trials each",
+            f"{len(grid.points):,} design points, {grid.shown.sum():,} cells, "
+            f"{'at most ' * stops}{config.experiment.trials:,} trials each"
+            + (f", as {config.experiment.shard}" if config.experiment.shard else ""),
             solves,
             f"Estimated time: {time}, plus start-up",
             f"Store: {config.output} (not written)",

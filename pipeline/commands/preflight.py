@@ -1,7 +1,6 @@
 """What a run says before it starts: how it read its input, and what is valid but probably not meant."""
 
 import dataclasses
-import itertools
 from pathlib import PurePath
 
 from anoncore.impairments.cover import least_group
@@ -19,12 +18,13 @@ MANY_GROUPS = 200  # With more, a soft_group trial takes over ten milliseconds.
 def preflight(config: Config) -> Config:
     """Check the plug-ins and print the notices. The config that is returned keeps them for the store."""
     notices = [
+        *config.experiment.grid.skip_notices(),
         *channel_notices(config.job, config.channel),
         *_empty_constraint(config),
         *_thin_cover(config),
         *_many_groups(config),
         *_unused_plugins(config),
-        *([] if config.dry_run else check_purity(config.job)),
+        *([] if config.dry_run else check_purity(config.job, config.job.grid.points)),
         *_misleading_output(config.output),
     ]
     lines = [config.channel.reading] if config.channel.reading else []
@@ -37,9 +37,9 @@ def preflight(config: Config) -> Config:
 
 
 def _empty_constraint(config: Config) -> list[str]:
-    axes = config.experiment.grid.axes
-    wide = [(r, t) for r, t in itertools.product(axes["n_rx"], axes["n_tx"]) if int(r) <= int(t)]
-    if not wide or "anonymous" not in axes["precoder"]:
+    every = config.experiment.grid.combinations("n_rx", "n_tx", "precoder")
+    wide = [(n_rx, n_tx) for n_rx, n_tx, precoder in every if n_rx <= n_tx and precoder == "anonymous"]
+    if not wide:
         return []
     return [
         "At {} × {}, every user of full rank reaches the whole receive space, so P2's constraint is empty: "
@@ -50,13 +50,9 @@ def _empty_constraint(config: Config) -> list[str]:
 
 
 def _thin_cover(config: Config) -> list[str]:
-    grid = config.experiment.grid
-    names = ("n_rx", "n_tx", "missing_antennas", "n_streams", "n_aliases")
-    for values in itertools.product(*map(grid.values, names)) if any(grid.values("cover")) else ():
-        n_rx, n_tx, missing, n_streams, n_aliases = map(int, values)
-        if n_tx - missing > n_streams and n_aliases + 1 < (
-            needed := least_group(n_rx, n_tx - missing, n_streams)
-        ):
+    names = ("cover", "n_rx", "n_tx", "missing_antennas", "n_streams", "n_aliases")
+    for cover, n_rx, n_tx, missing, n_streams, n_aliases in config.experiment.grid.combinations(*names):
+        if cover and n_aliases + 1 < (needed := least_group(n_rx, n_tx - missing, n_streams)):
             return [
                 f"At {n_rx} × {n_tx - missing} with {n_streams} stream(s), the cover of {n_aliases + 1} "
                 "members cannot fill all that the combiner does not hear, and what it leaves bare can name "
@@ -67,10 +63,13 @@ def _thin_cover(config: Config) -> list[str]:
 
 def _many_groups(config: Config) -> list[str]:
     grid, rules = config.experiment.grid, config.job.algorithms.stages["alias_rules"]
-    if "soft_group" not in grid.axes["precoder"] or "soft_group" in config.experiment.plugins["precoders"]:
+    if "soft_group" in config.experiment.plugins["precoders"]:
         return []
-    sizes = itertools.product(grid.axes["alias_selection"], grid.axes["n_users"], grid.axes["n_aliases"])
-    for rule, n_users, n_aliases in ((str(r), int(k), int(a)) for r, k, a in sizes if int(a) < int(k)):
+    for precoder, rule, n_users, n_aliases in grid.combinations(
+        "precoder", "alias_selection", "n_users", "n_aliases"
+    ):
+        if precoder != "soft_group":
+            continue
         if (count := rules[Variant(rule)].count_groups(n_users, n_aliases + 1)) > MANY_GROUPS:
             return [
                 f"alias_selection={rule} lists {count:,} groups of {n_aliases + 1}. soft_group finds beams "

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anoncore.arrays import Complexes
 from anoncore.contract import wrappings
-from anoncore.link.modulation import constellation
-from anoncore.precoding.interface import Link, Precoded, traits_of, transmit
+from anoncore.precoding.interface import traits_of
 from anoncore.trial.draws import Draws
 from pipeline.experiment.job import Job
+from pipeline.experiment.probes import Probe, precoded_by, settings_at
 
 TRIALS = (0, 1)
 ROUNDING = 1e-6  # A smaller relative difference between two signals is none.
@@ -24,35 +23,16 @@ class Conduct(NamedTuple):
 def observe(job: Job, index: int) -> Conduct | None:
     """None if the plug-in fails."""
     point = job.grid.point(index)
-    precoder = job.algorithms.precoders[job.grid.variant("precoder", point)]
-    traits, points = traits_of(precoder), constellation(point["modulation"])
-    claims = [layer.same_for_group for layer in wrappings(precoder) if hasattr(layer, "same_for_group")]
-    members = list(range(point["n_aliases"] + 1))
-    is_mutual = job.algorithms.alias_rules[point["alias_selection"]].mutual
-    says_same = bool(claims and claims[0]) and traits.uses_aliases and is_mutual
-
-    def send(sender: int) -> Precoded:
-        link = Link(
-            channel=draws.channels[:, sender],
-            alias_channels=draws.channels[:, [member for member in members if member != sender]],
-            symbols=points[draws.symbol_indices(len(points))],
-            epsilon=point["epsilon"],
-            noise_variance=10 ** (-float(job.grid.axes["snr_db"][0]) / 10),
-            rngs=draws.generators("transmitter", np.arange(len(TRIALS))) if traits.uses_rng else None,
-            modulation=point["modulation"],
-            solver=job.solver,
-        )
-        return transmit(precoder, link)
-
-    def delivered(sender: int) -> Complexes:
-        return np.asarray(draws.channels[:, sender] @ send(sender).signal)
-
+    plugin = job.algorithms.own["precoders", job.grid.variant("precoder", point)]
+    scheme, uses_aliases = job.scheme(point), traits_of(plugin).uses_aliases
+    claims = [layer.same_for_group for layer in wrappings(plugin) if hasattr(layer, "same_for_group")]
+    was_believed = claims and claims[0] and uses_aliases and scheme.alias_selection.mutual
+    senders = [0, *range(scheme.group_size if was_believed else 1)]  # the first twice
     try:
-        draws = Draws(job.system(point), job.seed, TRIALS)
-        first = send(0)
-        alike = [delivered(sender) for sender in (members if says_same else members[:1])]
+        probe = Probe(settings_at(job.grid, point), Draws(job.system(point), job.seed, TRIALS))
+        answers = [precoded_by(plugin, probe, sender) for sender in senders]
     except Exception:  # The run reports it, with its trial.
         return None
-    expected = draws.channels[:, 0] @ first.signal
-    differs = any(np.linalg.norm(other - expected) > ROUNDING * np.linalg.norm(expected) for other in alike)
-    return Conduct(not traits.uses_aliases, differs, first.answer.combiner is not None)
+    first, *others = (probe.group[:, k] @ each.signal for k, each in zip(senders, answers, strict=True))
+    differs = any(np.linalg.norm(other - first) > ROUNDING * np.linalg.norm(first) for other in others)
+    return Conduct(not uses_aliases, differs, answers[0].answer.combiner is not None)

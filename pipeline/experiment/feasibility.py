@@ -1,6 +1,5 @@
 """Refusing combinations of values that make no sense, or that no machine could hold."""
 
-import itertools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -43,19 +42,13 @@ def check_extent(grid: Grid) -> None:
         if count > limit:
             raise ConfigError(
                 f"The grid has {count:,} {what} ({sizes}); the limit is {limit:,}. Split the sweep."
+                + " Paired keys count with all their combinations." * bool(grid.groups)
             )
 
 
-def check(job: Job) -> None:
-    """Refuse the grid if any of its design points is impossible."""
-    check_channels(job)
-    for reason in obstacles(job, range(job.grid.shape.points)).values():
-        raise ConfigError(reason)
-
-
 def check_channels(job: Job) -> None:
-    names = job.grid.channel_axes
-    for values in itertools.product(*(job.grid.axes[name] for name in names)):
+    names, points = job.grid.channel_axes, map(job.grid.point, job.grid.system_points)
+    for values in dict.fromkeys(tuple(point[name] for name in names) for point in points):
         try:
             job.make_channel(**dict(zip(names, values, strict=True)))
         except ConfigError:

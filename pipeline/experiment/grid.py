@@ -223,6 +223,17 @@ class Grid:
         """The design points that are run."""
         return list(np.flatnonzero(self.active).tolist())
 
+    @property
+    def system_points(self) -> list[int]:
+        """For each system that is run, the first of its design points that is."""
+        _, firsts = np.unique(np.array(self.points) // self.schemes_per_system, return_index=True)
+        return [self.points[first] for first in firsts]
+
+    def combinations(self, *parameters: str) -> list[tuple[Any, ...]]:
+        """The values that these design parameters take together, at the points that are run."""
+        columns = (self.by_point(self.settings(name)).ravel()[self.active].tolist() for name in parameters)
+        return list(dict.fromkeys(zip(*columns, strict=True)))
+
     def group_of(self, name: str) -> Group | None:
         return next((group for group in self.groups if name in group.names), None)
 

@@ -10,6 +10,7 @@ class Kind(enum.Enum):
     RATE = enum.auto()  # one Bernoulli draw a trial: Wilson's interval
     SYMBOL_RATE = enum.auto()  # errors among a block's symbols, which share a channel: a clustered interval
     BIT_RATE = enum.auto()  # the same among its bits
+    MESSAGE_RATE = enum.auto()  # the same among the bits of its message, after decoding
     PROBABILITY = enum.auto()  # a trial's own probability of naming the wrong user, from 0 to 1 − 1/K
     MEAN = enum.auto()  # a real number, with its standard error
     TOTAL = enum.auto()  # a count alone
@@ -38,6 +39,7 @@ class Scope(enum.Enum):
 
     EVERYWHERE = enum.auto()
     BAYES = enum.auto()  # The detector is the Bayes rule.
+    CODED = enum.auto()  # The link has a code. An experiment without any lacks the outcome altogether.
 
 
 # How many powers of the outcome are summed over trials: what its interval needs. The others need three.
@@ -143,6 +145,41 @@ OUTCOMES = (
         counted="blocks with a wrong symbol",
         log_scale=True,
         coverage=Coverage.LATER,
+    ),
+    Outcome(
+        summed="coded_block_errors",
+        name="coded_bler",
+        kind=Kind.RATE,
+        depends=Depends.OWN_NOISE,
+        long_name="block error rate after decoding",
+        label="Coded BLER",
+        counted="blocks whose decoded message is wrong",
+        log_scale=True,
+        scope=Scope.CODED,
+        gives_way=True,
+    ),
+    Outcome(
+        summed="coded_bit_errors",
+        name="coded_ber",
+        kind=Kind.MESSAGE_RATE,
+        depends=Depends.OWN_NOISE,
+        long_name="bit error rate after decoding",
+        label="Coded BER",
+        counted="wrong message bits after decoding",
+        log_scale=True,
+        scope=Scope.CODED,
+        gives_way=True,
+    ),
+    Outcome(
+        summed="radiated_power",
+        name="radiated_power",
+        kind=Kind.MEAN,
+        depends=Depends.SIGNAL,
+        long_name="mean power of all users together",
+        label="Radiated power",
+        units="P",
+        coverage=Coverage.LATER,
+        gives_way=True,
     ),
     Outcome(
         summed="entropy",

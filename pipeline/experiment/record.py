@@ -17,7 +17,7 @@ from pipeline.config.parameters import PARAMETERS
 from pipeline.config.parameters import PLUGIN_SECTIONS as PLUGIN_SECTIONS
 from pipeline.experiment import dependence, pairing
 from pipeline.experiment.grid import SWEEP, Grid, Option
-from pipeline.experiment.outcomes import CHECKS, OUTCOMES, Depends, Outcome, metric_outcome
+from pipeline.experiment.outcomes import CHECKS, OUTCOMES, Depends, Outcome, Scope, metric_outcome
 from pipeline.experiment.shard import Shard
 from pipeline.experiment.tally import Tally
 from pipeline.experiment.user_code import changes
@@ -56,11 +56,20 @@ class Experiment:
     def outcomes(self) -> tuple[Outcome, ...]:
         """Those that the results show."""
         taken = {*self.grid.axes, *(name for metric in self._metrics for name in metric.variables)}
-        return (*(o for o in OUTCOMES if not o.gives_way or taken.isdisjoint(o.variables)), *self._metrics)
+        return (*(o for o in self._ours if not o.gives_way or taken.isdisjoint(o.variables)), *self._metrics)
 
     @cached_property
     def tally(self) -> Tally:
-        return Tally(self.grid, (*OUTCOMES, *CHECKS, *self._metrics))
+        return Tally(self.grid, (*self._ours, *CHECKS, *self._metrics))
+
+    @cached_property
+    def _ours(self) -> list[Outcome]:
+        return [outcome for outcome in OUTCOMES if outcome.scope is not Scope.CODED or self.coded.any()]
+
+    @cached_property
+    def coded(self) -> Booleans:
+        """The cells whose link has a code, in the layout of the counts."""
+        return self.grid.by_cell(self.grid.settings("code") != "none")
 
     @cached_property
     def _metrics(self) -> list[Outcome]:
@@ -70,7 +79,8 @@ class Experiment:
     @cached_property
     def exact(self) -> Booleans:
         """The cells in which the detector should be the Bayes rule, in the layout of the counts."""
-        return np.asarray(self.grid.by_cell(dependence.exact_cells(self.grid, self.traits)) & self.grid.shown)
+        exact = dependence.exact_cells(self.grid, self.traits, self.plugins["detectors"])
+        return np.asarray(self.grid.by_cell(exact) & self.grid.shown)
 
     @property
     def targets(self) -> list[str]:

@@ -11,7 +11,7 @@ CORRECTION = "rank from the data's own precision"
 
 def rounding_corrections(job: Job) -> list[str]:
     rng = np.random.default_rng(0)
-    for index in range(0, job.grid.shape.points, job.grid.schemes_per_system):
+    for index in job.grid.system_points:
         system = job.system(job.grid.point(index))
         for _ in range(PROBES):
             try:

@@ -1,19 +1,19 @@
 """When a design point has had enough trials. It depends on the counts alone, never on scheduling."""
 
 import bisect
-from collections.abc import Callable
 
 import numpy as np
 
 from anoncore.arrays import Booleans, Floats, Integers
 from anoncore.statistics import intervals
 from pipeline.experiment import self_check
-from pipeline.experiment.outcomes import BY_NAME, DER, DER_EXPECTED, SER, Outcome
+from pipeline.experiment.outcomes import BY_NAME, DER, DER_EXPECTED, SER, Outcome, Scope
 from pipeline.experiment.record import Experiment
-from pipeline.experiment.tally import Estimate
 
 # The only counts at which a target is tested: each is a fifth more than the last, up to beyond 10¹².
 CHECKPOINTS = tuple(round(128 * 2 ** (k / 4)) for k in range(140))
+# What a rule goes by in the cells where its metric has no meaning.
+STAND_INS = {"der_expected": "der", "coded_bler": "bler", "coded_ber": "ber"}
 
 
 def next_checkpoint(trials: int) -> int:
@@ -34,27 +34,25 @@ def is_precise(counts: Floats, experiment: Experiment, points: Integers | slice 
 def _meets_target(
     counts: Floats, experiment: Experiment, points: Integers | slice, outcome: Outcome
 ) -> Booleans:
-    """By cell. Where a cell has no `der_expected`, its counted DER stands in."""
+    """By cell."""
     rule, tally = experiment.stop, experiment.tally
-    counted = DER if outcome is DER_EXPECTED else outcome
-
-    def estimate(clustered: Callable[..., tuple[Floats, Floats]]) -> Estimate:
-        rate = tally.rate(counts, counted, points, clustered)
-        if outcome is not DER_EXPECTED:
-            return rate
-        expected = tally.rate(counts, outcome, points)
-        sound = self_check.bayes(counts, experiment, points) & ~np.isnan(expected.value)
-        return Estimate(*np.where(sound, expected, rate))
-
-    enough = tally.sums(counts, counted)[0] >= (rule.errors or np.inf)
+    enough = tally.sums(counts, DER if outcome is DER_EXPECTED else outcome)[0] >= (rule.errors or np.inf)
     if rule.relative_width is not None:
-        # The width that the blocks seen so far give: the stopping points of released rules depend on it.
-        is_released = outcome is SER
-        value, low, high = estimate(intervals.clustered_as_seen if is_released else intervals.clustered)
+        # The SER's width is that which the blocks seen so far give: released stopping points depend on it.
+        clustered = intervals.clustered_as_seen if outcome is SER else intervals.clustered
+        value, low, high = tally.rate(counts, outcome, points, clustered)
         enough |= high - low <= rule.relative_width * value
     if rule.below is not None:
-        enough |= estimate(intervals.clustered).high < rule.below
-    return np.asarray(enough)
+        enough |= tally.rate(counts, outcome, points).high < rule.below
+    if outcome.name not in STAND_INS:
+        return np.asarray(enough)
+    holds = (
+        experiment.coded[points]
+        if outcome.scope is Scope.CODED
+        else self_check.bayes(counts, experiment, points)
+    )
+    stand_in = _meets_target(counts, experiment, points, BY_NAME[STAND_INS[outcome.name]])
+    return np.where(holds & (tally.trials(counts, outcome) > 0), enough, stand_in)
 
 
 def reasons(counts: Floats, experiment: Experiment) -> list[str]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore.arrays import Floats, Integers
+from anoncore.coding.framing import message_length
 from anoncore.link.modulation import ORDERS
 from anoncore.statistics import intervals
 from pipeline.experiment.grid import Grid
@@ -100,13 +101,13 @@ class Tally:
 
     @cached_property
     def chances(self) -> dict[Kind, Floats]:
-        """The symbols and the bits in a block, (design points, 1, 1, 1)."""
+        """The symbols, bits and message bits in a block, (design points, 1, 1, 1)."""
         grid = self.grid
-        symbols = grid.along("n_streams") * grid.along("block_length")
-        orders = [ORDERS[str(name)] for name in grid.axes["modulation"]]
-        bits = symbols * np.log2(np.reshape(orders, grid.along("modulation").shape))
-        sizes = {Kind.SYMBOL_RATE: symbols, Kind.BIT_RATE: bits}
-        return {kind: grid.by_point(size).astype(float) for kind, size in sizes.items()}
+        symbols = grid.by_point(grid.along("n_streams") * grid.along("block_length"))
+        bits = symbols * np.log2(np.vectorize(ORDERS.get)(grid.by_point(grid.along("modulation"))))
+        message = np.vectorize(message_length)(grid.by_point(grid.settings("code_rate")), bits)
+        sizes = {Kind.SYMBOL_RATE: symbols, Kind.BIT_RATE: bits, Kind.MESSAGE_RATE: message}
+        return {kind: size.astype(float) for kind, size in sizes.items()}
 
     def adopt(self, counts: Floats, grid: Grid, fields: Sequence[str]) -> Floats:
         """Counts from a grid with no more values and no more fields than ours, in any order, in our layout.

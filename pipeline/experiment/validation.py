@@ -15,7 +15,7 @@ from pipeline.experiment import algorithms, feasibility, named_files, pairing
 from pipeline.experiment.channel import Channel, resolve
 from pipeline.experiment.grid import PARAMS, Grid
 from pipeline.experiment.job import Job
-from pipeline.experiment.outcomes import BY_NAME
+from pipeline.experiment.outcomes import BY_NAME, Scope
 from pipeline.experiment.plugins import pickle_with_code
 from pipeline.experiment.record import (
     PLUGIN_SECTIONS,
@@ -26,12 +26,13 @@ from pipeline.experiment.record import (
     without_swept_options,
 )
 from pipeline.experiment.rounding import rounding_corrections
+from pipeline.experiment.stopping import STAND_INS
 
 MAX_NAME = 80  # characters of an experiment's name that go into its store's
 _STOP = {
     "errors": optional(whole(1, 10**12)),
     "relative_width": optional(number(1e-6, 10)),
-    "metric": choice(("der", "ser", "both", "der_expected")),
+    "metric": choice(("der", "ser", "both", *STAND_INS)),
     "below": optional(number(1e-15, 1)),
 }
 MAX_SHARDS = 10**6
@@ -84,6 +85,10 @@ def validate(composed: Mapping[str, Any]) -> Config:
         for name, values in channel.axes.items()
     }
     algorithms.check_names(swept_options(specs), specs["metrics"], channel_axes)
+    owners = {name: f"channel.{name}" for name in channel_axes} | {
+        name: f"metrics.{name}" for name in specs["metrics"]
+    }
+    _check_taken_names(params, owners | {option.coordinate: option.key for option in swept_options(specs)})
     grid = Grid.of(channel_axes, params, swept_options(specs), paired)
     _check_grid(grid, specs["metrics"])
     plugins = without_swept_options(specs)
@@ -104,7 +109,8 @@ def validate(composed: Mapping[str, Any]) -> Config:
         algorithms=loaded.algorithms,
         first_trial=experiment.shard.trials.start if experiment.shard else 0,
     )
-    feasibility.check(job)
+    experiment = replace(experiment, grid=_without_impossible(job, top["impossible"]))
+    job = replace(job, tally=experiment.tally)
     _check_stop_metric(experiment)
     targets, pickled = (*channel.targets, *loaded.targets), None
     if targets:
@@ -152,21 +158,40 @@ def _check_grid(grid: Grid, metrics: Collection[str]) -> None:
                 f"The dimension of the paired keys would be called {group.dim!r}, but that name is taken. "
                 "List them in another order."
             )
-    try:
-        feasibility.check_extent(grid)
-    except ConfigError as error:
-        raise ConfigError(
-            f"{error}" + " Paired keys count with all their combinations." * bool(grid.groups)
-        ) from None
+    feasibility.check_extent(grid)
+
+
+def _without_impossible(job: Job, policy: str) -> Grid:
+    """The grid with its impossible design points skipped, if the policy allows that."""
+    feasibility.check_channels(job)
+    obstacles = feasibility.obstacles(job, job.grid.points)
+    some_can_run = len(obstacles) < len(job.grid.points)
+    if obstacles and not (policy == "skip" and some_can_run):
+        advice = " Or set impossible=skip, to run the design points that are possible." * some_can_run
+        raise ConfigError(next(iter(obstacles.values())) + advice)
+    return replace(job.grid, skipped=obstacles)
 
 
 def _check_stop_metric(experiment: Experiment) -> None:
-    if experiment.stop.active and experiment.stop.metric == "der_expected" and not experiment.exact.any():
+    metric = experiment.stop.metric
+    scope = BY_NAME[metric].scope if experiment.stop.active and metric in BY_NAME else Scope.EVERYWHERE
+    if scope is Scope.BAYES and not experiment.exact.any():
         raise ConfigError(
             "stop.metric=der_expected needs a detector that is the Bayes rule, and this experiment has none. "
             "Use stop.metric=der, or params.detector=replay with params.noise_model=independent, true "
             "symbols, perfect CSI and a precoder that is not randomised."
         )
+    if scope is Scope.CODED and not experiment.coded.any():
+        raise ConfigError(f"stop.metric={metric} needs a code, such as params.code=ldpc.")
+
+
+def _check_taken_names(params: Mapping[str, Any], owners: Mapping[str, str]) -> None:
+    """A user's coordinate or metric may have had a parameter's name first. That then keeps its default."""
+    for name in owners.keys() & PARAMETERS.keys():
+        if params[name] != PARAMETERS[name].default:
+            raise ConfigError(
+                f"params.{name} and {owners[name]} cannot both be in the results. Rename yours."
+            )
 
 
 def _params(top: dict[str, Any], channel: Channel) -> dict[str, Any]:
@@ -179,10 +204,6 @@ def _params(top: dict[str, Any], channel: Channel) -> dict[str, Any]:
         checks[name] = axis(parameter.checker(own_names))
         if parameter.later:  # A stored config may be older than the parameter.
             given = {name: parameter.default} | given
-        if name in channel.axes and given[name] != parameter.default:
-            raise ConfigError(
-                f"params.{name} and channel.{name} cannot both be coordinates. Rename the channel's."
-            )
     checked = section("params", given, checks, _TOP)
     return {
         name: list(values) if isinstance(given[name], list) else values[0] for name, values in checked.items()

@@ -1,14 +1,18 @@
 """Results against the strongest receiver in a run."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from pipeline.experiment.outcomes import DER_EXPECTED
+from pipeline.experiment.outcomes import DER_EXPECTED, OUTCOMES, Depends, metric_outcome
 
+GENIE = "genie"
+_DER = ("der", "der_low", "der_high")
 UPPER_BOUND = (
-    "Where no detector of the run is the Bayes rule, the DER is only an upper bound: a better receiver may "
+    "Where no detector of the run is the Bayes rule, the DER is only an upper bound: a better detector may "
     "err less often. replay is the Bayes rule with noise_model=independent, true symbols, "
     "perfect CSI and a precoder that is not randomised."
 )
@@ -23,24 +27,37 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
     the detectors is that rule: there a better one may exist, the DER is only an upper bound, and the leakage
     a lower one. A point that some detector has not reached yet is NaN.
 
-    >>> der = xr.DataArray([0.45, 0.01], {"detector": ["glrt", "subspace"]})
+    The genie knows more than a base station can, so it is no attack. If it ran, `der_genie` and its limits
+    hold its DER wherever no detector can have a lower one. If it ran alone, `worst_detector` is "guessing".
+
+    >>> der = xr.DataArray([0.45, 0.01, 0.001], {"detector": ["glrt", "subspace", "genie"]})
     >>> worst = worst_case(xr.Dataset({"der": der}))
     >>> worst["der"].item(), worst["worst_detector"].item(), worst["upper_bound"].item()
     (0.01, 'subspace', True)
     """
     dims = [dim for dim in detector_axes(results) if dim in results.dims]
-    bayes = results["bayes"] if _has_flags(results) else xr.zeros_like(results["der"], bool)
-    worst = _pick(results, results["der"].fillna(-1), dims)
+    exact = results["bayes"] if _has_flags(results) else xr.zeros_like(results["der"], bool)
+    is_genie = (results["detector"] == GENIE) & (GENIE not in _config(results).get("detectors", ()))
+    bayes = exact & ~is_genie
+
+    worst = _pick(results, results["der"].fillna(-1).where(~is_genie, np.inf), dims)
     worst = worst.assign_coords(worst_detector=worst["detector"].variable).drop_vars("detector")
-    if not _user_names(results) & set(DER_EXPECTED.variables):
-        expected = [name for name in DER_EXPECTED.variables if name in results.data_vars]
-        of_bayes = _pick(results[expected], ~bayes, dims) if expected else results
-        worst = worst.assign({name: of_bayes[name].variable for name in expected})
-    if "n_users" in worst.coords:
-        ceiling = 1 - 1 / worst["n_users"].variable
-        for name in {"der", "der_low", "der_high"} & set(worst.data_vars):
-            rate = worst[name].variable
-            worst[name] = rate.copy(data=rate.where(~(rate > ceiling), ceiling).transpose(*rate.dims).data)
+    if expected := _ours(results, DER_EXPECTED.variables):
+        of_bayes = _pick(results[expected], ~bayes + is_genie.astype(int), dims)
+        worst = worst.assign({name: _like(worst[name], of_bayes[name]) for name in expected})
+    if is_genie.any():
+        worst = _without_genie(worst)
+        names = {name: name.replace("der", "der_genie") for name in _ours(results, _DER)}
+        if _user_names(results).isdisjoint(names.values()):
+            of_genie = _pick(results[list(names)].where(exact & is_genie), ~(exact & is_genie), dims)
+            for name, own in names.items():
+                worst[own] = _like(worst[name], of_genie[name])
+                worst[own].attrs["long_name"] = f"the genie's {worst[name].attrs.get('long_name', name)}"
+    for name in _ours(worst, [*_DER, "der_genie", "der_genie_low", "der_genie_high"]):
+        worst[name] = _like(
+            worst[name], worst[name].where(~(worst[name] > _guessing(worst)), _guessing(worst))
+        )
+
     is_bound = ~bayes.any(dims)
     if "stop_reason" in worst:
         is_bound &= worst["stop_reason"].variable != "skipped"
@@ -52,6 +69,44 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
     if worst["upper_bound"].any():
         worst.attrs = worst.attrs | {"caution": UPPER_BOUND}
     return worst
+
+
+def _without_genie(worst: xr.Dataset) -> xr.Dataset:
+    """Where the genie was picked for want of another detector, the one attack known is to guess."""
+    other = worst["worst_detector"] != GENIE
+    if other.all():
+        return worst
+    unknown = [
+        name for outcome in OUTCOMES if outcome.depends is Depends.RECEIVER for name in outcome.variables
+    ]
+    stand_ins = dict.fromkeys(_ours(worst, unknown), np.nan) | {"bayes": False}
+    run = worst["der"] * 0  # NaN where there are no trials
+    stand_ins |= {name: run + _guessing(worst) for name in _DER} | {
+        f"leakage{name[3:]}": run for name in _DER
+    }
+    changed = {
+        name: _like(worst[name], worst[name].where(other, value))
+        for name, value in stand_ins.items()
+        if name in worst
+    }
+    detector = worst["worst_detector"].astype(object).where(other, "guessing")
+    return worst.assign(changed).assign_coords(worst_detector=detector.variable)
+
+
+def _guessing(results: xr.Dataset) -> xr.DataArray:
+    """1 − 1/K, or NaN if the dataset does not say K."""
+    return 1 - 1 / results["n_users"] if "n_users" in results.coords else xr.DataArray(np.nan)
+
+
+def _like(model: xr.DataArray, values: xr.DataArray) -> xr.Variable:
+    """The values, with the model's attributes and order of dimensions."""
+    data = values.transpose(*model.dims).values
+    return xr.Variable(model.dims, data, dict(model.attrs))
+
+
+def _ours(results: xr.Dataset, names: Sequence[str]) -> list[str]:
+    """Those of these variables that the dataset has, and that are no user's metric."""
+    return [name for name in names if name in results.data_vars and name not in _user_names(results)]
 
 
 def detector_axes(results: xr.Dataset) -> list[str]:
@@ -77,7 +132,8 @@ def _config(results: xr.Dataset) -> dict[str, Any]:
 
 def _user_names(results: xr.Dataset) -> set[str]:
     """Those of metrics and coordinates, to which newer variables give way."""
-    return {*_config(results).get("metrics", ()), *map(str, results.coords)}
+    metrics = map(metric_outcome, _config(results).get("metrics", ()))
+    return {*(name for metric in metrics for name in metric.variables), *map(str, results.coords)}
 
 
 def _has_flags(results: xr.Dataset) -> bool:

@@ -131,7 +131,10 @@ class _Cell:
             )
 
 
-_OUT_OF_SCOPE = {Scope.BAYES: "the detector is not the Bayes rule there. Compare der instead."}
+_OUT_OF_SCOPE = {
+    Scope.BAYES: "the detector is not the Bayes rule there. Compare der instead.",
+    Scope.CODED: "the link has no code there.",
+}
 _UNEQUAL = (
     "A merged store does not record how many trials each seed gave. If they differ, pass "
     "trials={seed: number, ...}."

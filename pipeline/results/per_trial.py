@@ -62,7 +62,7 @@ def outcomes(
         dims, values = (["trial", "detector"], values) if each else (["trial"], values[:, 0])
         described = {"long_name": outcome.label, "units": outcome.units}
         found[outcome.name] = (dims, values / chances(job, outcome.kind), described)
-        if outcome.counted:
+        if outcome.counted and not np.isnan(values).any():
             found[f"n_{outcome.summed}"] = (dims, values.astype(np.int64), {"long_name": outcome.counted})
     return found.assign_attrs(seed=job.seed)
 
@@ -89,8 +89,10 @@ def in_scope(
     stored, grid = contents.experiment, contents.experiment.grid
     if outcome.scope is Scope.EVERYWHERE:
         return np.ones(len(detectors), bool)
-    holds = judge(stored, contents.counts, uncorrected=contents.uncorrected).bayes.reshape(grid.sizes)
-    return np.array([holds[grid.places({**cell, "detector": name})] for name in detectors])
+    holds = judge(stored, contents.counts, uncorrected=contents.uncorrected).scopes[outcome.scope]
+    return np.array(
+        [holds.reshape(grid.sizes)[grid.places({**cell, "detector": name})] for name in detectors]
+    )
 
 
 def narrowed(job: Job, cell: Mapping[str, Any], detectors: Sequence[Value]) -> Job:

@@ -31,19 +31,20 @@ class _Column(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    bayes: Booleans  # in the layout of the counts
+    scopes: dict[Scope, Booleans]  # in the layout of the counts
     cautions: list[str]
 
 
 def judge(experiment: Experiment, counts: Floats, *, uncorrected: bool) -> Verdict:
-    """Where the detector is the Bayes rule, and what speaks against the stored numbers."""
+    """Where outcomes have a meaning, and what speaks against the stored numbers."""
     faults = corrections.faults(experiment, counts) if uncorrected else []
     spoilt = np.zeros_like(experiment.exact)
     for fault in faults:
         spoilt |= fault.cells & fault.spoils_bayes
     failed = self_check.Failures(*(cells & ~spoilt for cells in self_check.failures(counts, experiment)))
     cautions = [*self_check.explain(failed, experiment), *(fault.explain(experiment) for fault in faults)]
-    return Verdict(experiment.exact & ~spoilt & ~failed.cells, cautions)
+    bayes = experiment.exact & ~spoilt & ~failed.cells
+    return Verdict({Scope.BAYES: bayes, Scope.CODED: experiment.coded}, cautions)
 
 
 def of(contents: Contents) -> xr.Dataset:
@@ -68,11 +69,13 @@ def build(
 
     for outcome in experiment.outcomes:
         inner_axes = experiment.inner_axes(outcome.depends)
-        known = counts * verdict.bayes[..., None] if outcome.scope is Scope.BAYES else counts
+        known = (
+            counts if outcome.scope is Scope.EVERYWHERE else counts * verdict.scopes[outcome.scope][..., None]
+        )
         for column in _columns(experiment, _fullest(experiment, known, outcome, inner_axes), outcome):
             add(column, inner_axes)
     add(
-        _Column("bayes", verdict.bayes, "the detector is the Bayes rule: none has a lower DER"),
+        _Column("bayes", verdict.scopes[Scope.BAYES], "the detector is the Bayes rule for what it knows"),
         grid.axes,
     )
     add(_Column("n_trials", counts[..., TRIALS].astype(np.int64), "trials stored"), grid.axes)

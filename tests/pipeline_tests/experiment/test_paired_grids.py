@@ -117,3 +117,42 @@ def test_exports_have_each_paired_key(stepped):
 def test_keys_that_cannot_step_together_are_refused(paired, params, message):
     with pytest.raises(pipeline.ConfigError, match=message):
         run("a.zarr", params=SMALL | SIZES | params, paired=paired)
+
+
+def test_impossible_points_are_skipped_with_a_notice_and_the_rest_is_as_if_alone(store, capsys):
+    params = SMALL | {"n_rx": 4, "n_tx": [1, 3], "noise_model": "independent", "detector": "replay"}
+    with pytest.raises(pipeline.ConfigError, match=r"at most params\.n_tx \(1\).*impossible=skip"):
+        run(store, params=params)
+    run(store, params=params, impossible="skip", trials=8)
+    notice = "Skipping 2 of 4 cells (n_tx=1): params.n_streams (2) must be at most params.n_tx (1)"
+    assert notice in capsys.readouterr().err
+    assert main(["resume", str(store), "trials=16", "cluster=serial", "figures=false"]) == 0
+    results = pipeline.load(store)
+    assert_same(results.sel(n_tx=3), run("alone.zarr", params=params | {"n_tx": 3}, trials=16))
+    assert results["stop_reason"].values.tolist() == ["skipped", "trials"]
+    assert results[["der", "ser", "margin"]].sel(n_tx=1).to_array().isnull().all()
+    assert not pipeline.worst_case(results)["upper_bound"].any()
+    assert notice in Path("results_report/notices.txt").read_text()
+    assert main(["list", "."]) == 0
+    assert "stopped" not in capsys.readouterr().out
+    assert pipeline.replay_trial(store, 0, n_tx=3, snr_db=0)["channels"].shape == (4, 4, 3)
+    for attempt in (
+        lambda: pipeline.replay_trial(store, 0, n_tx=1, snr_db=0),
+        lambda: pipeline.outcomes(store, [0], n_tx=1, snr_db=0),
+        lambda: pipeline.compare(store, "der", {"n_tx": 1}, {"n_tx": 3}, snr_db=0),
+    ):
+        with pytest.raises(pipeline.ConfigError, match="That point was skipped"):
+            attempt()
+    with pytest.raises(pipeline.ConfigError, match=r"Lower n_streams\.$"):
+        run("none.zarr", params=params | {"n_tx": [1]}, impossible="skip")
+
+
+def test_combinations_that_are_no_step_are_neither_refused_nor_remarked_on_also_in_shards(capsys):
+    params = SMALL | {"n_rx": [3, 6, 5], "n_tx": [2, 5, 4], "n_streams": [1, 4, 5], "precoder": "anonymous"}
+    keys = {"params": params, "paired": [["n_rx", "n_tx", "n_streams"]], "impossible": "skip", "trials": 8}
+    for index in range(2):
+        run(f"{index}.zarr", shard={"index": index, "count": 2}, **keys)
+    said = capsys.readouterr().err
+    assert "Skipping 2 of 6 cells (n_rx_n_tx_n_streams=(5, 4, 5))" in said
+    assert "constraint is empty" not in said
+    assert_same(pipeline.merge(["0.zarr", "1.zarr"], "both.zarr"), run("single.zarr", **keys))

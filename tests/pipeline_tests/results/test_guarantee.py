@@ -144,8 +144,31 @@ def test_the_worst_case_is_no_better_than_guessing_and_a_worse_detector_gets_a_n
     assert not cautions(run("guess.zarr", params={"n_rx": 8, "n_tx": 8, "detector": "subspace"}, trials=200))
 
 
-def test_a_metric_keeps_a_name_that_it_had_first(store):
-    Path("own.py").write_text("def power(sent):\n    return (abs(sent.signal) ** 2).sum(1).mean(-1)\n")
-    results = run(store, params=BAYES, metrics={"der_expected": {"_target_": "own.power"}}, trials=16)
-    assert "der_expected_low" not in results
-    assert pipeline.worst_case(results)["der_expected"] == results["der_expected"] > 0.5
+def test_the_genie_is_the_lower_end_of_a_range_and_never_the_worst_case(store):
+    params = BAYES | {"detector": ["genie", "glrt", "replay"], "csi_error_rx": [0, 0.1]}
+    results = run(store, params=params, trials=200)
+    worst, genie = pipeline.worst_case(results), results.sel(detector="genie", drop=True)
+    assert genie["bayes"].all()
+    assert genie["der"][1] < worst["der"][1]
+    xr.testing.assert_equal(
+        worst.drop_vars(["der_genie", "der_genie_low", "der_genie_high"]),
+        pipeline.worst_case(results.drop_sel(detector="genie")),
+    )
+    assert worst["upper_bound"].values.tolist() == [False, True]
+    for end in ("", "_low", "_high"):
+        np.testing.assert_array_equal(worst[f"der_genie{end}"], genie[f"der{end}"])
+    assert pipeline.worst_case(results.assign(bayes=results["bayes"] & False))["der_genie"].isnull().all()
+
+    for selection in ("genie", ["genie"]):
+        alone = pipeline.worst_case(results.sel(detector=selection))
+        assert ((alone["der"] == 3 / 4) & (alone["leakage"] == 0) & alone["upper_bound"]).all()
+        assert ((alone["worst_detector"] == "guessing") & alone["der_expected"].isnull()).all()
+        np.testing.assert_array_equal(alone["der_genie"], genie["der"])
+
+
+def test_a_plugin_named_genie_is_an_attack_like_any_other(store):
+    own = {"genie": {"_target_": "anoncore.glrt_statistics"}}
+    results = run(store, params=BAYES | {"detector": "genie"}, detectors=own, trials=32)
+    worst = pipeline.worst_case(results)
+    assert worst["der"] == results["der"] < 3 / 4
+    assert not results["bayes"] and "der_genie" not in worst

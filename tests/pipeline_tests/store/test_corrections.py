@@ -14,7 +14,6 @@ import pipeline
 from pipeline.commands.cli import main
 
 COUNTS = ["n_trials", "n_detection_errors", "n_symbol_errors", "bayes"]
-UNTIL_CORRECTED = pytest.mark.xfail(reason="the corrected replay is not in yet")
 QUICKLY = ["cluster=serial", "figures=false"]
 
 
@@ -89,7 +88,6 @@ def test_a_store_with_wrong_cells_does_not_grow(store):
         ),
     ],
 )
-@UNTIL_CORRECTED
 def test_the_advised_command_reruns_the_wrong_cells_and_no_others(store, is_wrong, capsys):
     fresh = run("fresh.zarr", **keys_of(store))
     mended = follow_the_advice(store, capsys)
@@ -117,7 +115,6 @@ def test_stored_counts_that_contradict_their_posteriors_lose_bayes_without_an_im
     assert bayes.sel(precoder=["honest", "truthful"]).all()
 
 
-@UNTIL_CORRECTED
 def test_wrong_trials_merge_only_with_their_like_and_stay_marked(capsys):
     run("new.zarr", **keys_of("masked.zarr", seed=9, trials=8))
     old = pipeline.merge(["masked.zarr", "masked-8.zarr"], "old.zarr")

@@ -15,6 +15,7 @@ from pipeline.commands.cli import main
 
 BLER = ["bler", "bler_low", "bler_high", "n_block_errors", "n_bler_trials"]
 EXPECTED = ["der_expected", "der_expected_low", "der_expected_high", "n_der_expected_trials"]
+LATER = [*EXPECTED, "radiated_power", "radiated_power_se", "n_radiated_power_trials"]
 NEW_AXES = {"masking": "none", "evm": 0, "n_blocks": 1}
 
 
@@ -31,7 +32,7 @@ def keys_of(store, **changes):
 
 
 def comparable(results):
-    return results.drop_vars(BLER + EXPECTED).assign(n_solves=0)  # At first replay ruled nothing out.
+    return results.drop_vars(BLER + LATER).assign(n_solves=0)  # At first replay ruled nothing out.
 
 
 def assert_whole(results, stored):
@@ -116,5 +117,5 @@ def test_format_2_opens_and_resumes(capsys):
     assert not capsys.readouterr().err
     keys = keys_of("group.zarr", trials=60)
     grown, fresh = run("group.zarr", **keys), run("fresh.zarr", **keys)
-    assert_same(grown.drop_vars(EXPECTED), fresh.drop_vars(EXPECTED))
+    assert_same(grown.drop_vars(LATER), fresh.drop_vars(LATER))
     assert (grown["n_der_expected_trials"] == (60 - 40) * grown["bayes"]).all()
