@@ -17,9 +17,10 @@ MANY_GROUPS = 200  # With more, a soft_group trial takes over ten milliseconds.
 
 def preflight(config: Config) -> Config:
     """Check the plug-ins and print the notices. The config that is returned keeps them for the store."""
+    shard = config.experiment.shard  # Its notices become those of the merged store.
     notices = [
         *config.experiment.grid.skip_notices(),
-        *channel_notices(config.job, config.channel),
+        *channel_notices(config.job, config.channel, shard.total if shard else config.experiment.trials),
         *_empty_constraint(config),
         *_thin_cover(config),
         *_many_groups(config),

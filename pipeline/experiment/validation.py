@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from anoncore.precoding.design import SOLVERS
+from pipeline.config import shell
 from pipeline.config.checks import Check, axis, choice, flag, mapping, number, optional, section, text, whole
 from pipeline.config.cluster import ClusterSettings, cluster_settings
 from pipeline.config.parameters import PARAMETERS
@@ -120,7 +121,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
     if channel.targets and (corrections := rounding_corrections(job)):
         source = {**experiment.sources["channel._target_"], "corrections": corrections}
         experiment = replace(experiment, sources={**experiment.sources, "channel._target_": source})
-    stem = re.sub(r"[^\w.-]+", "_", top["name"])[:MAX_NAME].lstrip(".")
+    stem = shell.file_name(re.sub(r"[^\w.-]+", "_", top["name"])[:MAX_NAME].lstrip("."))
     suffix = experiment.shard.suffix if experiment.shard else ""
     return Config(
         experiment=experiment,

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from pipeline.errors import StoreError
+from pipeline.experiment.channel_notices import with_places_recounted
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS
 from pipeline.store import corrections, layout
@@ -116,4 +117,4 @@ def _of_seeds(folders: list[Folder]) -> Contents:
         heading = f"The trials of {corrected[0]} are corrected, and cannot be added to those of"
         raise StoreError("\n".join([heading, *outdated]))
     experiment = dataclasses.replace(model, trials=int(counts[..., TRIALS].max()))
-    return Contents(experiment, counts, tuple(seeds), uncorrected=bool(outdated))
+    return Contents(with_places_recounted(experiment), counts, tuple(seeds), uncorrected=bool(outdated))
