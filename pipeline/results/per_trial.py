@@ -42,7 +42,7 @@ def outcomes(
     `point`, `seed`, `import_plugins` and `channel_path` are as in `replay_trial`. Unless one of several
     detectors is chosen, their outcomes lie along `detector`.
     """
-    indices = _checked_indices(trials)
+    indices = checked_indices(trials)
     contents, _ = read(store)
     stored, job = contents.experiment, rebuild(contents, seed, import_plugins, channel_path)
     point = completed(stored, point)
@@ -115,8 +115,14 @@ def chances(job: Job, kind: Kind) -> float:
     return float(job.tally.chances[kind].item()) if kind in job.tally.chances else 1.0
 
 
-def _checked_indices(trials: Iterable[int]) -> list[int]:
-    indices = np.array(list(trials) if isinstance(trials, Iterable) else [])
+def checked_indices(trials: Iterable[int]) -> list[int]:
+    if isinstance(trials, range):
+        trials = np.arange(trials.start, trials.stop, trials.step)
+    indices = (
+        trials
+        if isinstance(trials, np.ndarray)
+        else np.array(list(trials) if isinstance(trials, Iterable) else [])
+    )
     if indices.ndim != 1 or not indices.size or indices.dtype.kind not in "iu" or indices.min() < 0:
         raise ConfigError("Give the trials as whole numbers from 0, such as range(1000) or [3, 17].")
-    return [int(index) for index in indices]
+    return list(indices.tolist())
