@@ -158,8 +158,8 @@ def bind(key: str, target: Any, options: Mapping[str, Any], n_arguments: int) ->
             f" {key}.{lists[0]} is a list, and reaches the plug-in whole. To run each of its values, "
             f"set {key}._sweep_.{lists[0]} instead."
         )
-    maker = (target,) if inspect.isclass(target) else (functools.partial, target)
-    set_up, snapshot = functools.partial(*maker, **options), _snapshot_of(target)
+    make: Any = target if inspect.isclass(target) else functools.partial(functools.partial, target)
+    set_up, snapshot = functools.partial(make, **options), _snapshot_of(target)
     try:
         with snapshot.serving():
             bound: Any = set_up()

@@ -34,7 +34,8 @@ def refresh(library: Library, names: Iterable[str], files: Collection[Path] = ()
     """
     reloaded, lost = False, []
     for name, source in library.closure(names).items():
-        if (module := sys.modules.get(name)) is None:
+        module = sys.modules.get(name)
+        if module is None or getattr(module.__spec__, "_initializing", False):  # It started this run.
             continue
         sources, known = library.closure([name]), ORIGINS.get(module)
         since, watched = (
@@ -61,26 +62,24 @@ def refresh(library: Library, names: Iterable[str], files: Collection[Path] = ()
 def assigned(module: ModuleType, sources: Iterable[Source]) -> dict[str, Any]:
     """The module's constants that no longer have the value in its text, or in a text that it imports."""
     trees, live = {source.name: source.tree for source in sources}, vars(module)
-    own, constants = trees[module.__name__], [_constants(tree) for tree in trees.values()]
+    own = trees[module.__name__]
     imported = {name for _, name in syntax.imports(own, "")}
     imported = set(live) if "*" in imported else imported
     computed = {name for statement in own.body for name in syntax.defined(statement)}
-    altered = {name for tree in trees.values() for name in _altered(tree)}
     found = {}
-    for name in sorted((_constants(own).keys() | imported - computed) & live.keys() - altered):
-        written = [each[name] for each in constants if name in each]
-        is_code = callable(live[name]) or isinstance(live[name], ModuleType)
-        if written and not is_code and _spelt(live[name]) not in written:
+    for name in sorted((_constants(own).keys() | imported - computed) & live.keys()):
+        if callable(live[name]) or isinstance(live[name], ModuleType):
+            continue
+        written = [_constants(tree)[name] for tree in trees.values() if name in _constants(tree)]
+        is_state = any(name in syntax.altered(tree) for tree in trees.values())
+        if written and not is_state and _spelt(live[name]) not in written:
             found[name] = live[name]
     return found
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=4096)
 def _constants(tree: ast.Module) -> dict[str, str]:
     return {name: _spelt(value) for name, value in syntax.literals(tree.body).items()}
-
-
-_altered = functools.lru_cache(maxsize=1024)(syntax.altered)
 
 
 def check_current(function: FunctionType) -> None:
@@ -121,14 +120,16 @@ def _changed(path: Path, since: float) -> bool:
 
 def _reload(library: Library, module: ModuleType, source: Source) -> None:
     """In place, so that the user's own references see it, and without the names that the text has lost."""
-    when, contents = time.time(), vars(module)
-    ORIGINS[module] = Origin({}, when)  # stale, unless its text runs to the end
+    contents = vars(module)
+    ORIGINS[module] = Origin(library.closure([source.name]), time.time())  # The text may start a run itself.
     for name, value in list(contents.items()):
         is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{source.name}.{name}"
         if not name.startswith("__") and not is_submodule:
             del contents[name]
     try:
         source.execute(module)
-    except Exception as error:
+    except BaseException as error:
+        ORIGINS[module].sources = {}
+        if not isinstance(error, Exception):
+            raise
         raise ConfigError(f"cannot import {source.name} again: {describe_error(error)}.") from error
-    ORIGINS[module] = Origin(library.closure([source.name]), when)

@@ -37,14 +37,11 @@ class Source:
 
     @property
     def tree(self) -> ast.Module:
-        return _parsed(self.text)
+        return syntax.parse(self.text)
 
     def execute(self, module: ModuleType) -> None:
         """Python's cached bytecode would miss an edit made within a second that keeps the file's size."""
         exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))
-
-
-_parsed = functools.lru_cache(maxsize=1024)(syntax.parse)
 
 
 @dataclass

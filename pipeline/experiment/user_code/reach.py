@@ -99,7 +99,7 @@ class Reach:
                             defined & live.keys() if syntax.names(statement) & _ENVIRONMENT else ()
                         ):
                             self._record(f"{name}.{variable}", live[variable])
-            if module:
+            if module and not is_installed(source.path):
                 changed = freshness.assigned(module, self._library.closure([name]).values())
                 for variable in self._names & live.keys():
                     value = live[variable]

@@ -2,7 +2,8 @@
 
 import ast
 import contextlib
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Iterable
 from typing import Any
 
 _NEVER_ON_IMPORT = {"__name__ == '__main__'", "TYPE_CHECKING", "typing.TYPE_CHECKING"}
@@ -12,8 +13,11 @@ _WRITERS = {
     *("savez_compressed", "to_csv", "tofile", "touch", "write_bytes", "write_text"),
 }
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+# Every run asks the same of each module and statement. Callers leave the answers unchanged.
+_cached = functools.lru_cache(maxsize=2**15)
 
 
+@_cached
 def parse(text: str | bytes) -> ast.Module:
     """Without the blocks that an import never runs. Faulty code is empty: importing it names the fault."""
     try:
@@ -26,21 +30,24 @@ def parse(text: str | bytes) -> ast.Module:
     return tree
 
 
-def imports(tree: ast.AST, package: str) -> Iterator[tuple[str, str]]:
+@_cached
+def imports(tree: ast.AST, package: str) -> list[tuple[str, str]]:
     """Each import, also within a function, as a module and the name taken from it, if any.
 
-    >>> list(imports(parse("def f(): from .settings import X"), "mine"))
+    >>> imports(parse("def f(): from .settings import X"), "mine")
     [('mine.settings', 'X')]
     """
+    found: list[tuple[str, str]] = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from ((name, "") for alias in node.names for name in lineage(alias.name))
+            found += ((name, "") for alias in node.names for name in lineage(alias.name))
         elif isinstance(node, ast.ImportFrom):
             above = package.rsplit(".", node.level - 1)[0] if node.level else ""
             module = ".".join(filter(None, [above, node.module]))
-            yield from ((module, alias.name) for alias in node.names)
+            found += ((module, alias.name) for alias in node.names)
         elif isinstance(node, ast.Call) and _name(node.func) in ("import_module", "__import__"):
-            yield from ((text, "") for argument in node.args[:1] for text in texts(argument))
+            found += ((text, "") for argument in node.args[:1] for text in texts(argument))
+    return found
 
 
 def lineage(module: str) -> list[str]:
@@ -53,11 +60,13 @@ def lineage(module: str) -> list[str]:
     return [".".join(parts[: end + 1]) for end in range(len(parts))]
 
 
+@_cached
 def names(tree: ast.AST) -> set[str]:
     """Every variable and attribute that is mentioned."""
     return {name for node in ast.walk(tree) if (name := _name(node))}
 
 
+@_cached
 def defined(statement: ast.stmt) -> set[str]:
     """The names that a module's statement sets or alters."""
     if isinstance(statement, DEFINITIONS):
@@ -69,6 +78,7 @@ def defined(statement: ast.stmt) -> set[str]:
     return stored | renamed | inner | altered(statement)
 
 
+@_cached
 def altered(tree: ast.AST) -> set[str]:
     """The variables that the code changes as it runs, such as a counter or a cache."""
     found: set[str] = set()
@@ -82,6 +92,7 @@ def altered(tree: ast.AST) -> set[str]:
     return found - {""}
 
 
+@_cached
 def texts(tree: ast.AST) -> set[str]:
     """The string constants."""
     constants = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
