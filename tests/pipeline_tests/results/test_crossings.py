@@ -213,3 +213,11 @@ def test_the_expected_der_gives_the_same_crossing_within_narrower_limits(store):
     assert expected["high"] - expected["low"] < 0.7 * (counted["high"] - counted["low"])
     worst = pipeline.worst_case(results)
     assert read(worst, "der_expected", 0.25, along="snr_db", read="der_expected")[0] == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("name", ["coded_bler", "coded_ber"])
+def test_coded_rates_are_met_and_read_by_their_logarithms(name):
+    results = curves("snr_db", [0, 10], der=[0.5, 0.3], **{name: [1e-1, 1e-3]})
+    assert read(results, name, 1e-2, along="snr_db")[0] == pytest.approx(5)
+    assert read(results, "der", 0.4, along="snr_db", read=name)[0] == pytest.approx(1e-2)
+    assert read(results, "der", 0.31, along="snr_db", read=name)[1] == 0
