@@ -1,8 +1,11 @@
 """Text for a terminal: commands that can be pasted, and stored text that cannot steer the screen."""
 
+import codecs
+import io
 import os
 import re
 import shlex
+import sys
 from collections.abc import Sequence
 
 PROGRAM = ("python", "-m", "pipeline")
@@ -55,3 +58,12 @@ def file_name(text: str) -> str:
 def from_system(text: str) -> str:
     """An argument or a file's name as text. Bytes that the system's encoding lacks are read as UTF-8."""
     return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
+def print_any_text() -> None:
+    """Let no letter that the locale lacks end a command. ASCII gives way to UTF-8, as in `file_name`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        if codecs.lookup(sys.stdout.encoding).name == "ascii":
+            sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+        elif sys.stdout.errors == "strict":
+            sys.stdout.reconfigure(errors="backslashreplace")
