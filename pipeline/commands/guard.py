@@ -18,6 +18,7 @@ from pipeline.experiment.blame import PROJECT, format_traceback, is_installed
 
 def guarded(action: Callable[[], None], command: Sequence[str]) -> int:
     """The exit status of an action. Expected failures are reported without a traceback."""
+    shell.print_any_text()
     try:
         action()
         sys.stdout.flush()

@@ -1,8 +1,10 @@
 """The loop of a run: hand chunks out, take their results in, and save now and then."""
 
+import contextlib
 import math
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from anoncore.arrays import Floats
@@ -15,6 +17,7 @@ from pipeline.execution.signals import Interrupts
 LOOK_SECONDS = 0.1  # between looks at the whole of the work, which cost more than a chunk does
 SAVE_SECONDS = 2.0
 SAVE_SHARE = 0.02  # the most of a long run's time that saving may take
+SWITCH_SECONDS = 1e-4  # that a save may keep the GIL from the dispatch
 
 
 def drive(
@@ -87,11 +90,12 @@ class _Saver:
         if self._running and self._running.done():
             ended, self._running = self._running, None
             ended.result()
-        if self._running or time.monotonic() < self._due:
+        # Until the first chunks of full length are in, the client is busy and there is little to save.
+        if self._running or time.monotonic() < max(self._due, self._began + self._schedule.usual_seconds):
             return
         with self._interrupts.deferred():
             if self._thread:
-                self._running = self._thread.submit(self._periodic, self._schedule.counts.copy())
+                self._running = self._thread.submit(self._in_background, self._schedule.counts.copy())
             else:
                 self._periodic(self._schedule.counts)
 
@@ -101,6 +105,10 @@ class _Saver:
             if self._thread:
                 self._thread.shutdown()
             self._save_if_changed(self._schedule.counts)
+
+    def _in_background(self, counts: Floats) -> None:
+        with _giving_way():
+            self._periodic(counts)
 
     def _periodic(self, counts: Floats) -> None:
         while self._chores:
@@ -122,3 +130,17 @@ class _Saver:
 
     def _total(self, counts: Floats) -> float:
         return float(self._schedule.experiment.tally.reached(counts).sum())
+
+
+@contextlib.contextmanager
+def _giving_way() -> Iterator[None]:
+    """Dask gives the GIL up dozens of times for one chunk. Beside a busy thread, each would cost it 5 ms."""
+    previous = sys.getswitchinterval()
+    if previous < 2 * SWITCH_SECONDS:  # Another run has seen to it, and will put it back.
+        yield
+        return
+    sys.setswitchinterval(SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(previous)

@@ -146,7 +146,7 @@ class Schedule:
         bundle.seconds_per_trial = max(result.seconds, 1e-6) / length
         self._longest_seconds = max(self._longest_seconds, result.seconds)
         if self._fixed_size is None:
-            fitting = self._usual_seconds / bundle.seconds_per_trial
+            fitting = self.usual_seconds / bundle.seconds_per_trial
             bundle.size = _whole_lanes(min(fitting, MAX_GROWTH * max(length, bundle.size)))
         self._arrived[chunk] = result
         while bundle.issued and bundle.issued[0] in self._arrived:
@@ -154,13 +154,14 @@ class Schedule:
             self.outstanding -= 1
 
     @property
-    def _usual_seconds(self) -> float:
+    def usual_seconds(self) -> float:
+        """How long a chunk should last."""
         cost = 1 + self._result_bytes / BYTES_PER_CHUNK_COST
         return max(CHUNK_SECONDS, cost * self.threads * CHUNK_SECONDS_PER_THREAD)
 
     @property
     def _shortest_seconds(self) -> float:
-        return max(CHUNK_SECONDS, LAST_CHUNK_SHARE * self._usual_seconds)
+        return max(CHUNK_SECONDS, LAST_CHUNK_SHARE * self.usual_seconds)
 
     def _size(self, bundle: _Bundle, start: int) -> int:
         """At most half a thread's share of what is left. Bundles advance together, so one stands for all."""

@@ -1,5 +1,6 @@
 """Saving beside the dispatch, and what is said about it when a run stops."""
 
+import sys
 import threading
 
 import pytest
@@ -64,7 +65,9 @@ def test_chunks_go_on_during_a_save_which_sees_none_of_them(eager):
         assert last_trial.wait(30)
         seen.append((first, trials()))
 
+    interval = sys.getswitchinterval()
     drive(before, save)
+    assert sys.getswitchinterval() == interval
     assert seen[0][0] == seen[0][1] < TRIALS - 1
     assert seen[-1] == (TRIALS, TRIALS)
 
