@@ -9,12 +9,18 @@ from anoncore import linalg
 from anoncore.arrays import Complexes
 from anoncore.impairments.interface import Addition, Emitters, Groups, Impairment, Noise
 
+COVER_SHAPES = ("white", "focused")
+
 
 @dataclass(frozen=True)
 class Cover(Impairment):
-    """Noise of the power `cover` · P from each member, white in the null space of its G_j = C Ĥ_j."""
+    """Noise of the power `cover` · P from each member, in the null space of its G_j = C Ĥ_j.
+
+    It is `white` there, or `focused` on the directions that arrive strongest.
+    """
 
     cover: float
+    cover_shape: str
 
     name = "cover"
     is_deliberate = keeps_signal = is_linear = ignores_levels = True
@@ -27,6 +33,12 @@ class Cover(Impairment):
         def shaping() -> Complexes:
             own = groups.antennas[..., None] * np.eye(groups.antennas.shape[-1])
             unheard = own - groups.inverse_gains @ groups.gains
+            if self.cover_shape == "focused":
+                arriving = groups.estimates @ unheard
+                focused = linalg.adjoint(arriving) @ arriving
+                # If the combiner hears all that a member can deliver, there is nothing to focus on.
+                reaches = linalg.energy(arriving) > linalg.NEGLIGIBLE_LEAK * linalg.energy(groups.estimates)
+                unheard = np.where(reaches[..., None, None], focused, unheard)
             return np.asarray(unheard / np.sqrt(linalg.energy(unheard))[..., None, None])
 
         noise = Noise(emitters=Emitters.MEMBERS, variance=self.cover, shaping=shaping)

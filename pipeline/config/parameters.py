@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from anoncore.chain.scheme import SYMBOL_KNOWLEDGE
 from anoncore.detection.detectors import DETECTORS
+from anoncore.impairments.cover import COVER_SHAPES
 from anoncore.impairments.mask import MASKINGS
 from anoncore.link.modulation import ORDERS
 from anoncore.link.noise import NOISE_MODELS, SNR_REFERENCES
@@ -55,7 +56,7 @@ class Parameter:
     @property
     def help(self) -> str:
         names = ", ".join(self.choices) + (f", or a name under {self.plugins}" if self.plugins else "")
-        return ": ".join(part for part in (self.meaning, names) if part)
+        return f"{self.meaning}: {names}" if names else self.meaning
 
 
 # In storage order. Store names depend on the order of those that are not `later`.
@@ -128,7 +129,7 @@ _DECLARED = (
         default="anonymous",
         choices=tuple(PRECODERS),
         plugins="precoders",
-        meaning="",
+        meaning="what turns symbols into a signal",
         long_name="precoder",
         label="Precoder",
         words={
@@ -158,7 +159,7 @@ _DECLARED = (
         default="random",
         choices=tuple(ALIAS_RULES),
         plugins="alias_rules",
-        meaning="",
+        meaning="how a sender's aliases are chosen",
         long_name="alias selection",
         label="Alias rule",
         words={
@@ -173,7 +174,7 @@ _DECLARED = (
         stage=Stage.SCHEME,
         default="qpsk",
         choices=tuple(ORDERS),
-        meaning="",
+        meaning="the constellation",
         long_name="modulation",
         label="Modulation",
         words={
@@ -230,7 +231,7 @@ _DECLARED = (
         stage=Stage.SCHEME,
         default=0,
         check=number(0, 100),
-        meaning="the same for the receiver",
+        meaning="the same for the base station",
         long_name="receiver's CSI error",
         label="Receiver's CSI error",
         symbol="Rx CSI error",
@@ -301,6 +302,17 @@ _DECLARED = (
         long_name="share of the power spent on cover noise",
         label=r"Cover $\rho$",
         symbol=r"$\rho$",
+        later=True,
+    ),
+    Parameter(
+        name="cover_shape",
+        stage=Stage.SCHEME,
+        default="white",
+        choices=COVER_SHAPES,
+        meaning="focused puts a member's cover where it arrives strongest",
+        long_name="shape of the cover noise",
+        label="Cover shape",
+        words={"white": "white cover", "focused": "focused cover"},
         later=True,
     ),
     Parameter(
@@ -408,7 +420,7 @@ _DECLARED = (
         stage=Stage.RECEIVER,
         default=1,
         check=whole(1, 1024),
-        meaning="blocks that the receiver knows to have one sender",
+        meaning="blocks that the detector knows to have one sender",
         long_name="linked blocks",
         label="Linked blocks $T$",
         symbol="$T$",
@@ -420,7 +432,7 @@ _DECLARED = (
         default="glrt",
         choices=tuple(DETECTORS),
         plugins="detectors",
-        meaning="",
+        meaning="what names the sender",
         long_name="detector",
         label="Detector",
         words={

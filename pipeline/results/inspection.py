@@ -44,6 +44,12 @@ def replay_trial(
 
     `statistics` (detector, user) are exact: `replay` rules nothing out here. With linked blocks they are
     the sums over all, and what is drawn anew for each block has the further dimension `block`.
+
+    >>> import pipeline
+    >>> _ = pipeline.run("params.snr_db=[0,10]", trials=1, cluster="serial", figures=False, output="a.zarr")
+    >>> trial = replay_trial("a.zarr", 7, snr_db=10)
+    >>> trial["received"].dims, trial["statistics"].dims
+    (('rx', 'slot'), ('detector', 'user'))
     """
     if not isinstance(index, int | np.integer) or index < 0:
         raise ConfigError(f"The trial's index must be a whole number from 0, not {index!r}.")

@@ -45,12 +45,12 @@ def samples(
     channel_path: Location | None = None,
     **point: Any,
 ) -> xr.Dataset:
-    """Recompute these trials at one point of a store's grid: a detector's inputs and the labels, along `trial`.
+    """Recompute these trials at one point of a store's grid: a detector's inputs and labels, along `trial`.
 
-    `received`, `channels`, `symbols` and `noise_variances` are what a detector plug-in gets, so the channels are
-    the base station's estimates and the symbols may be decoded ones. Where those differ from the truth,
-    `true_channels` and `true_symbols` hold it. `sender` and `aliases` are the labels. With linked blocks, what
-    is drawn anew for each has the further dimension `block`.
+    `received`, `channels`, `symbols` and `noise_variances` are what a detector plug-in gets, so the channels
+    are the base station's estimates and the symbols may be decoded ones. Where those differ from the truth,
+    `true_channels` and `true_symbols` hold it. `sender` and `aliases` are the labels. With linked blocks,
+    what is drawn anew for each has the further dimension `block`.
 
     Beyond 256 MiB the arrays are lazy: select a part, or write all with `.to_zarr` in bounded memory. Trials
     beyond the stored ones are those that a longer run would add. Never test a detector on the trials that it
@@ -58,10 +58,9 @@ def samples(
 
     `point`, `seed`, `import_plugins` and `channel_path` are as in `replay_trial`.
 
-    >>> import pipeline, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = pipeline.run(trials=1, cluster="serial", figures=False, output=f"{folder}/a.zarr")
-    ...     dict(samples(f"{folder}/a.zarr", range(100))["received"].sizes)
+    >>> import pipeline
+    >>> _ = pipeline.run(trials=1, cluster="serial", figures=False, output="a.zarr")
+    >>> dict(samples("a.zarr", range(100))["received"].sizes)
     {'trial': 100, 'rx': 12, 'slot': 30}
     """
     indices = np.asarray(checked_indices(trials))
