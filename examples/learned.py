@@ -53,7 +53,7 @@ def features(received: Complexes, channels: Complexes, symbols: Complexes, varia
 def train(data: xr.Dataset, model: str) -> None:
     """Learn from `pipeline.samples` whether a user is the sender, and save the classifier."""
     inputs = (data[name].values for name in ("received", "channels", "symbols", "noise_variances"))
-    table, is_sender = features(*inputs), (data["sender"] == data["user"]).values
+    table, is_sender = features(*inputs), data["sender"].values[:, None] == data["user"].values
     classifier = HistGradientBoostingClassifier(early_stopping=True, random_state=0)
     joblib.dump(classifier.fit(table.reshape(is_sender.size, -1), is_sender.ravel()), model)
 

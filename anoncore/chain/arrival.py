@@ -142,8 +142,9 @@ def _through_channels(scene: Scene, source: Impairment, noise: Noise, groups: Gr
     if noise.emitters is Emitters.MEMBERS:
         trial, users, row = groups.trial, groups.members, groups.of
     else:
-        trial, users = groups.trial[groups.of], groups.of_sender(groups.members)[:, None]
-        row = np.arange(len(trial))
+        trial, users, row = groups.trial[groups.of], groups.members[groups.of], np.arange(len(groups.of))
+        if noise.emitters is Emitters.SENDER:
+            users = groups.of_sender(groups.members)[:, None]
     return Disturbance(
         source=source, noise=noise, all_channels=scene.channels, trial=trial, users=users, row=row
     )

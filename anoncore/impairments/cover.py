@@ -1,6 +1,7 @@
 """Cover: every member of the group, sending or not, emits noise that the combiner does not hear."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ class Cover(Impairment):
 
     cover: float
     cover_shape: str
+    free_riders: int
 
     name = "cover"
     is_deliberate = keeps_signal = is_linear = ignores_levels = True
@@ -41,8 +43,24 @@ class Cover(Impairment):
                 unheard = np.where(reaches[..., None, None], focused, unheard)
             return np.asarray(unheard / np.sqrt(linalg.energy(unheard))[..., None, None])
 
-        noise = Noise(emitters=Emitters.MEMBERS, variance=self.cover, shaping=shaping)
-        return Addition(noise, math.sqrt(1 - self.cover))
+        return Addition(
+            from_members(groups, self.cover, shaping, self.free_riders), math.sqrt(1 - self.cover)
+        )
+
+
+def from_members(
+    groups: Groups, variance: float, shaping: Callable[[], Complexes], free_riders: int
+) -> Noise:
+    """Noise that every member emits, but for the first `free_riders` while they are idle."""
+    if not free_riders:
+        return Noise(emitters=Emitters.MEMBERS, variance=variance, shaping=shaping)
+    places = np.arange(groups.members.shape[1])
+    emits = (places >= free_riders) | (places == groups.place[:, None])
+    return Noise(
+        emitters=Emitters.MEMBERS_BY_SENDER,
+        variance=variance,
+        shaping=lambda: shaping()[groups.of] * emits[..., None, None],
+    )
 
 
 def least_group(n_rx: int, n_tx: int, n_streams: int) -> int:

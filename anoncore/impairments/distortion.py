@@ -6,6 +6,7 @@ import numpy as np
 
 from anoncore import linalg
 from anoncore.arrays import Complexes, Floats
+from anoncore.impairments.cover import from_members
 from anoncore.impairments.interface import Addition, Emitters, Groups, Impairment, Noise
 
 
@@ -15,6 +16,7 @@ class Distortion(Impairment):
 
     evm: float
     cover: float
+    free_riders: int
 
     name = "distortion"
     keeps_signal = is_linear = ignores_levels = True
@@ -35,8 +37,9 @@ class Distortion(Impairment):
             amplitudes = antennas / np.sqrt(antennas.sum(-1, keepdims=True))
             return np.asarray(amplitudes[..., None] * np.eye(antennas.shape[-1], dtype=complex))
 
-        emitters = Emitters.SENDER if self.sender_only else Emitters.MEMBERS
-        return Addition(Noise(emitters=emitters, variance=self.evm**2, shaping=shaping))
+        if self.sender_only:
+            return Addition(Noise(emitters=Emitters.SENDER, variance=self.evm**2, shaping=shaping))
+        return Addition(from_members(groups, self.evm**2, shaping, self.free_riders))
 
     def ceiling(self, groups: Groups) -> float | Floats:
         if not self.sender_only:

@@ -80,6 +80,7 @@ class Groups:
 class Emitters(enum.Enum):
     SENDER = enum.auto()  # one row for each hypothesis
     MEMBERS = enum.auto()  # one row for each group
+    MEMBERS_BY_SENDER = enum.auto()  # one row for each hypothesis
 
 
 @dataclass(frozen=True, kw_only=True)

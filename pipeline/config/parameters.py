@@ -316,6 +316,17 @@ _DECLARED = (
         later=True,
     ),
     Parameter(
+        name="free_riders",
+        stage=Stage.SCHEME,
+        default=0,
+        check=whole(0, 1024),
+        meaning="members of each group that cover only while they send",
+        long_name="members that cover only while they send",
+        label="Free riders",
+        symbol="Free riders",
+        later=True,
+    ),
+    Parameter(
         name="softness",
         stage=Stage.SCHEME,
         default=1,
