@@ -113,11 +113,11 @@ def propagate(
     """
     n_bits, degree = 0, 0
     for edge in range(bits.shape[0]):
-        n_bits = max(n_bits, np.int64(bits[edge]) + 1)
+        n_bits = max(n_bits, bits[edge] + 1)
     for check in range(starts.shape[0] - 1):
-        degree = max(degree, np.int64(starts[check + 1] - starts[check]))
+        degree = max(degree, int(np.int64(starts[check + 1] - starts[check])))
     beliefs, messages, notes = zero_reals((n_bits,)), zero_reals((bits.shape[0],)), zero_reals((degree, 4))
-    state, words, waiting = zero_reals((2,)), zero_int64((WIDTH,)), np.int64(0)
+    state, words, waiting = zero_reals((2,)), zero_int64((WIDTH,)), 0
     for lane in range(WIDTH):
         words[lane] = _IDLE
     while True:
