@@ -1,5 +1,7 @@
 """Formulas become MathML while the site is built, so a browser needs no script or font from elsewhere."""
 
+import re
+
 from docutils import nodes
 from latex2mathml.converter import convert
 
@@ -9,10 +11,18 @@ def setup(app):
 
 
 def _inline(writer, node):
-    writer.body.append(convert(node.astext()))
+    writer.body.append(_mathml(node, "inline"))
     raise nodes.SkipNode
 
 
 def _block(writer, node):
-    writer.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    writer.body.append(f'<div class="math">{_mathml(node, "block")}</div>')
     raise nodes.SkipNode
+
+
+def _mathml(node, display):
+    """Brackets size themselves, since the converter draws a pair of a fixed size unevenly."""
+    latex = re.sub(
+        r"\\[bB]igg?([lr])", lambda found: r"\left" if found[1] == "l" else r"\right", node.astext()
+    )
+    return convert(latex, display=display)

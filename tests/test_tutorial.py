@@ -1,0 +1,35 @@
+"""The tutorial, followed from top to bottom: its commands run, and print the tables that it shows."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+from pipeline.commands.cli import main
+
+# A fenced block and the paragraph before it.
+BLOCK = re.compile(r"((?:^.+\n)*)\n```(\w+)\n((?s:.*?))```", re.MULTILINE)
+
+
+@pytest.mark.system
+def test_the_tutorial_does_what_it_says(capsys):
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    printed, tables = "", 0
+    for before, language, code in BLOCK.findall(text):
+        if file := re.search(r"Save this as `(.+?)`", before):
+            Path(file[1]).write_text(code)
+        elif language == "sh":
+            words = shlex.split(code)
+            assert words[:3] == ["python", "-m", "pipeline"]
+            assert main([*words[3:], "cluster=serial"]) == 0
+            printed = capsys.readouterr().out
+        elif language == "text":
+            assert code in printed
+            tables += 1
+        else:
+            exec(code, {})
+    assert tables == text.count("```text") > 0
+    for name in ("runs/first_report/index.html", "whisper.png", "whisper.pdf", "whisper.csv"):
+        assert Path(name).stat().st_size
