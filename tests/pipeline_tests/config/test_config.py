@@ -3,6 +3,7 @@
 import codecs
 import json
 import math
+import os
 from pathlib import Path
 
 import pytest
@@ -302,3 +303,15 @@ def test_a_dry_run_counts_the_solves_that_the_run_makes(store, capsys):
     assert not list(Path().iterdir())
     assert "Estimated time" in printed
     assert f"Solves: at most {int(run(store, overrides)['n_solves'].sum()):,} slots" in printed
+
+
+@pytest.mark.system
+def test_a_name_survives_an_ascii_locale():
+    Path("mine.yaml").write_text("name: Größe\nparams: {precoder: zf}\n", "utf-8")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    for words in (["+sweep=mine", "trials=4", "cluster=serial", "figures=false"], ["list"]):
+        result = cli(*words, env=ascii_only, encoding="utf-8")
+        assert result.returncode == 0, result.stderr
+        assert "Größe-" in result.stdout
+    (store,) = Path("runs").glob("*.zarr")
+    assert pipeline.load(store).attrs["name"] == "Größe"
