@@ -5,20 +5,20 @@ defaults:
   - cluster: local
 
 trials: 10000              # for each design point; the cap if a stop target is set
-seed: 0
+seed: 0                    # with a trial's index, it fixes all of that trial's random numbers
 solver: fast               # fast, or cvxpy for the literal reference
 chunk_size: null           # trials in a task; null aims at half a second
 paired: []                 # groups of swept keys that step together, such as [[n_rx,n_tx]]
 impossible: refuse         # refuse, or skip the design points that cannot run
 
 shard:                     # optional: run one share of the trials; merge joins the stores
-  index: 0                 # from 0
-  count: 1
+  index: 0                 # which share, from 0
+  count: 1                 # into how many shares the trials are split
 
-stop:                      # optional: end a design point once its rates are precise enough
-  errors: null             # ... this many errors were seen
-  relative_width: null     # ... or (high - low) / rate is at most this
-  below: null              # ... or the upper limit of the rate is below this
+stop:                      # optional: end a design point once its rates are known well enough
+  errors: null             # stop once this many errors were seen
+  relative_width: null     # stop once (high - low) / rate is at most this
+  below: null              # stop once the rate's upper limit is below this
   metric: both             # der, ser, both, der_expected, coded_bler, coded_ber
 
 output: null               # a path or s3:// URL; null is runs/<name>-<hash of the experiment>.zarr
@@ -30,9 +30,9 @@ csv: true                  # write the results as CSV beside the store
 dry_run: false             # print the grid, the number of solves and a time estimate, then stop
 
 precoders: {}              # your own, as name: {_target_: module.function}
-detectors: {}
-alias_rules: {}
-receivers: {}
-radios: {}
-codes: {}
-metrics: {}
+detectors: {}              # your own ways to name the sender, for params.detector
+alias_rules: {}            # your own ways to choose aliases, for params.alias_selection
+receivers: {}              # your own symbol estimators, for params.receiver
+radios: {}                 # your own transmitter impairments, for params.radio
+codes: {}                  # your own channel codes, for params.code
+metrics: {}                # your own quantities, each averaged into a variable of its name

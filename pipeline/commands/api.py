@@ -41,6 +41,10 @@ def run(*overrides: str | Sequence[str], client: "Client | None" = None, **keys:
     Numbers in keywords lose their rounding artefacts: `np.arange(0, 1, 0.1)` holds 0.3, as if typed. If some
     design points fail, the others are stored and reported before the error is raised. Several threads may
     call this at once, each with its own output.
+
+    >>> results = run("params.snr_db=[0,10]", trials=16, cluster="serial", figures=False)
+    >>> results["ser"].dims, results["n_trials"].values.tolist()
+    (('snr_db',), [16, 16])
     """
     lines = [line for item in overrides for line in ([item] if isinstance(item, str) else item)]
     composed = compose(lines, keys)

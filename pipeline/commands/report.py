@@ -20,7 +20,14 @@ MANIFEST = ".written.json"
 
 
 def write_report(store: Location, *, figures: bool = True, csv: bool = True) -> str:
-    """Write the page, tables and figures into NAME_report, beside NAME.zarr, and return that folder."""
+    """Write the page, tables and figures into NAME_report, beside NAME.zarr, and return that folder.
+
+    >>> import pipeline
+    >>> quick = {"trials": 16, "cluster": "serial", "figures": False}
+    >>> _ = pipeline.run(output="mine.zarr", **quick)
+    >>> pipeline.write_report("mine.zarr", figures=False)
+    'mine_report'
+    """
     return report_on(load(store), figures=figures, csv=csv)
 
 

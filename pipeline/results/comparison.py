@@ -39,8 +39,6 @@ def compare(
 ) -> xr.Dataset:
     """Test whether a variable differs between two points of a store, trial by trial.
 
-        compare(store, "der", {"epsilon": 1e-3}, {"epsilon": 1e-2}, snr_db=20)
-
     `shared` holds for both points; axes on which the variable does not depend need no value. The result has
     `difference` (first minus second), its 95 % limits `low` and `high`, the two-sided `p_value`, and the
     means `first` and `second` over the `n_trials` that both points have.
@@ -48,6 +46,13 @@ def compare(
     The trials are recomputed, and must give the stored sums. A merged store's are taken to be equally many
     from each seed; `seed` keeps those of one. `trials` sets the number instead, for every seed or as
     {seed: number}. `import_plugins` and `channel_path` are as in `replay_trial`.
+
+    >>> import pipeline
+    >>> quick = {"trials": 16, "cluster": "serial", "figures": False}
+    >>> _ = pipeline.run("params.snr_db=[0,20]", output="two.zarr", **quick)
+    >>> found = pipeline.compare("two.zarr", "ser", {"snr_db": 0}, {"snr_db": 20})
+    >>> bool(found["low"] > 0), bool(found["p_value"] < 0.05)
+    (True, True)
     """
     contents, _ = read(store)
     outcome = _outcome(contents, variable)

@@ -33,14 +33,19 @@ def outcomes(
 ) -> xr.Dataset:
     """Recompute each of these trials at one point of a store's grid: its outcomes, along `trial`.
 
-        outcomes(store, range(10_000), epsilon=1e-3, snr_db=20)
-
     The variables have the dataset's names, and their means over the stored trials are the dataset's values:
     `der` is 0 or 1, `ser` the share of the block's symbols that are wrong. Counts such as `n_symbol_errors`
     add up to the dataset's. Trials beyond the stored ones are those that a longer run would add.
 
     `point`, `seed`, `import_plugins` and `channel_path` are as in `replay_trial`. Unless one of several
     detectors is chosen, their outcomes lie along `detector`.
+
+    >>> import pipeline
+    >>> quick = {"trials": 16, "cluster": "serial", "figures": False}
+    >>> results = pipeline.run("params.snr_db=[0,10]", output="each.zarr", **quick)
+    >>> each = pipeline.outcomes("each.zarr", range(16), snr_db=0)
+    >>> bool(each["n_symbol_errors"].sum("trial") == results["n_symbol_errors"].sel(snr_db=0))
+    True
     """
     indices = checked_indices(trials)
     contents, _ = read(store)

@@ -22,6 +22,13 @@ def load(store: Location) -> xr.Dataset:
 
     Unlike a lazy `xarray.open_zarr`, it is safe during a run, and it notices damage. docs/store.md lists the
     variables and their dimensions. The store's location is in `dataset.encoding["source"]`.
+    It warns of cells that failed the run's self-check, or that an earlier release got wrong.
+
+    >>> import pipeline
+    >>> quick = {"trials": 16, "cluster": "serial", "figures": False}
+    >>> results = pipeline.run(output="stored.zarr", **quick)
+    >>> pipeline.load("stored.zarr").equals(results)
+    True
     """
     return read(store)[1]
 
@@ -51,6 +58,13 @@ def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
 
     Every sum and count is added, so the result is that of one run with all their trials. Shards may come in
     any order, must all be there, and give an ordinary store that can be resumed.
+
+    >>> import pipeline
+    >>> quick = {"trials": 16, "cluster": "serial", "figures": False}
+    >>> for index in range(2):
+    ...     _ = pipeline.run(shard={"index": index, "count": 2}, output=f"part{index}.zarr", **quick)
+    >>> int(pipeline.merge(["part1.zarr", "part0.zarr"], "whole.zarr")["n_trials"])
+    16
     """
     if isinstance(stores, str | os.PathLike):
         raise StoreError(merging.TOO_FEW)
