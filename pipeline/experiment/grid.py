@@ -18,6 +18,7 @@ from pipeline.experiment.regions import describe_region
 
 PARAMS = tuple(PARAMETERS)
 SWEEP = "_sweep_"
+MAX_REASONS = 8  # for skipping design points, that get a notice each
 Steps: TypeAlias = dict[str, list[int]]  # for each key of a group, the place of its value at each step
 
 
@@ -290,11 +291,15 @@ class Grid:
         return points
 
     def skip_notices(self) -> list[str]:
-        notices = []
-        for reason, points in self.obstacles().items():
+        notices, obstacles = [], list(self.obstacles().items())
+        for reason, points in obstacles[:MAX_REASONS]:
             cells = np.zeros(self.shape, bool)
             cells[points] = True
             notices.append(f"Skipping {self.describe_cells(cells)}: {reason}")
+        if others := sum(len(points) for _, points in obstacles[MAX_REASONS:]):
+            notices.append(
+                f"Skipping {others:,} more design point(s). The attribute skipped has every reason."
+            )
         return notices
 
     def describe(self, index: int) -> str:

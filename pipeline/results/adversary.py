@@ -79,7 +79,7 @@ def _without_genie(worst: xr.Dataset) -> xr.Dataset:
     unknown = [
         name for outcome in OUTCOMES if outcome.depends is Depends.RECEIVER for name in outcome.variables
     ]
-    stand_ins = dict.fromkeys(_ours(worst, unknown), np.nan) | {"bayes": False}
+    stand_ins: dict[str, Any] = dict.fromkeys(_ours(worst, unknown), np.nan) | {"bayes": False}
     run = worst["der"] * 0  # NaN where there are no trials
     stand_ins |= {name: run + _guessing(worst) for name in _DER} | {
         f"leakage{name[3:]}": run for name in _DER

@@ -47,7 +47,8 @@ def _joined(variables: list[xr.Variable], sizes: Mapping[Hashable, int]) -> list
     """Each row's text for some variables with the same dimensions."""
     texts = list(map(",".join, zip(*(_texts(each.values.ravel()) for each in variables), strict=True)))
     joined = xr.Variable(variables[0].dims, np.array(texts, object).reshape(variables[0].shape))
-    return list(joined.set_dims(sizes).values.ravel().tolist())
+    rows = joined.set_dims(sizes)  # type: ignore[no-untyped-call]
+    return list(rows.values.ravel().tolist())
 
 
 def _texts(values: NDArray[Any]) -> list[str]:

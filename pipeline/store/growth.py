@@ -1,10 +1,12 @@
 """What a store already holds of an experiment that continues it."""
 
 import dataclasses
-from collections.abc import Collection
 from typing import NamedTuple
 
+import numpy as np
+
 from anoncore.arrays import Floats
+from pipeline.config.parameters import PARAMETERS, Stage, names_at
 from pipeline.errors import StoreError
 from pipeline.experiment.grid import Grid, Group
 from pipeline.experiment.record import Experiment
@@ -50,7 +52,7 @@ def starting_point(folder: Folder, config: Config) -> StartingPoint:
         raise StoreError(
             f"{folder.location} is a merged store and cannot grow. Grow its parts and merge again."
         )
-    stored = _without_idle_precoders(found.contents)
+    stored = _without_idle_plugins(found.contents)
     if differences := experiment.differences(stored.experiment):
         advice = _VALUES if experiment.shard == stored.experiment.shard else _SHARDS
         raise StoreError(
@@ -78,40 +80,48 @@ def _discard_wrong_cells(counts: Floats, folder: Folder, config: Config) -> None
         counts[fault.cells] = 0
 
 
-def _without_idle_precoders(contents: Contents) -> Contents:
+def _without_idle_plugins(contents: Contents) -> Contents:
     """Leave out the plug-ins that have no trial, as after a failure, so that their code may be corrected."""
+    for name in names_at(Stage.SCHEME):
+        if PARAMETERS[name].plugins and contents.experiment.grid.is_parameter(name):
+            contents = _without_idle(contents, name, PARAMETERS[name].plugins)
+    return contents
+
+
+def _without_idle(contents: Contents, parameter: str, section: str) -> Contents:
     experiment, grid = contents.experiment, contents.experiment.grid
-    counts, place = contents.counts.reshape(*grid.sizes, -1), list(grid.axes).index("precoder")
-    own = experiment.plugins["precoders"]
-    idle = {n for i, n in enumerate(grid.axes["precoder"]) if n in own and not counts.take(i, place).any()}
+    counts, place = contents.counts.reshape(*grid.sizes, -1), list(grid.axes).index(parameter)
+    own, names = experiment.plugins[section], grid.axes[parameter]
+    idle = {str(name) for i, name in enumerate(names) if name in own and not counts.take(i, place).any()}
     if not idle:
         return contents
-    kept = [i for i, name in enumerate(grid.axes["precoder"]) if name not in idle]
-    gone = [
-        c for c, option in grid.options.items() if option.section == "precoders" and option.plugin in idle
-    ]
-    # Along an idle plug-in's options the other precoders only repeat.
-    counts = counts.take(kept, place)[tuple(0 if name in gone else slice(None) for name in grid.axes)]
+    kept = [i for i, name in enumerate(names) if name not in idle]
+    gone = [c for c, option in grid.options.items() if option.section == section and option.plugin in idle]
+    # Along an idle plug-in's options the other values only repeat, as far as they were run.
+    counts = counts.take(kept, place)
+    for axis in sorted(map(list(grid.axes).index, gone), reverse=True):
+        fullest = counts[..., TRIALS, None].argmax(axis, keepdims=True)
+        counts = np.take_along_axis(counts, fullest, axis).squeeze(axis)
+
+    def shortened(group: Group) -> Group:
+        keys = tuple(name for name in group.names if name not in gone)
+        steps = (dict(zip(group.names, row, strict=True)) for row in group.rows)
+        return Group(
+            keys, tuple(tuple(s[key] for key in keys) for s in steps if s.get(parameter) not in idle)
+        )
+
     axes = {name: values for name, values in grid.axes.items() if name not in gone}
     smaller = Grid(
-        axes | {"precoder": tuple(grid.axes["precoder"][i] for i in kept)},
+        axes | {parameter: tuple(names[i] for i in kept)},
         tuple(dim for dim in grid.dims if dim not in gone),
         grid.channel_axes,
         {name: option for name, option in grid.options.items() if name not in gone},
-        tuple(_without(group, gone, idle) for group in grid.groups if set(group.names) - set(gone)),
+        tuple(group for group in map(shortened, grid.groups) if group.names),
     )
     experiment = dataclasses.replace(
         experiment,
         grid=smaller,
-        plugins={**experiment.plugins, "precoders": {name: own[name] for name in own.keys() - idle}},
-        sources={k: v for k, v in experiment.sources.items() if k.removeprefix("precoders.") not in idle},
+        plugins={**experiment.plugins, section: {name: own[name] for name in own.keys() - idle}},
+        sources={k: v for k, v in experiment.sources.items() if k.removeprefix(f"{section}.") not in idle},
     )
     return Contents(experiment, counts.reshape(*smaller.shape, -1))
-
-
-def _without(group: Group, axes: Collection[str], precoders: Collection[str]) -> Group:
-    names = tuple(name for name in group.names if name not in axes)
-    steps = [dict(zip(group.names, row, strict=True)) for row in group.rows]
-    return Group(
-        names, tuple(tuple(step[n] for n in names) for step in steps if step.get("precoder") not in precoders)
-    )

@@ -156,3 +156,16 @@ def test_combinations_that_are_no_step_are_neither_refused_nor_remarked_on_also_
     assert "Skipping 2 of 6 cells (n_rx_n_tx_n_streams=(5, 4, 5))" in said
     assert "constraint is empty" not in said
     assert_same(pipeline.merge(["0.zarr", "1.zarr"], "both.zarr"), run("single.zarr", **keys))
+
+
+def test_a_plugin_that_failed_at_its_steps_may_be_corrected_and_the_others_are_kept(store):
+    rule = "def choose(channels, levels, n):\n    return ({} + 0 * levels.astype(int))[..., None]\n"
+    params = SMALL | {"n_rx": [4, 5], "n_tx": 3, "alias_selection": ["random", "mine"]}
+    keys = {"params": params, "paired": [["n_rx", "alias_selection"]], "trials": 8}
+    Path("wrong.py").write_text(rule.format("[0, 1, 2, 3]"))
+    Path("right.py").write_text(rule.format("[1, 0, 3, 2]"))
+    with pytest.raises(pipeline.PipelineError, match="its own alias"):
+        run(store, alias_rules={"mine": {"_target_": "wrong.choose"}}, **keys)
+    assert pipeline.load(store)["n_trials"].values[:, 0].tolist() == [8, 0]
+    keys |= {"alias_rules": {"mine": {"_target_": "right.choose"}}}
+    assert_same(run(store, **keys), run("fresh.zarr", **keys))
