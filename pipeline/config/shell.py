@@ -43,7 +43,7 @@ def printable(text: object) -> str:
     >>> print(printable("a\x1b[2Jb"))
     a\x1b[2Jb
     """
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in from_system(str(text)))
 
 
 def file_name(text: str) -> str:
@@ -57,7 +57,10 @@ def file_name(text: str) -> str:
 
 def from_system(text: str) -> str:
     """An argument or a file's name as text. Bytes that the system's encoding lacks are read as UTF-8."""
-    return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    try:
+        return text.encode("utf-8", "surrogateescape").decode("utf-8")
+    except UnicodeError:
+        return text
 
 
 def print_any_text() -> None:
