@@ -78,7 +78,7 @@ class _Probe:
         return f"{n_rx} rx × {n_tx} tx{fewest}{''.join(swept)}"
 
 
-def channel_notices(job: Job, channel: Channel, trials: int = 100) -> list[str]:
+def channel_notices(job: Job, channel: Channel, trials: int) -> list[str]:
     """What a user should know about this experiment's channels, each with what to change.
 
     A notice is given once, for the first probed system that it applies to.

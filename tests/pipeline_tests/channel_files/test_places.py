@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,6 @@ import pipeline
 from anoncore.link.channels import Kronecker
 from anoncore.trial.draws import Draws
 from pipeline.config.compose import compose
-from pipeline.experiment.channel_notices import with_places_recounted
 from pipeline.experiment.validation import validate
 
 AXES, SAME = "sample,rx,tx,time", "channel.same_user=[time]"
@@ -278,9 +276,9 @@ def test_the_places_limit_the_precision_once_the_trials_outnumber_them():
 
 
 def test_a_merge_recounts_the_trials():
-    config = validate(compose([*file_keys(channels(100, 12, 8)), "trials=300"]))
-    first = with_places_recounted(replace(config.experiment, notices=("Read it.",)))
-    read, notice = with_places_recounted(replace(first, trials=800)).notices
-    assert read == "Read it."
-    assert "not the 800 trials" in notice
-    assert with_places_recounted(replace(config.experiment, trials=100)).notices == ()
+    keys = [*file_keys(channels(20, 6, 4)), "params.precoder=zf"]
+    assert "limits the precision" not in run("a.zarr", *keys, trials=16).attrs["notices"]
+    assert "not the 24 trials" in run("b.zarr", *keys, trials=24, seed=1).attrs["notices"]
+    for order in ("ab", "ba"):
+        pipeline.merge([f"{name}.zarr" for name in order], f"{order}.zarr")
+        assert re.findall(r"not the (\d+) trials", pipeline.load(f"{order}.zarr").attrs["notices"]) == ["40"]

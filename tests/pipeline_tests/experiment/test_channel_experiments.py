@@ -233,6 +233,8 @@ def test_a_run_prints_its_reading_and_notices(capsys):
         "params.n_rx=16 params.precoder=[ci,zf]",
         "params.n_rx=16 params.epsilon=[10,inf]",
         "params.precoder=soft_group params.n_aliases=14 params.cover=0.9",
+        "params.precoder=[group,soft_group] params.n_aliases=[1,14] paired=[[precoder,n_aliases]]",
+        "params.precoder=[group,soft_group] params.n_aliases=[1,14] impossible=skip",
         "params.n_rx=[6,24] params.n_tx=[5,16] paired=[[n_rx,n_tx]]",
         "params.precoder=zf params.missing_antennas=4",
     ],
