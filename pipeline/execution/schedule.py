@@ -106,9 +106,7 @@ class Schedule:
         return sum(math.ceil((trials - cursor) / self._owner[first].size) for cursor, first in self._turns)
 
     def expected_seconds(self, chunk: Chunk) -> float:
-        """How long a healthy worker should need for a chunk; for ever, if its result is no longer wanted."""
-        if all(self._done[point] for point in chunk.points):
-            return math.inf
+        """How long a healthy worker should need for a chunk."""
         pace = self._owner[chunk.points[0]].seconds_per_trial
         untimed = self._longest_seconds or FIRST_CHUNK_SECONDS
         return max(self._shortest_seconds, pace * (chunk.stop - chunk.start) if pace else untimed)
