@@ -175,6 +175,7 @@ def test_refusals(overrides, message):
         validate(compose([*file_keys(channels(20, 4, 2, 3), AXES), *overrides.split()]))
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", ["Time", "sample"])
 def test_a_store_grows_and_replays_with_the_same_places(name):
     values = channels(20, 3, 6, 4)
@@ -275,6 +276,7 @@ def test_the_places_limit_the_precision_once_the_trials_outnumber_them():
     assert "factor of about 10.0" in notice
 
 
+@pytest.mark.system
 def test_a_merge_recounts_the_trials():
     keys = [*file_keys(channels(20, 6, 4)), "params.precoder=zf"]
     assert "limits the precision" not in run("a.zarr", *keys, trials=16).attrs["notices"]
