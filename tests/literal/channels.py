@@ -35,25 +35,26 @@ def path_loss(s, rng):
     return fading * np.sqrt(10 ** (gains_db / 10))[:, None, None]
 
 
-def file(s, rng):
-    """docs/channel-files.md, for a .npy file of (sample, rx, tx) or (sample, user, rx, tx)."""
+def file(s, streams):
+    """docs/channel-files.md, for a .npy file of (sample, [time,] [user,] rx, tx)."""
     samples = np.load(s.path)[..., : s.n_rx, : s.n_tx]
     power = np.abs(samples) ** 2
     scale = {"none": 1, "mean": power.mean(), "sample": power.mean((-2, -1), keepdims=True)}[s.normalise]
-    samples = samples / np.sqrt(scale)
-    if samples.ndim == 4:
-        return samples[rng.integers(len(samples))]
-    return samples[rng.choice(len(samples), s.n_users, replace=False)]
+    samples, rng = samples / np.sqrt(scale), (streams.first if s.same_user else streams).rng("channel")
+    n_places = len(samples)
+    places = rng.integers(n_places) if "user" in s.axes else rng.choice(n_places, s.n_users, replace=False)
+    if not s.same_user:
+        return samples[places]
+    return samples[places, (rng.integers(samples.shape[1]) + streams.block) % samples.shape[1]]
 
 
-MODELS = {model.__name__: model for model in (rayleigh, rician, kronecker, path_loss, file)}
+MODELS = {model.__name__: model for model in (rayleigh, rician, kronecker, path_loss)}
 
 
 def true_channels(s, streams):
-    rng = streams.rng("channel")
     if plugin := s.plugin("channel"):
-        return plugin(rng, s.n_users, s.n_rx, s.n_tx)
-    return MODELS[s.channel](s, rng)
+        return plugin(streams.rng("channel"), s.n_users, s.n_rx, s.n_tx)
+    return file(s, streams) if s.channel == "file" else MODELS[s.channel](s, streams.rng("channel"))
 
 
 def estimates(channels, has, variance, errors):

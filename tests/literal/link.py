@@ -9,7 +9,16 @@ import numpy as np
 
 from literal import aliases, coding, designs
 from literal.channels import estimates, true_channels
-from literal.conventions import adjoint, constellation, energy, noise_levels, noise_variances, pinv, projector
+from literal.conventions import (
+    EQUAL,
+    adjoint,
+    constellation,
+    energy,
+    noise_levels,
+    noise_variances,
+    pinv,
+    projector,
+)
 from literal.draws import BlockDraws, complex_normal
 from literal.precoders import SYMBOL_LEVEL, precode
 
@@ -62,6 +71,14 @@ def plan_mask(s, channels, variances, members, combiner):
     return Mask(np.sqrt((1 - s.cover) * (1 - min(b, 1 / 2))), np.sqrt(wanted[0]) * routes[0])
 
 
+def _cover(s, h, antennas, combiner):
+    unheard = antennas - projector(adjoint(combiner @ h))
+    shape = {"white": unheard, "focused": unheard @ adjoint(h) @ h @ unheard}[s.cover_shape]
+    if energy(h @ unheard) < EQUAL**2 * energy(h):
+        shape = unheard
+    return np.sqrt(s.cover) * shape / np.sqrt(energy(shape))
+
+
 class Hypothesis:
     """What is emitted if members[0] sends these symbols, and the others are its aliases.
 
@@ -78,11 +95,11 @@ class Hypothesis:
         self.cover, self.distortion = {}, {}
         for j in sorted(members) if s.cover else [sender]:
             antennas = np.diag(scene.has[j] * 1.0)
-            self.distortion[j] = s.evm * antennas / np.sqrt(np.trace(antennas))
+            takes_part = j == sender or j not in sorted(members)[: s.free_riders]
+            self.distortion[j] = takes_part * s.evm * antennas / np.sqrt(np.trace(antennas))
             self.cover[j] = np.zeros((s.n_tx, s.n_tx))
-            if s.cover:
-                unheard = antennas - projector(adjoint(self.design.combiner @ scene.at_tx[j]))
-                self.cover[j] = np.sqrt(s.cover) * unheard / np.sqrt(np.trace(unheard).real)
+            if s.cover and takes_part:
+                self.cover[j] = _cover(s, scene.at_tx[j], antennas, self.design.combiner)
 
     @property
     def mean(self):

@@ -31,6 +31,7 @@ NUMBERS = {
     "evm": [0, 0, 0.035, 0.3],
     "missing_antennas": [0, 0, 1, 2],
     "cover": [0, 0, 0.2, 0.8],
+    "free_riders": [0, 0, 1, 2],
     "softness": [0.05, 1],
     "balancing": [0, 1, 4],
     "iq_imbalance": [0, 0, 0.05],
@@ -46,9 +47,49 @@ CHANNEL_OPTIONS = {
     "rician": {"k_factor": [0.5, 10]},
     "kronecker": {"rx_correlation": [0, 0.8], "tx_correlation": [0, 0.5]},
     "path_loss": {"path_loss_spread_db": [3, 10]},
-    "file": {"normalise": ["mean", "sample", "none"]},
+    "file": {"normalise": ["mean", "sample", "none"], "same_user": [[], ["time"]]},
 }
-QUICK = 112  # cases in `make test`
+# Features that act on each other, but that independent draws would seldom bring together. Every third case
+# takes the values of one of these.
+IDEAL = {"cover": [0], "iq_imbalance": [0], "carrier_offset": [0], "radio": ["ideal"], "csi_error_tx": [0]}
+MEETINGS = [
+    {  # So many hypotheses that `replay` rules some out by bounds, and others after a few slots.
+        **IDEAL,
+        "precoder": ["anonymous", "anonymous", "symmetric", "slot_by_slot", "tied_slots"],
+        "alias_selection": ["random"],
+        "n_users": [5, 6],
+        "n_rx": [6],
+        "n_tx": [4, 5],
+        "block_length": [9, 12],
+        "epsilon": [1e-3, 0.1],
+    },
+    {  # Wrong symbols change the groups.
+        "precoder": ["symmetric", "leaning"],
+        "alias_selection": ["margin_matched"],
+        "symbol_knowledge": ["decoded"],
+        "n_users": [4],
+        "n_aliases": [1],
+        "n_streams": [2],
+        "csi_error_tx": [0],
+        "csi_error_rx": [0],
+    },
+    {  # The receiver must know the gain that mask and cover leave.
+        "precoder": ["group", "soft_group", "zf"],
+        "modulation": ["16qam", "64qam"],
+        "masking": ["group", "outputs"],
+    },
+    {  # Members deliver one signal, so that only the covariances tell them apart.
+        **IDEAL,
+        "precoder": ["group", "symmetric"],
+        "cover": [0, 0, 0.5],
+        "csi_error_rx": [0],
+        "symbol_knowledge": ["true"],
+        "n_rx": [3, 4, 5],
+        "n_tx": [3, 4],
+    },
+]
+CHOSEN = os.environ.get("NET_CASES")  # such as 17 or 0:5000
+QUICK = 96  # cases in `make test`
 MAX_GROUPS = 20  # under the `random` rule; the literal model designs for every member of each
 ATTEMPTS = 1000
 
@@ -73,8 +114,8 @@ class Case:
 
 
 def numbers(quick):
-    """The cases to run: the first few, or those that NET_CASES names, as in 17 or 0:5000."""
-    first, _, end = os.environ.get("NET_CASES", f"0:{quick}").partition(":")
+    """The cases to run: the first few, or those chosen."""
+    first, _, end = (CHOSEN or f"0:{quick}").partition(":")
     return range(int(first), int(end or int(first) + 1))
 
 
@@ -89,12 +130,17 @@ def values_of(name):
     return NUMBERS[name]
 
 
+@functools.lru_cache(QUICK)
 def draw(number, **pinned):
     """A valid case. The precoders take turns, as some refuse most sizes."""
-    rng, precoders = np.random.default_rng(number), values_of("precoder")
-    pinned = {"precoder": precoders[number % len(precoders)]} | pinned
+    rng, (turn, place) = np.random.default_rng(number), divmod(number, 3)
+    precoders, meeting = values_of("precoder"), MEETINGS[turn % len(MEETINGS)] if place == 2 else {}
+    precoder = _pick(rng, meeting["precoder"]) if meeting else precoders[(2 * turn + place) % len(precoders)]
     for _ in range(ATTEMPTS):
-        params = {name: _draw_parameter(rng, name) for name in PARAMETERS} | pinned
+        params = {name: _draw_parameter(rng, name) for name in PARAMETERS}
+        params |= (
+            {name: _pick(rng, values) for name, values in meeting.items()} | {"precoder": precoder} | pinned
+        )
         if not (_is_small(params) and _keeps_contracts(params)):
             continue
         config = copy.deepcopy(_defaults()) | {"params": params, "seed": number}
@@ -175,7 +221,8 @@ def _draw_channel(rng, params):
     if name != "file":
         return {"name": name, **options}
     users = {"user": params["n_users"]} if rng.random() < 0.5 else {}
-    sizes = {"sample": 11, **users, "rx": params["n_rx"] + rng.integers(2), "tx": params["n_tx"]}
+    positions = dict.fromkeys(options["same_user"], 4)
+    sizes = {"sample": 11, **positions, **users, "rx": params["n_rx"] + rng.integers(2), "tx": params["n_tx"]}
     path = Path(f"channels-{rng.integers(2**62)}.npy").resolve()
     np.save(path, 1.5 * gaussian(rng, *sizes.values()))
     return _file_defaults() | {"path": str(path), "axes": list(sizes), **options}

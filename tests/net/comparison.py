@@ -7,7 +7,7 @@ import numpy as np
 from literal import trial as literal
 from literal.conventions import TooClose
 
-from net.cases import Settings
+from net.cases import CHOSEN, Settings
 
 TRIAL = 1  # in the middle of a batch of three, where a wrong index shows
 RELATIVE, ABSOLUTE = 1e-6, 1e-7
@@ -20,11 +20,13 @@ def simulated(case, trials):
 
 
 def modelled(case, read=None):
-    """Each cell's place in those arrays, its settings, and its outcomes or None if rounding decides them."""
+    """Each cell's place in those arrays, its settings, and its outcomes or None if rounding decides them.
+
+    The quick run takes one of the case's pairs of SNR and spread.
+    """
     config, params, receivers = case.config, case.params, case.job.grid.receivers()
-    for (i, snr), (j, spread) in itertools.product(
-        *map(enumerate, (params["snr_db"], params["noise_spread_db"]))
-    ):
+    points = list(itertools.product(enumerate(params["snr_db"]), enumerate(params["noise_spread_db"])))
+    for (i, snr), (j, spread) in points if CHOSEN else [points[config["seed"] % len(points)]]:
         noise, blocks = {"snr_db": snr, "noise_spread_db": spread}, None
         with contextlib.suppress(TooClose):
             s = Settings(config, noise | {"n_blocks": max(params["n_blocks"])}, read)

@@ -6,12 +6,14 @@ records the literal model's answers once, and a mutant meets those first. See do
 
 import argparse
 import collections
+import compileall
 import contextlib
 import difflib
 import io
 import multiprocessing
 import os
 import pickle
+import py_compile
 import random
 import re
 import shutil
@@ -24,6 +26,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 FOLDERS = [f"anoncore/{name}" for name in ("trial", "chain", "impairments", "detection", "precoding")]
 SUITE = ("tests/anoncore_tests",)
+LIBRARIES = ["clarabel", "hydra", "numba", "scipy.linalg", "scipy.sparse", "scipy.special", "xarray", "zarr"]
 SECONDS = 600  # for one mutant; an endless loop counts as noticed
 # Of Cosmic Ray's replacements for an operator, those that are slips. The rest, such as << for +, only crash.
 SLIPS = re.compile(
@@ -174,13 +177,15 @@ def main():
     options = parser.parse_args()
     os.environ |= {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["hydra", "numba", "pandas", "scipy.special", "scipy.sparse", "xarray"])
+    context.set_forkserver_preload(LIBRARIES)
     mutants, counts = [*planted(), *sampled(options.sample, options.seed)], collections.Counter()
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
         for name in ("anoncore", "pipeline", "conf", "examples", "tests"):
             shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", copy)
+        # Ordinary bytecode would miss a mutant of the same size, written within a second of the last.
+        compileall.compile_dir(copy, quiet=1, invalidation_mode=py_compile.PycInvalidationMode.CHECKED_HASH)
         with ProcessPoolExecutor(1, context) as pool:
             pool.submit(record, copy).result()
         if not passes(context, against_answers, copy):

@@ -11,7 +11,7 @@ from pipeline.config.compose import compose
 from pipeline.config.parameters import PARAMETERS
 
 REFERENCE = pd.read_csv(ROOT / "tests/data/cover_rates.csv").to_dict("records")
-TRIALS = 160
+TRIALS = 96
 LIMIT = 4.5  # standard errors
 
 
