@@ -18,6 +18,8 @@ from pipeline.experiment.user_code import syntax
 from pipeline.experiment.user_code.modules import ORIGINS, Library, Origin, Source
 
 _STARTED = psutil.Process().create_time()
+if sys.platform == "linux":  # It counts from the boot, whose time psutil has only in whole seconds.
+    _STARTED += time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) - psutil.boot_time()
 
 
 def note_read(names: Iterable[str], files: Collection[Path]) -> None:
@@ -124,7 +126,7 @@ def _reload(library: Library, module: ModuleType, source: Source) -> None:
     ORIGINS[module] = Origin(library.closure([source.name]), time.time())  # The text may start a run itself.
     for name, value in list(contents.items()):
         is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{source.name}.{name}"
-        if not name.startswith("__") and not is_submodule:
+        if name.isidentifier() and not name.startswith("__") and not is_submodule:
             del contents[name]
     try:
         source.execute(module)
