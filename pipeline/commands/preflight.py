@@ -3,15 +3,18 @@
 import dataclasses
 from pathlib import PurePath
 
+import numpy as np
+
 from anoncore.impairments.cover import least_group
 from pipeline.execution.progress import say
 from pipeline.experiment.algorithms import CHOSEN_BY
 from pipeline.experiment.channel_notices import channel_notices
-from pipeline.experiment.grid import Variant
+from pipeline.experiment.grid import Grid, Variant
 from pipeline.experiment.purity import check_purity
 from pipeline.experiment.validation import Config
 
 EXPORT_SUFFIXES = (".mat", ".nc", ".csv")
+MAX_REASONS = 8  # for skipping design points, that get a notice each
 MANY_GROUPS = 200  # With more, a soft_group trial takes over ten milliseconds.
 
 
@@ -19,7 +22,7 @@ def preflight(config: Config) -> Config:
     """Check the plug-ins and print the notices. The config that is returned keeps them for the store."""
     shard = config.experiment.shard  # Its notices become those of the merged store.
     notices = [
-        *config.experiment.grid.skip_notices(),
+        *_skipped(config.experiment.grid),
         *channel_notices(config.job, config.channel, shard.total if shard else config.experiment.trials),
         *_empty_constraint(config),
         *_thin_cover(config),
@@ -35,6 +38,17 @@ def preflight(config: Config) -> Config:
     return dataclasses.replace(
         config, experiment=dataclasses.replace(config.experiment, notices=tuple(lines))
     )
+
+
+def _skipped(grid: Grid) -> list[str]:
+    notices, obstacles = [], list(grid.obstacles().items())
+    for reason, points in obstacles[:MAX_REASONS]:
+        cells = np.zeros(grid.shape, bool)
+        cells[points] = True
+        notices.append(f"Skipping {grid.describe_cells(cells)}: {reason}")
+    if others := sum(len(points) for _, points in obstacles[MAX_REASONS:]):
+        notices.append(f"Skipping {others:,} more design point(s). The attribute skipped has every reason.")
+    return notices
 
 
 def _empty_constraint(config: Config) -> list[str]:

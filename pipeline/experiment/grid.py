@@ -18,7 +18,6 @@ from pipeline.experiment.regions import describe_region
 
 PARAMS = tuple(PARAMETERS)
 SWEEP = "_sweep_"
-MAX_REASONS = 8  # for skipping design points, that get a notice each
 Steps: TypeAlias = dict[str, list[int]]  # for each key of a group, the place of its value at each step
 
 
@@ -203,12 +202,10 @@ class Grid:
         """The cells that have results, in the layout of `shape`."""
         shown = np.ones(self.sizes, bool)
         for group in self.groups:
-            on_step = np.zeros(
-                [len(axis) if name in group.names else 1 for name, axis in self.axes.items()], bool
-            )
-            on_step[tuple(self._steps(group, name) if name in group.names else 0 for name in self.axes)] = (
-                True
-            )
+            sizes = [len(axis) if name in group.names else 1 for name, axis in self.axes.items()]
+            steps = tuple(self._steps(group, name) if name in group.names else 0 for name in self.axes)
+            on_step = np.zeros(sizes, bool)
+            on_step[steps] = True
             shown &= on_step
         by_cell = shown.reshape(self.shape)
         by_cell[list(self.skipped)] = False
@@ -289,18 +286,6 @@ class Grid:
         for point, reason in self.skipped.items():
             points.setdefault(reason, []).append(point)
         return points
-
-    def skip_notices(self) -> list[str]:
-        notices, obstacles = [], list(self.obstacles().items())
-        for reason, points in obstacles[:MAX_REASONS]:
-            cells = np.zeros(self.shape, bool)
-            cells[points] = True
-            notices.append(f"Skipping {self.describe_cells(cells)}: {reason}")
-        if others := sum(len(points) for _, points in obstacles[MAX_REASONS:]):
-            notices.append(
-                f"Skipping {others:,} more design point(s). The attribute skipped has every reason."
-            )
-        return notices
 
     def describe(self, index: int) -> str:
         """A design point in a few words."""

@@ -86,9 +86,8 @@ def validate(composed: Mapping[str, Any]) -> Config:
         for name, values in channel.axes.items()
     }
     algorithms.check_names(swept_options(specs), specs["metrics"], channel_axes)
-    owners = {name: f"channel.{name}" for name in channel_axes} | {
-        name: f"metrics.{name}" for name in specs["metrics"]
-    }
+    owners = {name: f"channel.{name}" for name in channel_axes}
+    owners |= {name: f"metrics.{name}" for name in specs["metrics"]}
     _check_taken_names(params, owners | {option.coordinate: option.key for option in swept_options(specs)})
     grid = Grid.of(channel_axes, params, swept_options(specs), paired)
     _check_grid(grid, specs["metrics"])

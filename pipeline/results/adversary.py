@@ -1,4 +1,4 @@
-"""Results against the strongest receiver in a run."""
+"""Results against the strongest detector in a run."""
 
 import json
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import xarray as xr
 from pipeline.experiment.outcomes import DER_EXPECTED, OUTCOMES, Depends, metric_outcome
 
 GENIE = "genie"
-_DER = ("der", "der_low", "der_high")
+_DER, _FLOOR, _LEAKAGE = ([name, f"{name}_low", f"{name}_high"] for name in ("der", "der_genie", "leakage"))
 UPPER_BOUND = (
     "Where no detector of the run is the Bayes rule, the DER is only an upper bound: a better detector may "
     "err less often. replay is the Bayes rule with noise_model=independent, true symbols, "
@@ -38,59 +38,62 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
     dims = [dim for dim in detector_axes(results) if dim in results.dims]
     exact = results["bayes"] if _has_flags(results) else xr.zeros_like(results["der"], bool)
     is_genie = (results["detector"] == GENIE) & (GENIE not in _config(results).get("detectors", ()))
-    bayes = exact & ~is_genie
 
-    worst = _pick(results, results["der"].fillna(-1).where(~is_genie, np.inf), dims)
+    def best_attack(candidates: xr.Dataset, rank: xr.DataArray) -> xr.Dataset:
+        return _pick(candidates, rank.where(~is_genie, np.inf), dims)
+
+    worst = best_attack(results, results["der"].fillna(-1))
     worst = worst.assign_coords(worst_detector=worst["detector"].variable).drop_vars("detector")
     if expected := _ours(results, DER_EXPECTED.variables):
-        of_bayes = _pick(results[expected], ~bayes + is_genie.astype(int), dims)
+        of_bayes = best_attack(results[expected], ~exact)
         worst = worst.assign({name: _like(worst[name], of_bayes[name]) for name in expected})
     if is_genie.any():
-        worst = _without_genie(worst)
-        names = {name: name.replace("der", "der_genie") for name in _ours(results, _DER)}
-        if _user_names(results).isdisjoint(names.values()):
-            of_genie = _pick(results[list(names)].where(exact & is_genie), ~(exact & is_genie), dims)
-            for name, own in names.items():
-                worst[own] = _like(worst[name], of_genie[name])
-                worst[own].attrs["long_name"] = f"the genie's {worst[name].attrs.get('long_name', name)}"
-    for name in _ours(worst, [*_DER, "der_genie", "der_genie_low", "der_genie_high"]):
-        worst[name] = _like(
-            worst[name], worst[name].where(~(worst[name] > _guessing(worst)), _guessing(worst))
-        )
+        is_floor = exact & is_genie
+        floor = _pick(results[_ours(results, _DER)].where(is_floor), ~is_floor, dims)
+        worst = _with_floor(_guessing_for_genie(worst), floor)
+    ceiling = _guessing(worst)
+    for name in _ours(worst, [*_DER, *_FLOOR]):
+        worst[name] = _like(worst[name], worst[name].where(~(worst[name] > ceiling), ceiling))
+    return _with_flag(worst, ~(exact & ~is_genie).any(dims))
 
-    is_bound = ~bayes.any(dims)
+
+def _guessing_for_genie(worst: xr.Dataset) -> xr.Dataset:
+    """Where the genie was picked for want of another detector, the one attack known is to guess."""
+    other = worst["worst_detector"] != GENIE
+    if other.all():
+        return worst
+    of_detector = [name for o in OUTCOMES if o.depends is Depends.RECEIVER for name in o.variables]
+    zero = worst["der"] * 0  # but NaN without trials
+    guessed: dict[str, Any] = dict.fromkeys(of_detector, np.nan) | {"bayes": False}
+    guessed |= dict.fromkeys(_DER, zero + _guessing(worst)) | dict.fromkeys(_LEAKAGE, zero)
+    names = _ours(worst, list(guessed))
+    worst = worst.assign(
+        {name: _like(worst[name], worst[name].where(other, guessed[name])) for name in names}
+    )
+    return worst.assign_coords(
+        worst_detector=worst["worst_detector"].astype(object).where(other, "guessing").variable
+    )
+
+
+def _with_floor(worst: xr.Dataset, floor: xr.Dataset) -> xr.Dataset:
+    """With the genie's DER and limits under names of their own."""
+    if _user_names(worst).isdisjoint(_FLOOR):
+        for name, own in zip(_DER, _FLOOR, strict=True):
+            if name in floor:
+                worst[own] = _like(worst[name], floor[name])
+                worst[own].attrs["long_name"] = f"the genie's {worst[name].attrs.get('long_name', name)}"
+    return worst
+
+
+def _with_flag(worst: xr.Dataset, is_bound: xr.DataArray) -> xr.Dataset:
     if "stop_reason" in worst:
-        is_bound &= worst["stop_reason"].variable != "skipped"
+        is_bound = is_bound & (worst["stop_reason"].variable != "skipped")
     described = {
         "long_name": "the DER is only an upper bound: no detector here is the Bayes rule",
         "units": "1",
     }
     worst["upper_bound"] = (is_bound.dims, is_bound.values, described)
-    if worst["upper_bound"].any():
-        worst.attrs = worst.attrs | {"caution": UPPER_BOUND}
-    return worst
-
-
-def _without_genie(worst: xr.Dataset) -> xr.Dataset:
-    """Where the genie was picked for want of another detector, the one attack known is to guess."""
-    other = worst["worst_detector"] != GENIE
-    if other.all():
-        return worst
-    unknown = [
-        name for outcome in OUTCOMES if outcome.depends is Depends.RECEIVER for name in outcome.variables
-    ]
-    stand_ins: dict[str, Any] = dict.fromkeys(_ours(worst, unknown), np.nan) | {"bayes": False}
-    run = worst["der"] * 0  # NaN where there are no trials
-    stand_ins |= {name: run + _guessing(worst) for name in _DER} | {
-        f"leakage{name[3:]}": run for name in _DER
-    }
-    changed = {
-        name: _like(worst[name], worst[name].where(other, value))
-        for name, value in stand_ins.items()
-        if name in worst
-    }
-    detector = worst["worst_detector"].astype(object).where(other, "guessing")
-    return worst.assign(changed).assign_coords(worst_detector=detector.variable)
+    return worst.assign_attrs(caution=UPPER_BOUND) if is_bound.any() else worst
 
 
 def _guessing(results: xr.Dataset) -> xr.DataArray:
@@ -100,8 +103,7 @@ def _guessing(results: xr.Dataset) -> xr.DataArray:
 
 def _like(model: xr.DataArray, values: xr.DataArray) -> xr.Variable:
     """The values, with the model's attributes and order of dimensions."""
-    data = values.transpose(*model.dims).values
-    return xr.Variable(model.dims, data, dict(model.attrs))
+    return xr.Variable(model.dims, values.transpose(*model.dims).values, dict(model.attrs))
 
 
 def _ours(results: xr.Dataset, names: Sequence[str]) -> list[str]:

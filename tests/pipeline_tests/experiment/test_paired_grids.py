@@ -47,6 +47,7 @@ def test_paired_keys_are_one_dimension_with_the_values_of_the_whole_grid(stepped
     assert pipeline.worst_case(stepped)["der"].dims == ("n_rx_n_tx", "snr_db")
 
 
+@pytest.mark.system
 def test_any_keys_step_together_and_a_stop_rule_sees_only_their_steps():
     params = SMALL | {"n_rx": 4, "n_tx": 3, "snr_db": [-5, 40], "detector": ["glrt", "subspace"]}
     keys = {"channel": {"name": "rician", "k_factor": [0, 3]}, "trials": 128}
@@ -69,6 +70,7 @@ def test_paired_keys_grow_by_steps_and_drop_none(stepped):
         run("grown.zarr", **KEYS | {"params": KEYS["params"] | {"n_rx": [4, 4, 6]}})
 
 
+@pytest.mark.system
 def test_the_stored_command_repeats_a_paired_run_under_a_name_of_its_own(stepped):
     words = shlex.split(command_line(stepped))[3:]
     for change in ([], ["params.n_rx=[4,4,6]"]):
@@ -147,6 +149,7 @@ def test_impossible_points_are_skipped_with_a_notice_and_the_rest_is_as_if_alone
         run("none.zarr", params=params | {"n_tx": [1]}, impossible="skip")
 
 
+@pytest.mark.system
 def test_combinations_that_are_no_step_are_neither_refused_nor_remarked_on_also_in_shards(capsys):
     params = SMALL | {"n_rx": [3, 6, 5], "n_tx": [2, 5, 4], "n_streams": [1, 4, 5], "precoder": "anonymous"}
     keys = {"params": params, "paired": [["n_rx", "n_tx", "n_streams"]], "impossible": "skip", "trials": 8}
@@ -158,6 +161,7 @@ def test_combinations_that_are_no_step_are_neither_refused_nor_remarked_on_also_
     assert_same(pipeline.merge(["0.zarr", "1.zarr"], "both.zarr"), run("single.zarr", **keys))
 
 
+@pytest.mark.system
 def test_a_plugin_that_failed_at_its_steps_may_be_corrected_and_the_others_are_kept(store):
     rule = "def choose(channels, levels, n):\n    return ({} + 0 * levels.astype(int))[..., None]\n"
     params = SMALL | {"n_rx": [4, 5], "n_tx": 3, "alias_selection": ["random", "mine"]}

@@ -92,6 +92,7 @@ def test_a_migration_survives_a_kill_at_any_step(monkeypatch):
 
 
 @pytest.mark.parametrize("store", ["plain.zarr", "group.zarr"])
+@pytest.mark.system
 def test_resume_repairs_a_killed_migration_with_no_trial_left_to_compute(store, monkeypatch):
     old = pipeline.load(store)
     with states_of(Path(store).absolute(), monkeypatch) as states:
