@@ -1,11 +1,11 @@
-"""python -m benchmarks [solvers] [trials] [scaling] [release] [avx2]"""
+"""python -m benchmarks [PART ...]"""
 
 import argparse
 import importlib
 
 from benchmarks.timing import hardware
 
-PARTS = ("solvers", "trials", "scaling", "release", "avx2")
+PARTS = ("solvers", "trials", "scaling", "dispatch", "ldpc", "soft_decisions", "release", "avx2")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks")

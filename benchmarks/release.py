@@ -1,4 +1,4 @@
-"""This code against the first release, through the public interface. It needs the repository's history."""
+"""This code against the latest release, through the public interface. It needs the repository's history."""
 
 import io
 import json
@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.timing import print_table
 
-RELEASE, ROUNDS = "567ded4", 5
+RELEASE, ROUNDS = "0ff8310", 5
 ROOT = Path(__file__).resolve().parents[1]
 MAIN_JOB = ["-m", "pipeline", "+sweep=noise_heterogeneity"]
 

@@ -118,7 +118,7 @@ def groups_of(
         members=members,
         combiner=pegc_matrix(n_rx, n_streams) if combiner is None else combiner,
         of=distinct.of,
-        place=(hypotheses.members < hypotheses.sender[:, None]).sum(axis=1),
+        place=hypotheses.place,
     )
 
 

@@ -27,6 +27,11 @@ class Hypotheses(NamedTuple):
     def sender(self) -> Integers:
         return self.members[..., 0]
 
+    @property
+    def place(self) -> Integers:
+        """The sender's, among the members in the order of their indices."""
+        return np.asarray((self.members < self.members[..., :1]).sum(axis=-1))
+
     def at(self, *index: Integers) -> "Hypotheses":
         return Hypotheses(*(array[index] for array in self))
 

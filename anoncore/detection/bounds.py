@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anoncore.arrays import Floats, Integers
+from anoncore.arrays import Booleans, Floats, Integers
 from anoncore.chain.arrival import groups_of
 from anoncore.chain.hypotheses import Distinct, Hypotheses
 from anoncore.chain.scene import Scene
@@ -27,7 +27,8 @@ def widest_variances(seen: Received, scene: Scene, table: Hypotheses) -> Floats 
     None unless the signal stays near the aliases' spaces, since no other bound needs it.
     """
     scheme = scene.scheme
-    if not (scheme.traits.near_aliases and scheme.keeps_signal and scene.has_exact_estimates):
+    is_near = scheme.traits.near_aliases and _leak(scheme) < np.inf
+    if not (is_near and scheme.keeps_signal and scheme.sender_only and scene.has_exact_estimates):
         return None
     flat = Hypotheses(*(array.reshape(table.trial.size, *array.shape[2:]) for array in table))
     widest = seen.variances[flat.trial, :, :, flat.sender]
@@ -45,8 +46,6 @@ class Bounds:
 
     def __init__(self, seen: Received, scheme: Scheme) -> None:
         self._seen, self._scheme = seen, scheme
-        leak = scheme.epsilon if scheme.traits.uses_epsilon else 0
-        self._leak = leak * seen.signal.shape[-1]  # outside an alias's space, over all these slots
         self._variances = self._by_user(seen.variances)
         self._normalisers = self._by_user(seen.normalisers(seen.signal[0].size))
 
@@ -63,22 +62,6 @@ class Bounds:
             for alias in np.moveaxis(members[..., 1:], -1, 0):
                 least = np.maximum(least, self._outside_alias[row, alias] / widest)
         return np.asarray(-least - self._normalisers[row, sender])
-
-    def by_group(self, row: Integers, members: Integers, widest: Floats) -> Floats:
-        """A tighter and costlier bound for hypotheses (n,) with such a signal, from `overlap`."""
-        seen, size = self._seen, members.shape[-1]
-        groups = np.sort(members, axis=1)
-        # A group's hypotheses are listed together.
-        is_new = np.append(True, (np.diff(row) != 0) | np.diff(groups, axis=0).any(axis=1))
-        rows, among = np.unique(row[is_new], return_inverse=True)
-        found = overlap.unshared(
-            seen.channels[rows], [part[rows] for part in seen.parts], among, groups[is_new]
-        )
-        terms, amplification = (array[np.cumsum(is_new) - 1] for array in found)
-        distance = residuals.evaluate(terms[:, None], seen.by_point(seen.monomials)[row])[..., 0]
-        leak = np.sqrt((size - 1) * self._leak) + self._slack[row, 0, 0]
-        least = _beyond(distance, (amplification * leak)[:, None]) / widest
-        return np.asarray(-least - self._normalisers[row, members[:, 0]])
 
     @cached_property
     def typical(self) -> Floats:
@@ -100,11 +83,49 @@ class Bounds:
 
     @cached_property
     def _outside_alias(self) -> Floats:
-        return _beyond(self._distances, np.sqrt(self._leak) + self._slack)
+        leak = _leak(self._scheme) * self._seen.signal.shape[-1]
+        return _beyond(self._distances, np.sqrt(leak) + self._slack)
 
     def _by_user(self, values: Floats) -> Floats:
         """(count, n_snrs, n_spreads or 1, n) to (count, n, n_points)."""
         return np.ascontiguousarray(self._seen.by_point(values).swapaxes(1, 2))
+
+
+class GroupBounds:
+    """Tighter and costlier bounds for a signal that stays near the aliases' spaces, from `overlap`.
+
+    They serve the groups of some hypotheses, over the slots from each of some `starts` on.
+    """
+
+    def __init__(self, seen: Received, scheme: Scheme, some: Hypotheses, starts: Integers) -> None:
+        self._seen, self._starts = seen, starts.tolist()
+        self._leak = (scheme.group_size - 1) * _leak(scheme)
+        self._factors = seen.by_point(seen.monomials)
+        self._normalisers = np.ascontiguousarray(seen.by_point(seen.normalisers(1)).swapaxes(1, 2))
+        groups = some.at(Distinct.among(some.trial, some.group).first)
+        trials, row = np.unique(groups.trial, return_inverse=True)
+        parts, members = [part[trials] for part in seen.parts], np.sort(groups.members, axis=1)
+        self._found = overlap.unshared(seen.channels[trials], parts, row, members, starts)
+        self._row = np.zeros((len(seen.signal), groups.group.max() + 1), np.int64)
+        self._row[groups.trial, groups.group] = np.arange(len(row))
+
+    def holds(self, some: Hypotheses) -> Booleans:
+        """Elsewhere `from_slot` is true, but says nothing."""
+        return self._found.holds[self._row[some.trial, some.group]]
+
+    def from_slot(self, start: int, some: Hypotheses, widest: Floats) -> Floats:
+        """(n, n_points), for hypotheses of those groups."""
+        row, (n_rx, length) = self._row[some.trial, some.group], self._seen.signal.shape[1:]
+        terms = self._found.terms[row, self._starts.index(start)]
+        distance = residuals.evaluate(terms[:, None], self._factors[some.trial])[..., 0]
+        leak = np.sqrt(self._leak * (length - start)) + SLACK * np.sqrt(self._seen.terms[some.trial, 0])
+        least = _beyond(distance, (self._found.amplification[row, some.place] * leak)[:, None]) / widest
+        return np.asarray(-least - n_rx * (length - start) * self._normalisers[some.trial, some.sender])
+
+
+def _leak(scheme: Scheme) -> float:
+    """The energy that a slot may have outside an alias's space."""
+    return scheme.epsilon if scheme.traits.uses_epsilon else 0
 
 
 def _beyond(distance: Floats, allowance: Floats) -> Floats:

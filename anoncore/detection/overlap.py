@@ -1,8 +1,8 @@
 """How much of a block lies outside the space that a group's members share.
 
-Let the columns of A be the members' left null vectors, and Π the projector onto their span. A signal μ that
-leaks at most ε a slot outside each of a aliases' spaces has ‖Π μ‖ ≤ ‖A†‖ ‖Aᴴ μ‖ ≤ ‖A†‖_F √(a ε L). So
-‖Y − μ‖ ≥ ‖Π Y‖ − ‖A†‖_F √(a ε L), which is far more than any one member's space shows.
+Let the columns of A be the members' left null vectors, and Π the projector onto their span. A signal μ in
+the sender's space that leaks at most ε a slot outside each of a aliases' has ‖Π μ‖ ≤ ‖B‖_F √(a ε L), where B
+holds the aliases' rows of A†. So ‖Y − μ‖ ≥ ‖Π Y‖ − ‖B‖_F √(a ε L): far more than one member's space shows.
 """
 
 from collections.abc import Sequence
@@ -11,15 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore import linalg
-from anoncore.arrays import Complexes, Floats, Integers
+from anoncore.arrays import Booleans, Complexes, Floats, Integers
 from anoncore.detection.residuals import pairs
+from anoncore.kernels.jit import contiguous
+from anoncore.kernels.tails import tails_outside
 
 GROUPS_AT_ONCE = 512  # so that their matrices stay in the processor's cache
 
 
 class Unshared(NamedTuple):
-    terms: Floats  # of ‖Π Y‖², (n, n_terms); zero where a rank is short, which bounds nothing
-    amplification: Floats  # ‖A†‖_F, (n,)
+    terms: Floats  # of ‖Π Y‖² over the slots from each start on, (n, n_starts, n_terms)
+    amplification: Floats  # ‖B‖_F for each member as the sender, (n, size)
+    holds: Booleans  # Where a rank is short it does not, and the terms are zero, (n,).
 
 
 def applies(n_rx: int, n_tx: int, size: int) -> bool:
@@ -27,22 +30,28 @@ def applies(n_rx: int, n_tx: int, size: int) -> bool:
     return 0 < size * (n_rx - n_tx) <= n_rx
 
 
-def unshared(channels: Complexes, parts: Sequence[Complexes], trial: Integers, groups: Integers) -> Unshared:
+def unshared(
+    channels: Complexes, parts: Sequence[Complexes], trial: Integers, groups: Integers, starts: Integers
+) -> Unshared:
     """For groups (n, size) of users in these trials (n,) of channels (count, n_users, n_rx, n_tx)."""
-    n_rx, n_tx = channels.shape[2:]
-    identity = np.eye(n_rx, dtype=complex)
+    (n, size), (n_rx, n_tx) = groups.shape, channels.shape[2:]
+    identity, n_null = np.eye(n_rx, dtype=complex), size * (n_rx - n_tx)
     turned, regular = linalg.split(channels, identity)
-    null_rows = turned[:, :, n_tx:] * regular[..., None, None]
-    # ‖Π Y‖² = Re⟨Π, Y Yᴴ⟩, so the slots are summed once for each trial and not for each group.
-    grams = np.stack([parts[i] @ linalg.adjoint(parts[j]) for i, j in pairs(len(parts))], axis=1)
-    result = Unshared(np.empty((len(trial), grams.shape[1])), np.empty(len(trial)))
-    for start in range(0, len(trial), GROUPS_AT_ONCE):
-        some = slice(start, start + GROUPS_AT_ONCE)
-        rows = null_rows[trial[some, None], groups[some]].reshape(len(trial[some]), -1, n_rx)
-        solved, independent = linalg.split(linalg.adjoint(rows), identity, solve=True)
-        solved[~independent] = 0
-        inverse, shared = solved[:, : rows.shape[1]], solved[:, rows.shape[1] :]
-        projector = (identity - linalg.adjoint(shared) @ shared) * independent[:, None, None]
-        result.terms[some] = linalg.inner(projector[:, None], grams[trial[some]])
-        result.amplification[some] = np.sqrt(linalg.energy(inverse))
+    null_columns = linalg.adjoint(turned[:, :, n_tx:] * regular[..., None, None])
+    stacked = contiguous(np.stack(parts, axis=1), np.complex128)
+    result = Unshared(
+        np.empty((n, len(starts), len(pairs(len(parts))))), np.empty((n, size)), np.empty(n, bool)
+    )
+    for first in range(0, n, GROUPS_AT_ONCE):
+        some = slice(first, first + GROUPS_AT_ONCE)
+        columns = null_columns[trial[some, None], groups[some]].swapaxes(1, 2).reshape(-1, n_rx, n_null)
+        solved, result.holds[some] = linalg.split(columns, identity, solve=True)
+        solved[~result.holds[some]] = 0
+        shared = contiguous(solved[:, n_null:], np.complex128)
+        tails = tails_outside(
+            shared, stacked, contiguous(trial[some], np.int64), contiguous(starts, np.int64)
+        )
+        result.terms[some] = tails * result.holds[some, None, None]
+        by_member = linalg.energy(solved[:, :n_null].reshape(-1, size, n_rx - n_tx, n_rx))
+        result.amplification[some] = np.sqrt(np.maximum(by_member.sum(-1, keepdims=True) - by_member, 0))
     return result

@@ -1,5 +1,6 @@
 """Branch and bound over one block's hypotheses: design only what could still matter."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from anoncore.arrays import Booleans, Floats, Integers
 from anoncore.chain.arrival import WHOLE, Arrival, arrive, precode
 from anoncore.chain.hypotheses import list_hypotheses
 from anoncore.detection import overlap
-from anoncore.detection.bounds import SLACK, Bounds, widest_variances
+from anoncore.detection.bounds import SLACK, Bounds, GroupBounds, widest_variances
 from anoncore.detection.density import log_density
 from anoncore.detection.observation import Effort, Observation, Received
 from anoncore.detection.self_check import differs_from_sent
@@ -19,12 +20,11 @@ from anoncore.kernels.scoring import log_mean_by_user
 
 BATCH_BYTES = 2**22  # of designs at a time: few enough for the processor's cache
 COMPLEX_BYTES = 16
-# These four change the work, never the result.
+# These three change the work, never the result.
 CROWD = 6  # With fewer hypotheses open in a trial, it is cheapest to solve them outright.
-GROUP_BOUND_REACH = 0.4  # It seldom covers more of the way to a wrong hypothesis's score.
-CAUTION = 1.0  # standard deviations beyond the slots that the mean hypothesis needs, since resuming is costly
+CAUTION = 0.9  # A hypothesis is given this share of the slots that it seems to need.
 # The shares of a block after which a design may pause. Few distinct ones keep the batches full.
-PAUSES = np.array([1, 2, 4, 7, 10, 14, 18, 22]) / 30
+PAUSES = np.array([3, 6, 10, 15, 21]) / 30
 
 
 class _Stretch(NamedTuple):
@@ -52,6 +52,10 @@ class Search:
             Bounds(seen, seen.scene.scheme),
             widest_variances(seen, seen.scene, table),
         )
+        self._by_group: GroupBounds | None = (
+            None  # for the open hypotheses of crowded trials, which may pause
+        )
+        self._pauses = np.append(np.ceil(PAUSES * self._length), self._length).astype(np.int64)
         self._solved = np.zeros(table.trial.shape, np.int64)  # slots
         self._scores = self._bounds.by_members(table.trial, table.members, self._widest)
         self._heads = np.zeros(self._scores.shape)  # the log-likelihoods of the solved slots alone
@@ -63,7 +67,8 @@ class Search:
         self._first_signal = np.empty((self._count, seen.channels.shape[-1], self._length), complex)
         self._may_pause = np.zeros(self._count, bool)
         self._differs = np.zeros(seen.variances.shape[:3], bool)
-        self._solve(self._sharing_designs(self._is_first | (not seen.scene.scheme.sender_only)), WHOLE)
+        at_first = self._is_first | (not seen.scene.scheme.sender_only)
+        self._solve(self._most_by_design(at_first.astype(np.int64)) > 0, WHOLE)
         if seen.scene is seen.sent_in:
             effort.mismatches = self._differs | ~agreement.all(-1).any(-1)[:, None, None]
 
@@ -88,7 +93,7 @@ class Search:
         floor = by_user[self._table.trial, self._table.sender] if floors.shape[-1] > 1 else by_user
         floor = np.broadcast_to(floor, self._scores.shape)
         trial, place = np.nonzero(~(self._scores < floor).all(-1) & (self._solved < self._length))
-        self._bound_by_group(trial, place, floor[trial, place])
+        self._bound_by_group(trial, place)
         while True:
             unfinished = self._solved[trial, place] < self._length
             still_open = unfinished & ~(self._scores[trial, place] < floor[trial, place]).all(-1)
@@ -107,38 +112,36 @@ class Search:
         excess = np.maximum(scores - floor, 0)
         return np.asarray(np.divide(excess, way, out=np.sign(excess), where=way > excess).max(-1))
 
-    def _bound_by_group(self, trial: Integers, place: Integers, floor: Floats) -> None:
-        promising, size = self._crowded(trial)[trial], self._scene.scheme.group_size
+    def _bound_by_group(self, trial: Integers, place: Integers) -> None:
+        scheme, crowded = self._scene.scheme, self._crowded(trial)[trial]
         n_rx, n_tx = self._seen.channels.shape[2:]
-        if promising.any() and self._widest is not None and overlap.applies(n_rx, n_tx, size):
-            promising &= self._shortfall(trial, place, floor) < GROUP_BOUND_REACH
-            if promising.any():
-                at = trial[promising], place[promising]
-                bound = self._bounds.by_group(trial[promising], self._table.members[at], self._widest[at])
-                self._scores[at] = np.minimum(self._scores[at], bound)
+        if crowded.any() and self._widest is not None and overlap.applies(n_rx, n_tx, scheme.group_size):
+            at = trial[crowded], place[crowded]
+            some, starts = self._table.at(*at), np.unique([0, *self._pauses])
+            self._by_group = GroupBounds(self._seen, scheme, some, starts)
+            self._scores[at] = np.minimum(
+                self._scores[at], self._by_group.from_slot(0, some, self._widest[at])
+            )
 
     def _goals(self, trial: Integers, place: Integers, floor: Floats) -> Integers:
-        """For each trial, up to which slot to solve so that most of these hypotheses are ruled out."""
-        count, pausing = self._count, self._may_pause & self._crowded(trial)
+        """Up to which slot to solve each of these hypotheses, so that it is probably ruled out."""
+        pausing = (self._may_pause & self._crowded(trial))[trial]
         if not pausing.any():
-            return np.full(count, self._length)
+            return np.full(len(trial), self._length)
         solved = self._solved[trial, place]
-        needed = solved + self._shortfall(trial, place, floor) * (self._length - solved)
-        n_open = np.maximum(np.bincount(trial, minlength=count), 1)
-        mean, square = (np.bincount(trial, needed**power, count) / n_open for power in (1, 2))
-        wanted = mean + CAUTION * np.sqrt(np.maximum(square - mean**2, 0))
-        np.maximum.at(wanted, trial, solved + 1)
-        pauses = np.append(np.ceil(PAUSES * self._length), self._length).astype(np.int64)
-        goals = pauses[np.minimum(np.searchsorted(pauses, wanted), len(PAUSES))]
+        wanted = solved + np.maximum(
+            CAUTION * self._shortfall(trial, place, floor) * (self._length - solved), 1
+        )
+        goals = self._pauses[np.minimum(np.searchsorted(self._pauses, wanted), len(PAUSES))]
         return np.where(pausing, goals, self._length)
 
     def _advance(self, trial: Integers, place: Integers, goals: Integers) -> None:
-        """Solve these hypotheses up to their trials' goals, in batches that need the same slots."""
-        is_open = np.zeros(self._solved.shape, bool)
-        is_open[trial, place] = True
-        is_open = self._sharing_designs(is_open)
-        for stop in np.unique(goals[trial]).tolist():
-            alike = is_open & (goals == stop)[:, None]
+        """Solve these hypotheses up to their goals, in batches that need the same slots."""
+        wanted = np.zeros(self._solved.shape, np.int64)
+        wanted[trial, place] = goals
+        wanted = self._most_by_design(wanted)
+        for stop in np.unique(wanted[trial, place]).tolist():
+            alike = wanted == stop
             for start in np.unique(self._solved[alike]).tolist():
                 chosen = alike & (self._solved == start)
                 slots = WHOLE if stop - start == self._length else slice(start, stop)
@@ -149,11 +152,12 @@ class Search:
                 if chosen.any():
                     self._solve(chosen, slots)
 
-    def _sharing_designs(self, chosen: Booleans) -> Booleans:
-        """These hypotheses, and all that have the design of one of them."""
-        table, needed = self._table, np.zeros((self._count, self._table.design.max() + 1), bool)
-        needed[table.trial[chosen], table.design[chosen]] = True
-        return np.asarray(needed[table.trial, table.design])
+    def _most_by_design(self, values: Integers) -> Integers:
+        """For each hypothesis, the largest value among those that share its design."""
+        table, most = self._table, np.zeros((self._count, self._table.design.max() + 1), np.int64)
+        at = np.nonzero(values)
+        np.maximum.at(most, (at[0], table.design[at]), values[at])
+        return np.asarray(most[table.trial, table.design])
 
     def _solve(self, chosen: Booleans, slots: slice) -> None:
         """Solve the next slots of these hypotheses' designs, each once, and score them anew."""
@@ -192,9 +196,22 @@ class Search:
             score += self._heads[trial, place]
         if stretch.rest:
             self._heads[trial, place] = score
-            widest = None if self._widest is None else self._widest[trial, place]
-            score += stretch.rest.by_members(row, arrival.hypotheses.members, widest)
+            score = np.minimum(score + self._bound_on_rest(trial, place, stretch), self._scores[trial, place])
         self._scores[trial, place] = score
+
+    def _bound_on_rest(self, trial: Integers, place: Integers, stretch: _Stretch) -> Floats:
+        assert stretch.rest
+        some, widest = (
+            self._table.at(trial, place),
+            None if self._widest is None else self._widest[trial, place],
+        )
+        by_members = partial(
+            stretch.rest.by_members, np.searchsorted(stretch.trials, trial), some.members, widest
+        )
+        if self._by_group is None or widest is None:
+            return by_members()
+        bound, holds = self._by_group.from_slot(stretch.slots.stop, some, widest), self._by_group.holds(some)
+        return bound if holds.all() else np.where(holds[:, None], bound, by_members())
 
     def _note_first(self, among: Integers, arrival: Arrival) -> None:
         """What the first hypotheses show: whether designs may pause, and whether they gave what was sent."""

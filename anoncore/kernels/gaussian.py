@@ -36,9 +36,9 @@ def squared_distances(
     white, squares = np.empty((n_rx, 2 * length)), np.empty(2 * length)
     for h in range(n):
         block = blocks[h]
-        _split(means[h], terms[0])
+        split_parts(means[h], terms[0])
         for part in range(parts.shape[1] if h == 0 or block != blocks[h - 1] else 0):
-            _split(parts[block, part], terms[part + 1])
+            split_parts(parts[block, part], terms[part + 1])
         for point in range(n_points):
             weights[0] = -scales[h, point]
             for part in range(parts.shape[1]):
@@ -52,7 +52,7 @@ def squared_distances(
                 _mix(terms, weights, i, white[i])
                 for k in range(i):
                     if factor[i, k] != 0:
-                        _subtract(factor[i, k], white[k], white[i])
+                        subtract_multiple(factor[i, k], white[k], white[i])
                 row, inverse = white[i], 1.0 / factor[i, i].real
                 for t in range(2 * length):
                     row[t] *= inverse
@@ -65,7 +65,8 @@ def squared_distances(
 
 
 @step
-def _split(matrix: NDArray[np.complex128], out: NDArray[np.float64]) -> None:
+def split_parts(matrix: NDArray[np.complex128], out: NDArray[np.float64]) -> None:
+    """Each row's real parts, and then its imaginary parts."""
     length = matrix.shape[1]
     for i in range(matrix.shape[0]):
         for t in range(length):
@@ -83,7 +84,8 @@ def _mix(terms: NDArray[np.float64], weights: NDArray[np.float64], i: int, out: 
 
 
 @step
-def _subtract(factor: complex, row: NDArray[np.float64], out: NDArray[np.float64]) -> None:
+def subtract_multiple(factor: complex, row: NDArray[np.float64], out: NDArray[np.float64]) -> None:
+    """out −= factor · row, for rows of `split_parts`."""
     length = row.shape[0] // 2
     real, imag, out_real, out_imag = row[:length], row[length:], out[:length], out[length:]
     for t in range(length):

@@ -16,7 +16,8 @@ import anoncore
 import pipeline
 from anoncore.chain.arrival import arrive
 from anoncore.chain.hypotheses import list_hypotheses
-from anoncore.detection.bounds import Bounds, widest_variances
+from anoncore.detection import overlap
+from anoncore.detection.bounds import Bounds, GroupBounds, widest_variances
 from anoncore.detection.density import log_density
 from anoncore.detection.replay import Replay
 from anoncore.trial import identifying
@@ -238,8 +239,12 @@ def test_the_bounds_hold_for_every_hypothesis(params):
     exact = log_density(seen, flat.trial, arrive(seen.scene, flat), exact_estimates=True)
     bounds = Bounds(seen, seen.scene.scheme)
     assert np.all(bounds.by_members(table.trial, table.members, widest)[every] >= exact)
-    if widest is not None:
-        assert np.all(bounds.by_group(flat.trial, flat.members, widest[every]) >= exact)
+    if widest is not None and overlap.applies(*seen.channels.shape[2:], flat.members.shape[1]):
+        by_group = GroupBounds(seen, seen.scene.scheme, flat, np.array([0, 11]))
+        assert np.all(by_group.from_slot(0, flat, widest[every]) >= exact)
+        tail, rest = seen.excerpt(np.arange(4), slice(11, 30)), arrive(seen.scene, flat, slice(11, 30))
+        exact = log_density(tail, flat.trial, rest, exact_estimates=True)
+        assert np.all(by_group.from_slot(11, flat, widest[every]) >= exact)
 
 
 def test_pruning_spares_nearly_all_designs_at_20_db(store):
