@@ -72,7 +72,7 @@ def test_the_worst_case_leads(store, capsys):
         ]
     )
     results, printed = pipeline.load(store), capsys.readouterr().out
-    assert ("subspace" in printed, "glrt" in printed) == (True, False)
+    assert [row.split()[-1] for row in printed.splitlines() if row.startswith("0.0")] == ["subspace"] * 2
     np.testing.assert_array_equal(pipeline.worst_case(results)["der"], results["der"].min("detector"))
     axes = figures.tradeoff(results).axes[0]
     assert axes.get_xlabel() == "Worst-case DER"
