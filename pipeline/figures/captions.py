@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from anoncore.arrays import Floats
-from pipeline.figures.curves import ANONYMITY, SEVERAL, Curve, Estimate
+from pipeline.figures import style
+from pipeline.figures.curves import ANONYMITY, SEVERAL, Curve, Estimate, Genie
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, number
 from pipeline.results.shown import POWER, TARGETS, differing_receivers, rests_on_few_errors
@@ -19,13 +20,14 @@ from pipeline.results.shown import POWER, TARGETS, differing_receivers, rests_on
 Side = Literal["x", "y"]
 
 _BOUNDS = {"der": ("DER", "an upper", "a lower"), "leakage": ("Leakage", "a lower", "an upper")}
-_RANGE_LOOK: dict[str, Any] = {"linewidth": 3, "alpha": 0.3}
+_RANGE_LOOK: dict[str, Any] = {"linewidth": 4, "alpha": 0.35}
 _GUESSING_LOOK: dict[str, Any] = {
     "color": "0.45",
     "linewidth": 0.7,
     "linestyle": (0, (1, 1.5)),
     "zorder": 1.8,
 }
+_BLIND_LOOK: dict[str, Any] = _GUESSING_LOOK | {"linestyle": (0, (4, 2))}
 
 
 def explain_der(panel: Panel, side: Side, sources: Iterable[xr.Dataset], wording: Wording) -> None:
@@ -36,11 +38,10 @@ def explain_der(panel: Panel, side: Side, sources: Iterable[xr.Dataset], wording
         label = f"{label} (detector: {detector})" if detector else f"Worst-case {label}"
     panel.axes.set(**{f"{side}label": label})
     if expected := [curve for curve in panel.curves if curve.is_expected]:
-        others = "; the other curves show the counted one" * (len(expected) < len(panel.curves))
-        panel.notes["expected"] = f"Expected DER of the Bayes rule{among(panel, expected)}{others}"
+        others = ", otherwise counted" * (len(expected) < len(panel.curves))
+        panel.notes["expected"] = f"DER as expected from the posterior{among(panel, expected)}{others}"
     note_bounds(panel, "der")
-    for results in sources:
-        _mark_guessing(panel, results, side)
+    _mark_guessing(panel, list(sources), side)
 
 
 def note_bounds(panel: Panel, variable: str) -> None:
@@ -52,8 +53,9 @@ def note_bounds(panel: Panel, variable: str) -> None:
         detectors = {curve.detector for curve in bounded}
         why = "the Bayes rule was not run" if detectors == {""} else "the detector is not the Bayes rule"
         panel.notes["bound"] = f"{name} is {unsafe} bound{among(panel, bounded)}, as {why}"
-    if any(curve.is_genie for curve in panel.curves):
-        panel.notes["genie"] = f"The genie is no attack: its {name} is {safe} bound"
+    if genies := {curve.genie for curve in panel.curves} - {Genie.ABSENT}:
+        what = f"{safe} bound" if genies == {Genie.EXACT} else "no bound here"
+        panel.notes["genie"] = f"The genie is no attack: its {name} is {what}"
 
 
 def note_cautions(panel: Panel, sources: Iterable[xr.Dataset]) -> None:
@@ -85,10 +87,11 @@ def draw_genie(
     genie = Estimate(*(array[:count] for array in curve.estimates["der_genie"]))
     bars, ink = axes.vlines if side == "y" else axes.hlines, {"color": look["color"], **where}
     bars(places, genie.value, curve.estimates["der"].value[:count], **_RANGE_LOOK, **ink)
-    bars(places, genie.low, genie.high, linewidth=0.5, **ink)
+    bars(places, genie.low, genie.high, **style.BARS, **ink)
     x, y = (places, genie.value) if side == "y" else (genie.value, places)
-    axes.scatter(x, y, marker="_" if side == "y" else "|", s=30, linewidths=1, **ink)
-    panel.references["down to the genie's DER, a lower bound"] = Line2D([], [], color="0", **_RANGE_LOOK)
+    axes.scatter(x, y, marker="_" if side == "y" else "|", s=70, linewidths=1.4, **ink)
+    key = Line2D([], [], color="0", marker="|", markersize=8, markevery=[0], **_RANGE_LOOK)
+    panel.references["range down to the genie's DER, a lower bound"] = key
 
 
 def among(panel: Panel, curves: list[Curve]) -> str:
@@ -115,17 +118,18 @@ def few_errors(panel: Panel, rate: Estimate) -> NDArray[np.bool_]:
     return is_rough
 
 
-def _mark_guessing(panel: Panel, results: xr.Dataset, side: Side) -> None:
+def _mark_guessing(panel: Panel, sources: list[xr.Dataset], side: Side) -> None:
     """The DER of a guess within the group and, where that is exceeded, of a blind guess."""
-    if "n_aliases" not in results.coords:
-        return
-    draw = panel.axes.axvline if side == "x" else panel.axes.axhline
-    sizes = np.unique(results["n_aliases"])
-    label = "guess in group" if len(sizes) == 1 else "guess in group, $1 - 1/(a + 1)$"
-    for n_aliases in sizes:
-        panel.references[label] = draw(1 - 1 / (n_aliases + 1), **_GUESSING_LOOK)
+
+    def values(name: str) -> list[int]:
+        return sorted({int(n) for results in sources for n in np.ravel(results.coords.get(name, []))})
+
+    draw, aliases = panel.axes.axvline if side == "x" else panel.axes.axhline, values("n_aliases")
+    label = "guess in group" if len(aliases) == 1 else "guess in group, $1 - 1/(a + 1)$"
+    for count in aliases:
+        panel.references[label] = draw(1 - 1 / (count + 1), **_GUESSING_LOOK)
     lows = [curve.estimates["der"].low for curve in panel.curves if "der" in curve.estimates]
-    if "n_users" in results.coords and any((low > 1 - 1 / (sizes.max() + 1)).any() for low in lows):
-        for n_users in np.unique(results["n_users"]):
-            line = draw(1 - 1 / n_users, **_GUESSING_LOOK | {"linestyle": (0, (4, 2))})
+    if aliases and any((low > 1 - 1 / (aliases[-1] + 1)).any() for low in lows):
+        for n_users in values("n_users"):
+            line = draw(1 - 1 / n_users, **_BLIND_LOOK)
             panel.references["blind guess, the most that anonymity can be"] = line

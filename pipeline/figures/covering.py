@@ -13,7 +13,7 @@ from pipeline.figures.curves import Curve, Sources, curves_of, datasets, stronge
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel, legend_below
 from pipeline.figures.wording import Wording, wrapped
-from pipeline.results.shown import POWER, TARGETS, has, link_rates, with_expected
+from pipeline.results.shown import POWER, TARGETS, has, in_sentence, link_rates, with_expected
 
 _ALONG = "cover"
 _LOG_SPAN = 4  # Powers that differ by this factor get a logarithmic axis.
@@ -46,7 +46,7 @@ def cover(
     ([[1.0, 0.0], [1.9, 0.45]], 'SER')
     """
     sources = {name: strongest(data) for name, data in datasets(results, label).items()}
-    drawn: list[tuple[Curve, Wording]] = []
+    drawn: list[tuple[Curve, _GroupWording]] = []
     for name, data in sources.items():
         if not has(data, POWER):
             raise ValueError(f"{name or 'The dataset'} has no {POWER}. Resume its store to add that.")
@@ -83,7 +83,7 @@ def _draw_der(panel: Panel, curve: Curve, wording: Wording) -> None:
     captions.draw_genie(panel, curve, power, look, "y")
     if curve.along:
         panel.notes["marks"] = (
-            f"Beside the markers: {wording.symbol(_ALONG)}, the share of $P$ that each member emits as cover"
+            f"Beside the markers: {wording.symbol(_ALONG)}, each member's cover as a share of $P$"
         )
         for step, x, y in reversed(list(zip(curve.steps.tolist(), power, der.value, strict=True))):
             if np.isfinite(x + y):
@@ -112,6 +112,10 @@ def _draw_link(panel: Panel, curves: list[Curve], name: str) -> None:
                 [], [], color="0.45", linestyle="", marker=_BELOW["marker"], markersize=6, markeredgewidth=0
             )
         heights += [*np.where(is_zero, rate.high, rate.value), *rate.high]
+    if name == "coded_bler":
+        line = axes.axhline(TARGETS[name], **style.TARGET)
+        panel.references[f"{in_sentence(name)} = {TARGETS[name]:g}"] = line
+        heights.append(TARGETS[name])
     axes.set_yscale("log")
     axes.set_ylim(np.nanmin(heights) / 3, 1.5 * np.nanmax(heights))
 

@@ -1,5 +1,6 @@
 """From datasets to the curves that a figure draws."""
 
+import enum
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,18 +14,24 @@ from anoncore.arrays import Floats
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
 from pipeline.results.adversary import detector_axes, worst_case
 from pipeline.results.reading import Location, load
-from pipeline.results.shown import ENDS, GENIE, costs, has, is_bound, keys_of, swept_options
-from pipeline.results.thinning import combinations
+from pipeline.results.shown import ENDS, costs, has, is_bound, is_genie
+from pipeline.results.thinning import distinct, ignores
 from pipeline.results.variables import estimates, with_limits
 
 Sources: TypeAlias = xr.Dataset | Location | Mapping[str, xr.Dataset | Location]
 
 SEVERAL = "several"  # a curve's detector, if it has more than one or none is named
 _X_PREFERENCE = ("epsilon", "noise_spread_db", "snr_db")  # the later, the likelier to go on the x axis
-# The parameters that a precoder may ignore.
-_OPTIONAL_INPUTS = ("epsilon", "n_aliases", "alias_selection", "softness", "balancing")
 _EVIDENCE = ("margin", "upper_bound", "bayes", "is_expected")  # for how a curve is drawn and named
 ANONYMITY = frozenset({"der", "der_expected", "der_genie", "leakage"})
+
+
+class Genie(enum.Enum):
+    """Whether a curve is the genie's own."""
+
+    ABSENT = enum.auto()
+    EXACT = enum.auto()  # It is the Bayes rule for what it knows, so its DER is a lower bound.
+    INEXACT = enum.auto()  # Somewhere it is not, and bounds nothing.
 
 
 class Estimate(NamedTuple):
@@ -51,7 +58,7 @@ class Curve:
     settings: Mapping[str, Any] = field(default_factory=dict)  # where it lies in the other dimensions
     is_flat: bool = False  # The precoder or detector ignores `along`: all steps are one measurement.
     is_bound: bool = False  # Somewhere on it, a better detector may exist.
-    is_genie: bool = False  # It is the genie's, where no detector knows as much: a lower bound.
+    genie: Genie = Genie.ABSENT
     is_expected: bool = False  # Its `der` is the expected DER.
     detector: str = ""  # in words, unless the curve is a worst case
     precoders: Sequence[str] = ()  # one, unless it runs along them
@@ -105,63 +112,51 @@ def curves_of(
     data = results[[name for name in dict.fromkeys([*wanted, *_EVIDENCE]) if name in results]]
     if along and is_numeric(data[along]):
         data = data.sortby(along)
-    choosers = {"precoder", "detector", "code", *(option.chooser for option in swept_options(data).values())}
-    actors = [dim for dim in others if choosers & set(keys_of(data, dim))]
-    for who, theirs in combinations(data, actors):
-        rest = [dim for dim in others if dim not in actors]
-        ignored = [dim for dim in rest if ignores(theirs, dim, variables)]
-        used = [dim for dim in rest if dim not in ignored]
-        for how, part in combinations(theirs.isel(dict.fromkeys(ignored, 0)), used):
-            if all(part[name].isnull().all() for name in wanted[:2] if name in part):
-                continue
-            settings, steps = who | how, part[along].values if along else np.array([""])
-            is_known, is_expected = part[variables[0]].notnull(), bool(np.any(part.get("is_expected", False)))
-            is_genie = bool(np.all(part.coords.get("detector", "") == GENIE))
-            has_bound = bool((is_bound(part) & is_known).any()) and "der_expected" not in variables
-            kept = {*costs(part), *["der_counted"] * is_expected, *["der_genie"] * has_bound}
-            names = dict.fromkeys([*variables, *(name for name in companions if name in kept)])
-            yield Curve(
-                label=_joined(label, wording.settings(settings)),
-                key="_".join(filter(None, [slug(label), *(_key(*item) for item in settings.items())])),
-                along=along,
-                steps=steps,
-                estimates={name: estimate_of(part, name, len(steps)) for name in names},
-                settings=settings,
-                is_flat=along is not None and ignores(part, along, variables),
-                is_bound=has_bound and not is_genie,
-                is_genie=has_bound and is_genie,
-                is_expected=is_expected,
-                detector=_detector(part, wording),
-                precoders=np.ravel(part.coords.get("precoder", [])).tolist(),
-            )
+    for settings, part in distinct(data, others, variables):
+        if all(part[name].isnull().all() for name in wanted[:2] if name in part):
+            continue
+        steps, is_expected = (
+            part[along].values if along else np.array([""]),
+            bool(np.any(part.get("is_expected"))),
+        )
+        has_bound = "der_expected" not in variables and bool(
+            (is_bound(part) & part[variables[0]].notnull()).any()
+        )
+        kept = {*costs(part), *["der_counted"] * is_expected, *["der_genie"] * has_bound}
+        names = dict.fromkeys(
+            [*variables, *(name for name in companions if name in kept and has(part, name))]
+        )
+        yield Curve(
+            label=_joined(label, wording.settings(settings)),
+            key="_".join(filter(None, [slug(label), *(_key(*item) for item in settings.items())])),
+            along=along,
+            steps=steps,
+            estimates={name: estimate_of(part, name, len(steps)) for name in names},
+            settings=settings,
+            is_flat=along is not None and ignores(part, along, variables),
+            is_bound=has_bound and not is_genie(part).all(),
+            is_expected=is_expected,
+            genie=_genie(part, variables[0]),
+            detector=_detector(part, wording),
+            precoders=np.ravel(part.coords.get("precoder", [])).tolist(),
+        )
 
 
-def ignores(results: xr.Dataset, dim: str, variables: Sequence[str]) -> bool:
-    """Whether the scheme or detector makes no use of a dimension.
-
-    A plug-in's option is ignored where the plug-in is not in use. For a precoder's inputs, equal rates do not
-    show it, since counts coincide by chance and at zero. So the margin, a real number, must be constant too.
-    """
-    if results.sizes[dim] < 2 or keys_of(results, dim) != [dim]:
-        return False
-    if option := swept_options(results).get(dim):
-        in_use = np.ravel(results.coords.get(option.chooser, option.plugin)) if option.chooser else variables
-        return option.plugin not in in_use
-    if dim == "code_rate":
-        return bool(np.all(results.coords.get("code", "") == "none"))
-    if dim not in _OPTIONAL_INPUTS or "margin" not in results or dim not in results["margin"].dims:
-        return False
-    arrays = [results[name] for name in ("margin", *variables) if dim in results[name].dims]
-    return all(
-        np.allclose(array.values, array.values.take([0], array.dims.index(dim)), 1e-9, 0, equal_nan=True)
-        for array in arrays
+def _genie(part: xr.Dataset, variable: str) -> Genie:
+    measured = is_genie(part) & part[variable].notnull()
+    return (
+        Genie.ABSENT
+        if not measured.any()
+        else Genie.INEXACT
+        if (measured & is_bound(part)).any()
+        else Genie.EXACT
     )
 
 
 def _detector(part: xr.Dataset, wording: Wording) -> str:
     if is_worst_case(part):
         return ""
-    names = np.unique(part["detector"]) if "detector" in part.coords else []
+    names = np.unique(part.coords.get("detector", []))
     return wording.value("detector", names[0]) if len(names) == 1 else SEVERAL
 
 

@@ -18,7 +18,13 @@ _AS_STORED = {"der": "der_expected", "der_counted": "der"}  # the names of a cur
 
 
 def save(figure: Figure, stem: Location) -> None:
-    """Write STEM.png, STEM.pdf and, if the figure has curves, their table STEM.csv for pgfplots."""
+    """Write STEM.png, STEM.pdf and, if the figure has curves, their table STEM.csv for pgfplots.
+
+    >>> from pipeline import figures
+    >>> save(figures.e_const(), "paper/constant")
+    >>> sorted(os.listdir("paper"))
+    ['constant.csv', 'constant.pdf', 'constant.png']
+    """
     directory, name = os.path.split(stem)
     name = name[:-4] if name.endswith((".png", ".pdf", ".csv")) else name
     folder = Folder(directory or ".")

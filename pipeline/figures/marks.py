@@ -16,7 +16,7 @@ from matplotlib.transforms import Bbox
 from anoncore.arrays import Floats
 
 _GAP_POINTS = 3.0  # between a point and its label
-_LEADER_POINTS = (_GAP_POINTS, *range(10, 90, 8))  # the same, for a label that must be shown
+_LEADER_POINTS = range(5, 90, 8)  # the same, for a label that must be shown
 _COVERING = 10  # crossed lines are as bad as one covered label or point
 _DIRECTIONS = ((1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))  # in order of preference
 
@@ -50,7 +50,7 @@ class Marks(Artist):
             arrowprops=leader if needed else None,
             bbox={"boxstyle": "square,pad=0.1", "fill": False, "linewidth": 0},
         )
-        label.set(ha="center", va="center", color=colour, fontsize="small", in_layout=False)
+        label.set(ha="center", va="center", color=colour, fontsize="small", linespacing=1, in_layout=False)
         self.labels.append(label)
 
     def draw(self, renderer: RendererBase) -> None:
@@ -73,14 +73,14 @@ class Marks(Artist):
             leader = Path([centre, box.get_points().mean(axis=0)])
             crossed = sum(path.intersects_bbox(box, filled=False) for path in paths)
             crossed += sum(leader.intersects_bbox(other, filled=False) for other in taken)
-            near = box.padded(1.5 * _GAP_POINTS * point)  # The label could be taken for such a point's.
+            near = box.padded(2 * _GAP_POINTS * point)  # The label could be taken for such a point's.
             crossed += sum(near.contains(*other) for other in centres if (other != centre).any())
             return crossed + _COVERING * box.count_overlaps([*points, *taken])
 
         for label, centre in zip(self.labels, centres, strict=True):
             label.set(visible=True, position=(0, 0))
             size = np.asarray(Text.get_window_extent(label, renderer).size)
-            gaps = _LEADER_POINTS if label.arrow_patch else _LEADER_POINTS[:1]
+            gaps = _LEADER_POINTS if label.arrow_patch else [_GAP_POINTS]
             places = (box for gap in gaps for box in _around(centre, size, gap * point))
             box, worst = _best(places, partial(faults, centre=centre))
             middle = box.get_points().mean(axis=0)
@@ -88,7 +88,7 @@ class Marks(Artist):
             if label.get_visible():
                 taken.append(box.padded(point))
             if label.arrow_patch:
-                label.arrow_patch.set_visible(not box.padded(1.5 * _GAP_POINTS * point).contains(*centre))
+                label.arrow_patch.set_visible(not box.padded(2 * _GAP_POINTS * point).contains(*centre))
                 paths.append(Path([centre, middle]))
 
 

@@ -23,7 +23,7 @@ def frontier(results: xr.Dataset, variables: Sequence[str], *, title: str) -> Fi
     cost, gain = map(Panel.of, figure.subplots(1, 2))
     draw_rate(cost, results, link, ALONG, split_like=variables, expected=True)  # The panels share a legend.
     if cost.axes.get_yscale() == "log":
-        line = cost.axes.axhline(TARGETS[link], color="0.45", linewidth=0.6, zorder=1.8)
+        line = cost.axes.axhline(TARGETS[link], **style.TARGET)
         cost.references[f"{Wording(results).short(link)} = {number(TARGETS[link])}"] = line
     draw_price(gain, {"": results}, link, TARGETS[link], like=cost)
     figure.suptitle(wrapped(title, 2 * style.TITLE_CHARACTERS), fontsize="medium")

@@ -1,5 +1,6 @@
 """The few figures that say something about an arbitrary grid, chosen from its shape."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,12 +8,12 @@ from typing import NamedTuple
 import xarray as xr
 
 from pipeline.config.parameters import PARAMETERS
-from pipeline.figures.curves import choose_x, ignores, strongest
+from pipeline.figures.curves import choose_x, strongest
 from pipeline.figures.palette import COLOURS
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
 from pipeline.results.adversary import detector_axes
-from pipeline.results.shown import config_of, costs, link_rates, swept_options, working_rate
-from pipeline.results.thinning import combinations, thin
+from pipeline.results.shown import Option, config_of, costs, link_rates, swept_options, working_rate
+from pipeline.results.thinning import combinations, ignores, thin
 
 MAX_SERIES = len(COLOURS)
 MAX_CUTS = 3  # figures of one kind
@@ -58,23 +59,35 @@ def cuts_for(results: xr.Dataset) -> Iterator[Cut]:
 
 
 def _plans(results: xr.Dataset, metrics: Sequence[str]) -> Iterator[Plan]:
-    lead = strongest(results)
-    yield from _leading_plans(lead)
+    lead, options = strongest(results), swept_options(results)
+
+    def seen_by(variable: str, data: xr.Dataset = lead) -> xr.Dataset:
+        """Without the options that cannot move the variable, which would take the room of other series."""
+        idle = [
+            axis for axis in options if axis in data.dims and not _may_move(options[axis], variable, data)
+        ]
+        return data.isel(dict.fromkeys(idle, 0), drop=True)
+
+    yield from _leading_plans(seen_by("ser"))
     if lead is not results:
-        yield _against_longest("der_by_detector", results, "der")._replace(most_cuts=1)
+        yield _against_longest("der_by_detector", seen_by("der", results), "der")._replace(most_cuts=1)
     if "modulation" in results.dims:
-        yield _against_longest("ber", lead, "ber")
+        yield _against_longest("ber", seen_by("ser"), "ber")
     for metric in metrics:
-        yield _against_longest(f"metric_{slug(metric)}", lead, metric)
+        yield _against_longest(f"metric_{slug(metric)}", seen_by(metric), metric)
     stems = {name: name for name in ("der", *link_rates(lead))} | {n: f"metric_{slug(n)}" for n in metrics}
-    for axis, option in swept_options(results).items():
-        data = results if axis in detector_axes(results) else lead
-        for variable, stem in stems.items():
-            is_moved = axis in data[variable].dims
-            if (is_moved if option.chooser else variable == option.plugin) and axis != choose_x(
-                data[variable]
-            ):
-                yield _against(f"{stem}_vs_{slug(axis)}", data, variable, axis)._replace(most_cuts=1)
+    for axis, (variable, stem) in itertools.product(options, stems.items()):
+        data = seen_by(variable, results if axis in detector_axes(results) else lead)
+        if axis in data[variable].dims and axis != choose_x(data[variable]):
+            yield _against(f"{stem}_vs_{slug(axis)}", data, variable, axis)._replace(most_cuts=1)
+
+
+def _may_move(option: Option, variable: str, results: xr.Dataset) -> bool:
+    """A metric's option moves that metric. A receiver's moves the link, and with decoded symbols the DER."""
+    if not option.chooser:
+        return variable == option.plugin
+    is_decoded = variable == "der" and bool((results["symbol_knowledge"] == "decoded").any())
+    return option.chooser != "receiver" or variable in link_rates(results) or is_decoded
 
 
 def _leading_plans(lead: xr.Dataset) -> Iterator[Plan]:
@@ -85,7 +98,7 @@ def _leading_plans(lead: xr.Dataset) -> Iterator[Plan]:
         yield Plan("cover", "cover", lead, ["der", *costs(lead)], "cover")
         if x != "snr_db":
             return
-    if x == "snr_db" and "precoder" in lead.dims and is_worst_case(lead) and lead.sizes[x] > 2:
+    if x == "snr_db" and lead["precoder"].ndim and is_worst_case(lead) and lead.sizes[x] > 2:
         yield Plan("frontier", "frontier", lead, ["der", link], x)
     elif x and (costs(lead) or (x == "snr_db" and "evm" in lead.dims)):
         yield Plan(f"der_and_{link}", "stacked", lead, ["der", link], x)

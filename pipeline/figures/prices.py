@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from anoncore.coding.framing import message_length
 from anoncore.link.modulation import ORDERS
-from pipeline.config.parameters import defaults
+from pipeline.config.parameters import PARAMETERS
 from pipeline.figures import captions, scales, style
 from pipeline.figures.curves import Curve, Estimate, Sources, curves_of, datasets, estimate_of, strongest
 from pipeline.figures.marks import Marks
@@ -26,6 +26,9 @@ _STRIP = 0.16  # of the SNRs' range: the width of the strip for links that never
 _MARGIN = 0.12  # of that range, at each end, where labels find room
 _HEIGHT_INCHES = 3.4
 _RADIO = ("evm", "iq_imbalance", "carrier_offset", "radio")  # At their defaults, a radio is ideal.
+# The two may coincide, so the hollow marker is large enough to hold the filled one.
+_IDEAL: dict[str, Any] = {"markersize": 4}
+_REAL: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none"}
 _SCHEME = ("precoder", "n_aliases", "cover", "epsilon", "n_streams")  # Points that share these look alike.
 
 
@@ -34,11 +37,11 @@ class _Point(NamedTuple):
     needed: xr.Dataset  # its cell of `snr_needed`
 
     def setting(self, name: str) -> Any:
-        return self.needed[name].item() if name in self.needed.coords else defaults().get(name, 0)
+        return self.needed[name].item() if name in self.needed.coords else PARAMETERS[name].default
 
     @property
     def has_ideal_radios(self) -> bool:
-        return all(self.setting(name) == defaults().get(name, 0) for name in _RADIO)
+        return all(self.setting(name) == PARAMETERS[name].default for name in _RADIO)
 
 
 @style.styled
@@ -58,7 +61,7 @@ def price(
     target is a coded BLER of 10⁻², or without a code an SER of 10⁻³. The DER is the worst case at that SNR,
     and the expected one where that is sound. Beside each point stand the SNR, the bits delivered a slot and
     the radiated power. A scheme that does not reach the target is in a strip at the right, at its highest
-    SNR. The other arguments are those of `rate`.
+    SNR. The figure is a page wide. The other arguments are those of `rate`.
 
     >>> ser = xr.DataArray([1e-2, 1e-4], {"snr_db": [10, 14]})
     >>> curve = xr.Dataset({"ser": ser, "der": 0.4 + 0 * ser})
@@ -81,7 +84,7 @@ def price(
                 f"{name or 'The dataset'} has no {variable}."
                 + " It needs params.code." * variable.startswith("coded_")
             )
-    panel = Panel.of(ax, _HEIGHT_INCHES)
+    panel = Panel.of(ax or style.new_figure(style.PAGE_INCHES, _HEIGHT_INCHES).add_subplot())
     draw_price(panel, sources, variable, TARGETS[variable] if target is None else target, labels)
     return panel.finish(title, own_figure=ax is None)
 
@@ -117,15 +120,12 @@ def draw_price(
             axes.hlines(der.value, snr.low, np.minimum(snr.high, strip), color=look["color"], linewidth=0.7)
         axes.vlines(at, der.low, der.high, color=look["color"], linewidth=0.7)
         captions.draw_genie(panel, curve, at, look, "y")
-        fill = look["color"] if like or point.has_ideal_radios else "white"
-        axes.plot(at, der.value, **look, markersize=4.5, markerfacecolor=fill)
+        axes.plot(at, der.value, **look, **(_IDEAL if like or point.has_ideal_radios else _REAL))
         facts = ", ".join(_facts(point, variable, wording, brief=bool(like)))
         text = (": " if like else "\n").join(filter(None, [curve.label, facts]))
         Marks.of(axes).add(text, at[0], der.value[0], look["color"], needed=True)
     for is_ideal in () if like else sorted({point.has_ideal_radios for point in points}, reverse=True):
-        key = Line2D(
-            [], [], color="0.3", marker="o", linestyle="", markerfacecolor="0.3" if is_ideal else "white"
-        )
+        key = Line2D([], [], color="0.3", marker="o", linestyle="", **(_IDEAL if is_ideal else _REAL))
         panel.references["ideal radios" if is_ideal else "real radios"] = key
     captions.explain_der(panel, "y", sources.values(), wording)
     captions.note_receivers(panel, wording)
@@ -179,7 +179,7 @@ def _facts(point: _Point, variable: str, wording: Wording, *, brief: bool) -> It
 def _lay_out(panel: Panel, points: list[_Point]) -> float:
     """Fit the x axis, with a strip at its end if some link never works. Returns the place of those."""
     reached = [point.curve.estimates[ALONG] for point in points if point.needed["is_reached"]]
-    snrs = [snr for snr in np.ravel(reached) if math.isfinite(snr)] or [float(points[0].needed["snr"])]
+    snrs = [float(snr) for snr in np.ravel(reached) if math.isfinite(snr)] or [float(points[0].needed["snr"])]
     span = max(max(snrs) - min(snrs), 2)
     start, end = min(snrs) - _MARGIN * span, max(snrs) + _MARGIN * span
     panel.axes.set_xlim(start, end)

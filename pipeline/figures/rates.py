@@ -45,6 +45,12 @@ def rate(
     Bands and bars are 95 % intervals. A zero is drawn at zero, and ends a curve on a logarithmic axis.
     A precoder that ignores `x` is one point, in a strip to the right of the axes. The result of
     `pipeline.crossing` is drawn with its interval too.
+
+    >>> import pipeline
+    >>> results = pipeline.run("params.snr_db=[0,10]", trials=8, cluster="serial", figures=False)
+    >>> axes = rate(results, "ser").axes[0]
+    >>> axes.get_xlabel(), axes.get_yscale()
+    ('Transmit SNR (dB)', 'log')
     """
     panel = Panel.of(ax)
     draw_rate(panel, results, variable, x, label, labels, expected=expected)

@@ -46,6 +46,8 @@ def place_numbers(axes: Axes, name: str, curves: Sequence[Curve], wording: Wordi
         return place_names(axes, name, curves, wording)
     elif values.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10]))
     axes.update_datalim([(place, 1) for place in places], updatey=False)  # also where no curve has a point
     return dict(zip(values.tolist(), places.tolist(), strict=True))
 

@@ -11,6 +11,11 @@ from pipeline.figures.palette import COLOURS, MARKERS
 
 COLUMN_INCHES, PAGE_INCHES, HEIGHT_INCHES = 3.5, 7.16, 2.6  # IEEE's widths
 TITLE_CHARACTERS = 62  # that fit above a column's axes
+TARGET: dict[str, Any] = {
+    "color": "0.45",
+    "linewidth": 0.6,
+    "zorder": 1.8,
+}  # the line of an error rate to reach
 BARS: dict[str, Any] = {"linewidth": 0.5, "alpha": 0.6}  # intervals that should not catch the eye
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
 _RC: Any = {

@@ -34,6 +34,11 @@ def tradeoff(
     With several detectors the DER is the worst case. A point without symbol errors is left out. A few
     points have markers, bars for their 95 % intervals, and their value of `along` where there is room.
     A precoder that ignores a setting is drawn once. The other arguments are those of `rate`.
+
+    >>> import pipeline
+    >>> results = pipeline.run("params.epsilon=[0,1]", trials=8, cluster="serial", figures=False)
+    >>> tradeoff(results).axes[0].get_xlabel()
+    'DER (detector: GLRT)'
     """
     panel = Panel.of(ax)
     sources = {name: strongest(data) for name, data in datasets(results, label).items()}

@@ -15,7 +15,8 @@ from pipeline.figures import style
 from pipeline.figures.curves import Curve, Estimate
 from pipeline.figures.palette import COLOURS
 from pipeline.figures.panel import Panel
-from pipeline.figures.wording import Wording
+from pipeline.figures.wording import Wording, literal
+from pipeline.results.shown import is_genie
 
 _BOUNDARY: dict[str, Any] = {"color": "0.4", "linewidth": 0.6}
 
@@ -24,12 +25,17 @@ _BOUNDARY: dict[str, Any] = {"color": "0.4", "linewidth": 0.6}
 def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     """The combiner's outputs among the decision boundaries, for all linked blocks together.
 
-    For QAM and `group`, each stream is divided by its gain. Otherwise each slot is in units of its own
+    For QAM and groups, each stream is divided by its gain. Otherwise each slot is in units of its own
     margin γ, which shows the constructive regions, unless some margin is not positive.
+
+    >>> import pipeline
+    >>> results = pipeline.run("params.precoder=group", trials=1, cluster="serial", figures=False)
+    >>> constellation(pipeline.replay_trial(results.encoding["source"], 0)).axes[0].get_xlabel()
+    'In-phase / gain'
     """
     panel, modulation = Panel.of(ax, height=3.3), trial["modulation"].item()
     axes, points = panel.axes, anoncore.constellation(modulation)
-    by_gain = modulation in QAM or trial["precoder"].item() == "group"
+    by_gain = modulation in QAM or trial["precoder"].item() in ("group", "soft_group")
     by_margin = not by_gain and bool((trial["margin"] > 0).all())
     unit = _stream_gains(trial) if by_gain else trial["margin"] if by_margin else 1
     clean, noisy = ((trial[name] / unit).values.ravel() for name in ("combined_noiseless", "combined"))
@@ -41,6 +47,7 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
         ("symbols", axes.plot(points.real, points.imag, "ko", markersize=5, markerfacecolor="none")[0]),
         ("decision boundary", boundary),
     ]
+    _mark_decisions(panel, trial, noisy)
     if by_margin:
         panel.entries.append(("constructive region", _constructive_regions(axes, points, reach)))
     per = " / gain" if by_gain else r" / $\gamma$" * by_margin
@@ -50,8 +57,24 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     return panel.finish("", own_figure=ax is None)
 
 
+def _mark_decisions(panel: Panel, trial: xr.Dataset, noisy: Complexes) -> None:
+    """What the receiver made of these points, which need not follow from the boundaries, and the decoder."""
+    if (wrong := noisy[~np.isclose(trial["decided"], trial["symbols"]).ravel()]).size:
+        rings = panel.axes.scatter(
+            wrong.real, wrong.imag, s=22, c="none", edgecolors=COLOURS[4], linewidths=0.6
+        )
+        panel.entries.append(("decided wrongly", rings))
+    if (receiver := trial["receiver"].item()) != "linear":
+        panel.notes["receiver"] = (
+            f"The boundaries are the linear receiver's, not those of {literal(receiver)}"
+        )
+    if "message" in trial:
+        errors = int((trial["message"] != trial["decoded"]).sum())
+        panel.notes["code"] = f"After decoding, {errors} of {trial['message'].size} bits are wrong"
+
+
 def _stream_gains(trial: xr.Dataset) -> xr.DataArray:
-    """The diagonal of G in `combined_noiseless` = G S, which holds for a precoder with one W a block."""
+    """The diagonal of the G that best fits `combined_noiseless` = G S; exact for one W and ideal radios."""
     outputs, symbols = (
         trial[name].transpose(..., "stream", "slot") for name in ("combined_noiseless", "symbols")
     )
@@ -90,13 +113,24 @@ def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     """Each detector's statistic for every user, less the sender's. A point above zero is an error.
 
     With linked blocks the statistics are their sums, and an alias is one of any block.
+
+    >>> import pipeline
+    >>> results = pipeline.run(trials=1, cluster="serial", figures=False)
+    >>> trial = pipeline.replay_trial(results.encoding["source"], 0)
+    >>> gaps = statistics(trial).axes[0].lines[0].get_ydata()
+    >>> len(gaps), bool(gaps.max() > 0) == bool(results["der"])
+    (15, True)
     """
     panel, sender = Panel.of(ax), int(trial["sender"])
     axes, trial = panel.axes, trial if "detector" in trial.dims else trial.expand_dims("detector")
     for detector, values in zip(trial["detector"].values, trial["statistics"].values, strict=True):
         label, gaps = Wording(trial).value("detector", detector), values - values[sender]
         curve = Curve(label, str(detector), "user", np.arange(len(gaps)), {"gap": Estimate(gaps, gaps, gaps)})
-        panel.name(axes.plot(gaps, markerfacecolor="none", **panel.add(curve, joined=False))[0], label)
+        panel.name(
+            axes.plot(gaps, markerfacecolor="none", **panel.add(curve, joined=False))[0],
+            label,
+            "no attack" * bool(is_genie(trial.sel(detector=detector))),
+        )
     panel.references["sender"] = axes.axvspan(sender - 0.45, sender + 0.45, color="0.8", linewidth=0)
     for alias in np.unique(trial["aliases"]):
         span = axes.axvspan(alias - 0.45, alias + 0.45, fill=False, hatch="////", color="0.8")
@@ -111,7 +145,11 @@ def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
 def e_const(
     *, n_rx: int = 12, n_tx: int = 8, n_streams: int = 4, block_length: int = 30, ax: Axes | None = None
 ) -> Figure:
-    """E_const against the ratio r of the alias's noise variance to the sender's."""
+    """E_const against the ratio r of the alias's noise variance to the sender's.
+
+    >>> [float(end) for end in e_const(n_streams=3).axes[0].get_xlim()]
+    [0.7, 1.3]
+    """
     panel, ratio = Panel.of(ax), np.linspace(0.7, 1.3, 601)
     axes = panel.axes
     values = anoncore.e_const(ratio, n_rx=n_rx, n_tx=n_tx, n_streams=n_streams, block_length=block_length)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.config.parameters import PARAMETERS
 from pipeline.experiment.outcomes import BY_NAME
-from pipeline.results.shown import config_of, keys_of
+from pipeline.results.shown import config_of, in_sentence, is_genie, keys_of
 
 _LOG_SPAN = 100  # Values that span two decades are read as logarithmic.
 _PLAIN_FROM, _PLAIN_BELOW = 2e-3, 1e5  # Between these, decimals are easier to read than powers of ten.
@@ -76,15 +76,17 @@ class Wording:
             return self.own[name]
         if (keys := keys_of(self.results, name)) != [name]:
             return ", ".join(map(self.axis, keys))
-        is_metric = name in config_of(self.results).get("metrics", ())
-        declared = None if is_metric else PARAMETERS.get(name) or BY_NAME.get(name)
-        label = declared.label if declared else self._described(name)
+        described = self.results[name].attrs
+        if "shown" in described:  # the value of a crossing
+            met = f"{self.short(described['variable'])} = {number(described['target'])}"
+            label = f"{self._label(described['shown'])} at {met}"
+        else:
+            label = self._label(name)
         return label[:1].upper() + label[1:] + (f" ({units})" if (units := self.units(name)) else "")
 
     def short(self, name: str) -> str:
         """A variable within a sentence, such as "coded BLER"."""
-        label = self.own.get(name) or BY_NAME[name].label
-        return label[0].lower() + label[1:] if name not in self.own and label[1].islower() else label
+        return self.own.get(name) or (in_sentence(name) if name in BY_NAME else self._described(name))
 
     def symbol(self, name: str) -> str:
         """Such as "SNR"."""
@@ -128,8 +130,13 @@ class Wording:
                 unpaired |= {key: self.results[key].values[there].tolist()[0] for key in keys}
         return unpaired
 
+    def _label(self, name: str) -> str:
+        is_metric = name in config_of(self.results).get("metrics", ())
+        declared = None if is_metric else PARAMETERS.get(name) or BY_NAME.get(name)
+        return self.own.get(name) or (declared.label if declared else self._described(name))
+
     def _described(self, name: str) -> str:
-        long_name = str(self.results[name].attrs.get("long_name", name))
+        long_name = str(self.results[name].attrs.get("long_name", name)) if name in self.results else name
         return literal(re.sub(r"[_ ]db$", "", long_name).replace("_", " "))
 
 
@@ -138,7 +145,7 @@ def is_worst_case(results: xr.Dataset) -> bool:
     if "worst_detector" in results.coords or "bayes" not in results.data_vars:
         return "worst_detector" in results.coords
     is_unknown = results["der"].isnull() if "der" in results else False
-    return bool((results["bayes"] | is_unknown).all())
+    return bool(((results["bayes"] & ~is_genie(results)) | is_unknown).all())
 
 
 def printed_length(text: str) -> int:

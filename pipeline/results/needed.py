@@ -48,8 +48,13 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
 
     needed["rate"] = xr.where(is_interpolated, target, there(rate))
     for name in (name for name in _READ if has(results, name)):
-        read = _crossing(results, variable, target, name)
-        for end, key, array in zip(ENDS, ("value", "low", "high"), with_limits(results, name), strict=True):
+        read, arrays = _crossing(results, variable, target, name), with_limits(results, name)
+        # Where the SNR's interval runs off the grid, these limits hold for the part of it on the grid.
+        least, most = (xr.broadcast(limit, axis)[0] for limit in arrays[1:])
+        read = read.assign(
+            low=np.maximum(read["low"], least.min(ALONG)), high=np.minimum(read["high"], most.max(ALONG))
+        )
+        for end, key, array in zip(ENDS, ("value", "low", "high"), arrays, strict=True):
             needed[name + end] = xr.where(is_interpolated, read[key], there(array))
     needed["snr"].attrs = dict(results[ALONG].attrs)
     return xr.Dataset(needed, attrs=results.attrs)

@@ -9,13 +9,13 @@ from typing import NamedTuple, SupportsFloat
 import numpy as np
 import xarray as xr
 
-from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results.columns import label
-from pipeline.results.shown import POWER, config_of, is_guessing, rests_on_few_errors
+from pipeline.results.shown import POWER, config_of, in_sentence, is_guessing, rests_on_few_errors
 from pipeline.results.variables import with_limits
 
 BOUND_MARK, EXPECTED_MARK, FEW_MARK, NOTHING = "*", "^", "~", "-"
-_SMALL = 1e-3  # Below this, a DER is written with an exponent.
+_SAME = "same"  # the genie's DER, where a real detector is the Bayes rule
+_SMALL = 1e-3  # A DER with limits below this is written with an exponent.
 _NEGLIGIBLE = 0.01  # An expected DER below this share of its upper limit says no more than the limit.
 
 
@@ -43,18 +43,24 @@ def der(name: str, variable: str = "der") -> Quantity:
         value, high = float(cell[variable]), float(cell[f"{variable}_high"])
         if math.isnan(value):
             return NOTHING
+        if variable == "der_genie" and not cell["upper_bound"]:
+            return _SAME
         if variable == "der" and _is_expected(cell) and value < _NEGLIGIBLE * high:
             return f"< {high:.2e}" + marks(cell)
-        return _rate(cell, variable, ".4f" if value >= _SMALL else ".1e") + marks(cell)
+        return _rate(cell, variable, ".4f" if high >= _SMALL and value >= _SMALL / 10 else ".1e") + marks(
+            cell
+        )
 
     def brief(cell: xr.Dataset) -> str:
+        if variable == "der_genie" and cell[variable].notnull() and not cell["upper_bound"]:
+            return _SAME
         return NOTHING if cell[variable].isnull() else f"{float(cell[variable]):.3f}" + marks(cell)
 
     return Quantity(name, variable, write, "[95 %]", brief, partial(_within, name=name, variable=variable))
 
 
 def link_rate(variable: str) -> Quantity:
-    name = BY_NAME[variable].label
+    name = in_sentence(variable)
 
     def brief(cell: xr.Dataset) -> str:
         value, low, high = (float(cell[variable + end]) for end in ("", "_low", "_high"))

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from anoncore.detection.limits import leakage
 from pipeline.config.parameters import PARAMETERS, PLUGIN_SECTIONS
+from pipeline.experiment.outcomes import BY_NAME
+from pipeline.results.adversary import GENIE
 
 ENDS = ("", "_low", "_high")  # of the names of a rate and its limits
-POWER, GENIE = "radiated_power", "genie"
+POWER = "radiated_power"
 # The usual marks for a working link, with a code and without.
 TARGETS = {"coded_bler": 1e-2, "ser": 1e-3}
 # The lower 95 % limit of one or two independent errors lies further than this below their rate.
@@ -40,6 +42,16 @@ def link_rates(results: xr.Dataset) -> list[str]:
 def working_rate(results: xr.Dataset) -> str:
     """The error rate by which all these links can be judged: after decoding if each has a code."""
     return next(name for name in link_rates(results) if results[name].count() == results["ser"].count())
+
+
+def in_sentence(variable: str) -> str:
+    """An outcome's label within a sentence.
+
+    >>> in_sentence("coded_bler"), in_sentence("ser")
+    ('coded BLER', 'SER')
+    """
+    label = BY_NAME[variable].label
+    return label[0].lower() + label[1:] if label[1].islower() else label
 
 
 def has(results: xr.Dataset, variable: str) -> bool:
@@ -96,7 +108,8 @@ def swept_options(results: xr.Dataset) -> dict[str, Option]:
 
 def keys_of(results: xr.Dataset, dim: str) -> list[str]:
     """The settings that a dimension steps through: several if it is paired, and otherwise itself."""
-    return str(results[dim].attrs["keys"]).split() if "keys" in results[dim].attrs else [dim]
+    keys = str(results[dim].attrs["keys"]).split() if "keys" in results[dim].attrs else [dim]
+    return ["worst_detector" if key == "detector" and key not in results.coords else key for key in keys]
 
 
 def is_bound(results: xr.Dataset) -> xr.DataArray:
@@ -104,6 +117,12 @@ def is_bound(results: xr.Dataset) -> xr.DataArray:
     if "upper_bound" in results.variables:
         return results["upper_bound"]
     return ~results.data_vars.get("bayes", xr.DataArray(False))
+
+
+def is_genie(results: xr.Dataset) -> xr.DataArray:
+    """Where the detector is the genie, which is no attack. There `bayes` means that no DER is lower."""
+    is_ours = GENIE not in config_of(results).get("detectors", ())
+    return (results.coords.get("detector", xr.DataArray("")) == GENIE) & is_ours
 
 
 def is_guessing(worst: xr.Dataset) -> xr.DataArray:

@@ -1,6 +1,5 @@
 """The tables at the end of a run and of `show`: how well the sender hides, and how well the link works."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,7 +8,6 @@ import xarray as xr
 
 from pipeline.config.parameters import defaults
 from pipeline.config.shell import printable
-from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results import quantities
 from pipeline.results.adversary import UPPER_BOUND, detector_axes, worst_case
 from pipeline.results.cautions import cautions
@@ -17,12 +15,13 @@ from pipeline.results.columns import label, wrapped
 from pipeline.results.needed import ALONG, snr_needed
 from pipeline.results.quantities import BOUND_MARK, EXPECTED_MARK, FEW_MARK
 from pipeline.results.shown import (
-    GENIE,
     TARGETS,
     config_of,
     costs,
     differing_receivers,
     has,
+    in_sentence,
+    is_genie,
     is_guessing,
     is_skipped,
     keys_of,
@@ -59,9 +58,9 @@ class _Summary:
         self.results, self.worst = results, with_expected(worst_case(results))
         worst = self.worst
         self.dims = [str(dim) for dim in worst["der"].dims if worst.sizes[dim] > 1]
-        self.attacks = [name for name in np.unique(results["detector"]).tolist() if name != GENIE]
-        options = math.prod(results[axis].size for axis in detector_axes(results)[1:] if axis in results)
-        self.has_rivals = len(self.attacks) * options > 1
+        self.attacks = np.unique(results["detector"].values[~is_genie(results).values]).tolist()
+        choices = results["der"].size // worst["der"].size  # that the worst case ranges over
+        self.has_rivals = choices * len(self.attacks) > len(np.unique(results["detector"]))
         self.is_capped = bool(is_guessing(worst).any())
         self.cautions = [line for caution in cautions(results) for line in _caution_lines(caution)]
 
@@ -92,26 +91,28 @@ class _Summary:
         lead, size = self._needed(MAX_LINES).tables, self.worst["der"].size
         if size > _LONG_LIST and not self.power:  # Across the page, a DER would stand apart from its cost.
             yield from self._across(lead)
-        if size < MAX_LINES:
+        if lead and size < MAX_LINES:
             yield self._listed(lead, size)
-        previous = None
-        for most in range(MAX_LINES, 0, -1):
-            sizes = thin(
-                self.worst[["der"]], [dim for dim in self.dims if not lead or dim != ALONG], most
-            ).sizes
-            if sizes != previous:
-                yield self._needed(most) if lead else self._listed([], most)
+        thinned, previous = [dim for dim in self.dims if not lead or dim != ALONG], None
+        for most in range(2 * MAX_LINES, 0, -1):  # Rows that repeat are left out, so more points may fit.
+            sizes = thin(self.worst[["der"]], thinned, most).sizes
+            if sizes == previous:
+                continue
             previous = sizes
+            if lead:
+                yield self._needed(most)
+            else:
+                yield from (self._listed([], most, flat=flat) for flat in (False, True))
 
     def page(self, draft: _Draft) -> list[str]:
         notes = [line for note in self._notes(draft) for line in wrapped(note).splitlines()]
         blocks = [*(table.lines for table in draft.tables), [*notes, *self.cautions]]
         return [*(line for block in blocks for line in ("", *block)), ""]
 
-    def _listed(self, lead: list[Table], most: int) -> _Draft:
+    def _listed(self, lead: list[Table], most: int, *, flat: bool = False) -> _Draft:
         """A row for each point."""
         shown = thin(self.worst, self.dims, most)
-        tables = listed(shown, [*self.ders, *self.power, *self.link], self.metrics, self.details)
+        tables = listed(shown, [*self.ders, *self.power, *self.link], self.metrics, self.details, flat=flat)
         return _Draft([*lead, *tables], shown)
 
     def _across(self, lead: list[Table]) -> Iterator[_Draft]:
@@ -138,14 +139,21 @@ class _Summary:
 
     def _needed(self, most: int) -> _Draft:
         """The SNR at which the link works. No table if no curve gets there within the grid."""
-        worst, variable = self.worst, working_rate(self.worst)
-        if worst.sizes.get(ALONG, 0) < _FEWEST_SNRS or not worst[variable].min() <= TARGETS[variable]:
+        worst, rates = self.worst, link_rates(self.worst)
+        rates = [
+            name
+            for name in rates[: rates.index(working_rate(worst)) + 1]
+            if worst[name].min() <= TARGETS[name]
+        ]
+        if worst.sizes.get(ALONG, 0) < _FEWEST_SNRS or not rates:
             return _Draft([], worst)
-        curves = thin(worst, [dim for dim in self.dims if dim != ALONG], most)
-        needed = snr_needed(curves, variable, TARGETS[variable])
-        title = f"The SNR needed for {BY_NAME[variable].label} {TARGETS[variable]:g}, and the DER there"
-        (table,) = listed(needed, [quantities.SNR_NEEDED, *self.ders, *self.power])
-        return _Draft([table._replace(lines=[title, *table.lines])], curves.isel({ALONG: []}))
+        curves, tables = thin(worst, [dim for dim in self.dims if dim != ALONG], most), []
+        for name in rates:
+            needed = snr_needed(curves, name, TARGETS[name])
+            title = f"The SNR needed for {in_sentence(name)} {TARGETS[name]:g}, and the DER there"
+            (table,) = listed(needed, [quantities.SNR_NEEDED, *self.ders, *self.power])
+            tables.append(table._replace(lines=[title, *table.lines]))
+        return _Draft(tables, curves.isel({ALONG: []}))
 
     def _notes(self, draft: _Draft) -> Iterator[str]:
         worst, shown, results = self.worst, draft.shown, self.results
@@ -175,8 +183,12 @@ class _Summary:
     def _facts(self, draft: _Draft) -> Iterator[str]:
         if self.trials:
             yield f"{self.trials[0]:,} to " * (len(self.trials) > 1) + f"{self.trials[-1]:,} trials a point."
-        if self.attacks:
-            yield f"Detector{'s' * (len(self.attacks) > 1)}: {', '.join(map(label, self.attacks))}."
+        if self.has_rivals:
+            best = self.worst["worst_detector"].where(~is_guessing(self.worst), "guessing")
+            names = np.unique(best.values[self.worst["der"].notnull().transpose(*best.dims).values])
+            yield f"Strongest detector: {' or '.join(map(label, names)) or 'unknown'}."
+        elif self.attacks:
+            yield f"Detector: {' or '.join(map(label, self.attacks))}."
         if limits := dict.fromkeys(text for table in draft.tables for text in table.precisions if text):
             yield f"95 % limits: {', '.join(limits)}."
         if draft.shown["der"].size < self.worst["der"].size:

@@ -8,7 +8,9 @@ import xarray as xr
 from pipeline.results.columns import Column, fits, label, lines, wrapped
 from pipeline.results.quantities import BOUND_MARK, EXPECTED_MARK, Quantity
 from pipeline.results.shown import keys_of
-from pipeline.results.thinning import combinations
+from pipeline.results.thinning import distinct
+
+_ANY = "any"  # a setting that a row's scheme ignores
 
 
 class Table(NamedTuple):
@@ -23,11 +25,12 @@ def listed(
     optional: Sequence[Quantity] = (),
     *,
     again: Sequence[Quantity] = (),
+    flat: bool = False,
 ) -> Iterator[Table]:
     """A table of what belongs `together`, and of the `optional` where there is room.
 
     The `further` may need more tables, each of which has those `again`. For room, the outer settings become
-    subheadings, and then quantities lose their limits, the DER never.
+    subheadings, and then quantities lose their limits, the DER never. A `flat` table gives up limits first.
     """
     keys, cells = _rows(shown, [quantity.variable for quantity in (*together, *further)])
 
@@ -37,7 +40,7 @@ def listed(
     chosen, outer, precisions = list(map(column, together)), list[Column](), []
     for place, quantity in reversed(list(enumerate(together))):
         if (
-            not fits([*keys[-1:], *chosen])
+            not fits([*(keys if flat else keys[-1:]), *chosen])
             and quantity.variable not in ("der", "snr")
             and quantity.uncertainty
         ):
@@ -58,7 +61,7 @@ def listed(
 
 def across(shown: xr.Dataset, x: str, quantity: Quantity, beside: Sequence[Quantity]) -> Table:
     """One quantity with `x` across the page, `beside` those that do not depend on it. Empty if too wide."""
-    keys, cells = _rows(shown, [quantity.variable], skip=x)
+    keys, cells = _rows(shown, [each.variable for each in (quantity, *beside)], skip=x)
     texts = [[quantity.brief(cell.isel({x: place})) for cell in cells] for place in range(shown.sizes[x])]
     marks = (BOUND_MARK, EXPECTED_MARK)
     common = "".join(mark for mark in marks if all(mark in text for column in texts for text in column))
@@ -78,6 +81,10 @@ def _rows(
     """The settings that these variables depend on, as columns, and the results in each row."""
     dims = [str(dim) for dim in shown["der"].dims if shown.sizes[dim] > 1 and dim != skip]
     dims = [dim for dim in dims if any(dim in shown[name].dims for name in variables)]
-    cells = [cell for _, cell in combinations(shown.squeeze(), dims)]
-    keys = [key for dim in dims for key in keys_of(shown, dim) if key in shown.coords]
-    return [Column(label(key), [label(cell[key].item()) for cell in cells]) for key in keys], cells
+    rows = list(distinct(shown.squeeze(), dims, variables))
+    keys = [
+        Column(label(key), [label(cell[key].item()) if dim in settings else _ANY for settings, cell in rows])
+        for dim in dims
+        for key in keys_of(shown, dim)
+    ]
+    return keys, [cell for _, cell in rows]

@@ -8,6 +8,10 @@ import numpy as np
 import xarray as xr
 
 from pipeline.config.parameters import defaults
+from pipeline.results.shown import keys_of, swept_options
+
+# The parameters that a precoder may ignore.
+_OPTIONAL_INPUTS = ("epsilon", "n_aliases", "alias_selection", "softness", "balancing")
 
 
 def combinations(results: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
@@ -15,6 +19,47 @@ def combinations(results: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dic
     for index in np.ndindex(*(results.sizes[dim] for dim in dims)):
         part = results.isel(dict(zip(dims, index, strict=True)))
         yield {dim: part[dim].item() for dim in dims}, part
+
+
+def distinct(
+    results: xr.Dataset, dims: Sequence[str], variables: Sequence[str]
+) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
+    """`combinations`, but a setting that a scheme ignores is left out, and gives no repeats."""
+    choosers = {
+        "precoder",
+        "detector",
+        "code",
+        *(option.chooser for option in swept_options(results).values()),
+    }
+    actors = [dim for dim in dims if choosers & set(keys_of(results, dim))]
+    rest = [dim for dim in dims if dim not in actors]
+    for who, theirs in combinations(results, actors):
+        ignored = [dim for dim in rest if ignores(theirs, dim, variables)]
+        used = [dim for dim in rest if dim not in ignored]
+        for how, part in combinations(theirs.isel(dict.fromkeys(ignored, 0)), used):
+            yield who | how, part
+
+
+def ignores(results: xr.Dataset, dim: str, variables: Sequence[str]) -> bool:
+    """Whether the scheme or detector makes no use of a dimension.
+
+    A plug-in's option is ignored where the plug-in is not in use. For a precoder's inputs, equal rates do not
+    show it, since counts coincide by chance and at zero. So the margin, a real number, must be constant too.
+    """
+    if results.sizes[dim] < 2 or keys_of(results, dim) != [dim]:
+        return False
+    if option := swept_options(results).get(dim):
+        in_use = np.ravel(results.coords.get(option.chooser, option.plugin)) if option.chooser else variables
+        return option.plugin not in in_use
+    if dim == "code_rate":
+        return bool(np.all(results.coords.get("code", "") == "none"))
+    if dim not in _OPTIONAL_INPUTS or "margin" not in results or dim not in results["margin"].dims:
+        return False
+    arrays = [results[name] for name in ("margin", *variables) if dim in results[name].dims]
+    return all(
+        np.allclose(array.values, array.values.take([0], array.dims.index(dim)), 1e-9, 0, equal_nan=True)
+        for array in arrays
+    )
 
 
 def thin(results: xr.Dataset, dims: Iterable[Hashable], most: int) -> xr.Dataset:

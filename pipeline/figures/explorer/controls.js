@@ -57,7 +57,7 @@ function notesOf(view, curves, { nHidden, nUnmeasured, nUndefined }, ignored) {
   const nCurves = view.series?.texts.length ?? 1;
   return [
     costs.length && `What cover costs at these points: ${costs.join("; ")}.`,
-    bounds.some(isGenie) && "The genie is no attack: its DER is a lower bound.",
+    bounds.some(isGenie) && "The genie is no attack: its DER is a lower bound, unless Values says otherwise.",
     floor && bounds.length && "A pale bar reaches to the genie's DER. The best detector's lies on it.",
     !bounds.every(isGenie) &&
       "Hollow markers: a better detector may exist, so against any detector the DER is only an upper bound " +

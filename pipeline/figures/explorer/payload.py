@@ -17,11 +17,11 @@ from pipeline.figures.plans import Cut, cuts_for
 from pipeline.figures.wording import Wording
 from pipeline.results.adversary import detector_axes, worst_case
 from pipeline.results.shown import (
-    GENIE,
     config_of,
     costs,
     has,
     is_bound,
+    is_genie,
     is_guessing,
     link_rates,
     with_expected,
@@ -42,7 +42,6 @@ _ANONYMITY = {
     "der": _Words("DER", "upper bound", "the genie's lower bound"),
     "leakage": _Words("leakage", "lower bound", "the genie's upper bound"),
 }
-_GENIE_SIDE = 2  # the place of its words among a variable's `bound` texts
 _WORST = "worst-case "  # begins the name of such a variable; no metric's name has a space
 _SINGLE = np.finfo(np.float32)
 
@@ -53,11 +52,15 @@ def describe(results: xr.Dataset) -> Json:
         results = results.expand_dims("snr_db")
     axes = [_axis(results, str(dim)) for dim in results["n_trials"].dims]
     variables = [_variable(results, name) for name in estimates(results)]
-    is_genie = results["detector"] == GENIE
     for variable in variables:
         if words := _ANONYMITY.get(variable["name"]):
-            side = is_bound(results) * xr.where(is_genie, _GENIE_SIDE, 1)
-            variable["bound"] = {"where": _packed(side), "texts": ["", words.bound, words.genie_bound]}
+            texts = ["", words.bound, words.genie_bound, "the genie's, and no bound"]
+            variable["bound"] = {"where": _packed(2 * is_genie(results) + is_bound(results)), "texts": texts}
+        elif variable["name"] == "der_expected":
+            variable["bound"] = {
+                "where": _packed(is_genie(results)),
+                "texts": ["", _ANONYMITY["der"].genie_bound],
+            }
     worst = _worst_case(results)
     for variable in (*worst, *variables):
         variable["beside"] += costs(results) * (variable["name"].removeprefix(_WORST) in ANONYMITY)
@@ -142,7 +145,7 @@ def _variable(results: xr.Dataset, name: str) -> Json:
 
 def _worst_case(results: xr.Dataset) -> list[Json]:
     worst = worst_case(results)
-    best = xr.where(is_guessing(worst), "guessing", worst["worst_detector"]).transpose(*worst["der"].dims)
+    best = worst["worst_detector"].where(~is_guessing(worst), "guessing").transpose(*worst["der"].dims)
     keys, places = np.unique(best.values.astype(str), return_inverse=True)
     names = [_word(PARAMETERS["detector"], key) for key in keys]
     which = xr.DataArray(places.reshape(worst["der"].shape), dims=worst["der"].dims)

@@ -1,11 +1,13 @@
 """Which figures a run draws."""
 
+import numpy as np
 import pytest
 from helpers import run
 
 import pipeline
 from anoncore import Transmission
 from pipeline.figures.automatic import figures_for
+from pipeline.results.table import print_summary
 
 
 @pytest.mark.parametrize(
@@ -15,6 +17,7 @@ from pipeline.figures.automatic import figures_for
         ("baselines", ["der", "ser"]),
         ("adversaries", ["tradeoff-noise_spread_db_0.0", "tradeoff-noise_spread_db_1.5", "der_by_detector"]),
         ("frontier", ["frontier"]),
+        ("cover", ["cover"]),
         ("hardware", ["der_and_ser"]),
         ("linked_blocks", ["der"]),
     ],
@@ -78,3 +81,42 @@ def test_swept_options_and_metrics_are_drawn_beside_a_longer_axis(store):
     axes = drawn["metric_peak_db"].axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Mine share", "Mean peak (dB)")
     assert [len(line.get_xdata()) for line in axes.lines] == [1, 2]
+
+
+def turned(heard, angle):
+    return np.exp(1j * angle) * (heard.combiner @ heard.received)
+
+
+def peak(sent, power):
+    return abs(sent.signal).max(axis=(1, 2)) ** power
+
+
+def test_options_of_receivers_and_metrics_repeat_no_curve(store):
+    results = run(
+        store,
+        trials=2,
+        receivers={"mine": {"_target_": f"{__name__}.turned", "_sweep_": {"angle": [0.1, 0.4]}}},
+        metrics={"peak": {"_target_": f"{__name__}.peak", "_sweep_": {"power": [1, 2]}}},
+        params={"precoder": "zf", "receiver": ["linear", "mine"], "snr_db": [-4, -2, 0]},
+    )
+    drawn = dict(figures_for(results))
+    assert set(drawn) == {"der", "ser", "metric_peak", "ser_vs_mine_angle"}
+    assert [line.get_label() for line in drawn["ser"].axes[0].lines] == [
+        "linear receiver",
+        "mine, mine angle = 0.1",
+        "mine, mine angle = 0.4",
+    ]
+    assert drawn["metric_peak"].axes[0].get_xlabel() == "Peak power"
+
+
+def test_paired_keys_are_named_and_skipped_cells_left_out(store, capsys):
+    params = {"precoder": "zf", "n_rx": [4, 8, 12], "n_tx": [2, 4, 8], "snr_db": [-6, -4, -2, 0]}
+    results = run(store, trials=8, params=params, paired=[["n_rx", "n_tx"]], impossible="skip")
+    lines = dict(figures_for(results))["ser"].axes[0].lines
+    assert [line.get_label() for line in lines] == ["$N_r$ = 8, $N_t$ = 4", "$N_r$ = 12, $N_t$ = 8"]
+    along_key = pipeline.figures.rate(results.sel(snr_db=0), "ser", x="n_rx").axes[0].lines[0]
+    np.testing.assert_array_equal(along_key.get_data(), [[4, 8, 12], results["ser"].sel(snr_db=0)])
+    print_summary(results)
+    printed = capsys.readouterr().out
+    assert ["4", "2", "0", "-", "-"] in [line.split()[:5] for line in printed.splitlines()]
+    assert "\n8 trials a point." in printed

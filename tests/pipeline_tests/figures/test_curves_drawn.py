@@ -95,7 +95,7 @@ def test_the_expected_der_is_drawn_on_request_and_named_in_legend_and_table(stor
     figure = figures.rate(results, expected=True)
     drawn = [line.get_ydata() for line in figure.axes[0].lines[:2]]
     np.testing.assert_array_equal(drawn, [results["der"][0], results["der_expected"][1]])
-    assert "Expected DER of the Bayes rule for independent" in figure.legends[0].get_title().get_text()
+    assert "DER as expected from the posterior for independent" in figure.legends[0].get_title().get_text()
     table = pd.read_csv(io.BytesIO(render(figure, "f")["f.csv"]))
     for name in ("der", "der_expected"):
         np.testing.assert_allclose(table[f"{name}_noise_model_independent"], results[name][1])
@@ -117,6 +117,7 @@ def test_a_crossing_is_drawn_with_its_interval_also_where_that_is_open():
     found = pipeline.crossing(results, "ser", 1e-2, along="snr_db")
     axes = figures.rate(found).axes[0]
     np.testing.assert_allclose(axes.lines[0].get_ydata(), found["value"])
+    assert axes.get_ylabel() == "Transmit SNR at SER = 0.01"
     band = set(axes.collections[0].get_paths()[0].vertices[:, 1])
     assert {*found["low"].values, found["high"].values[0]} < band
     assert found["high"][1] == np.inf and found["value"][1] < axes.get_ylim()[1] < 30 < max(band)

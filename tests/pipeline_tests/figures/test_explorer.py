@@ -269,3 +269,17 @@ def test_curves_have_the_colours_and_names_of_the_leading_figure(browser, store)
     page.choose("series", "Noise spread d (dB)")
     page.choose("at-precoder", "P2")
     assert drawn() == {d: colours[f"P2, $d$ = {d} dB"] for d in "03"}
+
+
+@pytest.mark.system
+def test_a_der_comes_with_the_cost_of_cover_and_the_genies_bound(browser, store):
+    params = {"precoder": "soft_group", "n_users": 4, "n_aliases": 3, "cover": [0, 0.9], "code": "ldpc"}
+    params |= {"csi_error_rx": 0.01, "noise_model": "independent", "detector": ["replay", "genie"]}
+    results = run(store, params=params, trials=16)
+    page, worst = Page(browser, results), pipeline.worst_case(results).sel(cover=0.9)
+    np.testing.assert_allclose(page.markers("y", 1), [results["radiated_power"]], rtol=1e-6)
+    assert "genie's lower bound" in page.markers("text2")[1][0] and "no attack" in page.text(".notes")
+    page.choose("y", "Worst-case DER")
+    for name in ("der_genie", "radiated_power", "coded_bler"):
+        assert f"{worst[name]:.4g} [" in page.text("section tr:last-child")
+    assert f"to {worst['radiated_power']:.4g}; Coded BLER" in page.text(".notes")

@@ -53,3 +53,22 @@ def test_linked_blocks_of_p2(store):
     assert entries(figure) == ["GLRT", "Subspace", "sender", "alias in some block"]
     shaded = {round(patch.get_x() + 0.45) for patch in figure.axes[0].patches}
     assert shaded == {int(trial["sender"]), *trial["aliases"].values.ravel()}
+
+
+def test_a_coded_trial_under_cover_marks_what_was_decided_wrongly(store):
+    params = {
+        "precoder": "soft_group",
+        "n_users": 5,
+        "n_aliases": 4,
+        "cover": 0.9,
+        "code": "ldpc",
+        "snr_db": 8,
+    }
+    results = run(store, trials=1, params=params | {"detector": ["replay", "genie"]})
+    trial = pipeline.replay_trial(store, 0)
+    figure = figures.constellation(trial)
+    np.testing.assert_allclose(points(figure, "."), trial["symbols"].values.ravel(), atol=1e-9)
+    assert len(figure.axes[0].collections[0].get_offsets()) == results["n_symbol_errors"] > 0
+    wrong = round(120 * results["coded_ber"].item())
+    assert f"{wrong} of 120 bits" in figure.legends[0].get_title().get_text()
+    assert entries(figures.statistics(trial))[:2] == ["Replay", "Genie (no attack)"]
