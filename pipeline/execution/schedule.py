@@ -20,6 +20,8 @@ CHUNK_SECONDS = 0.5
 CHUNK_SECONDS_PER_THREAD = 0.024
 BYTES_PER_CHUNK_COST = 1e6  # So much of a result costs the client as much again, to fetch and fold.
 LAST_CHUNK_SHARE = 0.4  # of that length: towards the end chunks shrink, so that the workers end together
+# Fewer trials than LANES take almost as long as LANES do, so a chunk may last this long to fill them.
+FULL_LANES_SECONDS = 20.0
 FIRST_CHUNK_SECONDS = 60.0  # what a chunk may take before any is timed, since a first run compiles
 # Results that wait for an earlier chunk. At either limit, no new chunk is cut.
 MAX_WAITING, MAX_WAITING_BYTES = 20_000, 2**28
@@ -145,7 +147,9 @@ class Schedule:
         self._longest_seconds = max(self._longest_seconds, result.seconds)
         if self._fixed_size is None:
             fitting = self.usual_seconds / bundle.seconds_per_trial
-            bundle.size = _whole_lanes(min(fitting, MAX_GROWTH * max(length, bundle.size)))
+            bundle.size = self._rounded(
+                min(fitting, MAX_GROWTH * max(length, bundle.size)), bundle.seconds_per_trial
+            )
         self._arrived[chunk] = result
         while bundle.issued and bundle.issued[0] in self._arrived:
             self._fold(self._arrived.pop(bundle.issued.popleft()))
@@ -162,11 +166,24 @@ class Schedule:
         return max(CHUNK_SECONDS, LAST_CHUNK_SHARE * self.usual_seconds)
 
     def _size(self, bundle: _Bundle, start: int) -> int:
-        """At most half a thread's share of what is left. Bundles advance together, so one stands for all."""
+        """At most half a thread's share of what is left."""
         if self._fixed_size or not bundle.seconds_per_trial:
             return bundle.size
-        share = (self.experiment.trials - start) * (len(self._turns) + 1) / (2 * self.threads)
-        return min(bundle.size, _whole_lanes(max(share, self._shortest_seconds / bundle.seconds_per_trial)))
+        pace, left = bundle.seconds_per_trial, self.experiment.trials - start
+        return min(
+            bundle.size, self._rounded(max(self._share(left) / 2, self._shortest_seconds / pace), pace)
+        )
+
+    def _share(self, trials: int) -> float:
+        """One thread's part, if each bundle has so many trials to do. They advance together."""
+        return trials * (len(self._turns) + 1) / self.threads
+
+    def _rounded(self, trials: float, seconds_per_trial: float) -> int:
+        """A multiple of LANES, unless that would take very long or leave threads without any work."""
+        if trials >= LANES:
+            return int(trials) - int(trials) % LANES
+        filling = min(LANES, FULL_LANES_SECONDS / seconds_per_trial, self._share(self.experiment.trials))
+        return int(max(1, trials, filling))
 
     def _cut(self, bundle: _Bundle) -> Chunk | None:
         points = bundle.points[~self._done[bundle.points]]
@@ -198,8 +215,3 @@ class Schedule:
         self._reached[points] = self._tally.reached(counts).min(axis=1)
         precise = stopping.is_precise(counts, self.experiment, points)
         self._done[points] = precise | (self._reached[points] >= self.experiment.trials)
-
-
-def _whole_lanes(trials: float) -> int:
-    size = max(1, int(trials))
-    return size - size % LANES if size > LANES else size

@@ -12,6 +12,7 @@ from pipeline.execution import schedule as scheduling
 from pipeline.execution.cluster.placement import CHUNKS_PER_THREAD, Placement
 from pipeline.execution.execute import Result
 from pipeline.execution.schedule import Schedule
+from pipeline.experiment.job import LANES
 from pipeline.experiment.validation import validate
 
 TRIAL_SECONDS, LOOK_SECONDS = 1e-3, 0.2
@@ -138,3 +139,26 @@ def test_large_results_come_less_often():
         chunk = run.schedule.next_chunk()
         lengths.append(chunk.stop - chunk.start)
     assert lengths[1] > 4 * lengths[0]
+
+
+def lengths_of_chunks(trials, threads, seconds):
+    """Of a run in which a chunk of n trials takes `seconds(n)`."""
+    config = validate(compose([], {"trials": trials}))
+    schedule, lengths = Schedule(config.experiment, config.job.tally.empty(), None), []
+    schedule.threads = threads
+    while chunk := schedule.next_chunk():
+        lengths.append(chunk.stop - chunk.start)
+        sums = config.job.tally.empty(1)
+        config.job.tally.set_trials(sums, lengths[-1])
+        schedule.absorb(Result(chunk, sums, seconds(lengths[-1]), {}))
+    return lengths
+
+
+@pytest.mark.parametrize("fixed_cost", [0.6, 5])
+def test_a_batchs_fixed_cost_does_not_shrink_the_chunks(fixed_cost):
+    assert lengths_of_chunks(20 * LANES, 2, lambda n: fixed_cost + 1e-3 * n) == [LANES] * 20
+
+
+def test_slow_trials_still_come_in_short_chunks_and_few_are_shared_out():
+    assert set(lengths_of_chunks(20 * LANES, 2, lambda n: 10 * n)[1:]) == {2}
+    assert max(lengths_of_chunks(4 * LANES, 4 * LANES, lambda n: 0.5 * n)[1:]) <= 2
