@@ -28,19 +28,26 @@ def features(received: Complexes, channels: Complexes, symbols: Complexes, varia
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     data, reach = (whiten @ effective)[:, None], whiten[:, None] @ channels
     weights = np.linalg.pinv(reach) @ data
-    quietest = np.linalg.eigvalsh(covariance)[:, :1]
+    levels, directions = np.linalg.eigh(covariance)
+
+    # The signal that each user would deliver, had it aimed at the quietest directions with little waste.
+    quiet = directions[:, None, :, : symbols.shape[1]]
+    gram = channels.conj().mT @ channels
+    aimed = channels @ np.linalg.solve(gram + np.eye(gram.shape[-1]), channels.conj().mT @ quiet)
+    expected = aimed @ np.linalg.solve(quiet.conj().mT @ aimed, quiet.conj().mT @ effective[:, None])
 
     logarithms = np.log(
         [
             outside / variances + 1,
             outside + variances,
             _energy(rest)[:, None] / variances,
-            quietest / variances,
+            levels[:, :1] / variances,
             _energy(inputs),
             (abs(inputs) ** 2).sum(-2).std(-1),
             _energy(inverses @ effective[:, None]),
             _energy(data - reach @ weights) + 1e-9,
             _energy(weights),
+            _energy(data - whiten[:, None] @ expected),
             variances / variances.mean(axis=1, keepdims=True),
         ]
     )

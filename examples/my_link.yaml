@@ -13,6 +13,6 @@ params:
   radio: rapp
   alias_selection: noise_optimal
   noise_model: independent
-  snr_db: 14
+  snr_db: 10
   detector: replay
 trials: 500

@@ -5,7 +5,7 @@ params:
   softness: 0.5
   n_aliases: [1, 4, 14]
   alias_selection: noise_matched
-  cover: [0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95]
+  cover: [0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99]
   masking: outputs
   noise_model: independent
   evm: 0.035
