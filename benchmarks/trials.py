@@ -51,7 +51,9 @@ UNPRUNABLE = {
 }
 FEWER_TRIALS = {
     "12×8, two aliases, replay, 20 dB": 4,
-    **dict.fromkeys(["15 members under cover, replay", "the same at 16 SNRs", "replay, 0, 5, ... 30 dB"], 128),
+    **dict.fromkeys(
+        ["15 members under cover, replay", "the same at 16 SNRs", "replay, 0, 5, ... 30 dB"], 128
+    ),
 }
 
 

@@ -14,8 +14,7 @@ from anoncore.arrays import Integers
 from anoncore.trial.identifying import views_of
 from anoncore.trial.sending import Block
 from pipeline.experiment.job import Job
-from pipeline.results.per_trial import checked_indices
-from pipeline.results.per_trial import choose_cell, narrowed
+from pipeline.results.per_trial import checked_indices, choose_cell, narrowed
 from pipeline.results.reading import Location, read
 from pipeline.results.rebuilding import completed, rebuild
 from pipeline.store.dataset import coordinate

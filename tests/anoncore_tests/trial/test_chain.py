@@ -66,7 +66,9 @@ def test_a_member_that_covers_only_when_it_sends_gives_itself_away(store):
     results = run(store, trials=150, params=params)
     trials, senders = pipeline.outcomes(store, range(150)), pipeline.samples(store, range(150))["sender"]
     assert trials["der"][senders == 0].mean() == 0 < 0.3 < trials["der"][senders > 0].mean()
-    assert results["radiated_power"].item() == pytest.approx(1 + 0.98 * (4 + (senders.values == 0).mean()), abs=0.02)
+    assert results["radiated_power"].item() == pytest.approx(
+        1 + 0.98 * (4 + (senders.values == 0).mean()), abs=0.02
+    )
 
 
 def test_the_genie_is_replay_until_estimates_err_and_then_a_lower_bound(store):
