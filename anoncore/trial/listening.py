@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anoncore import linalg
 from anoncore.arrays import Booleans, Complexes, Floats, Integers
 from anoncore.chain.arrival import by_hypothesis, groups_of
 from anoncore.chain.hypotheses import Distinct, Hypotheses
@@ -14,6 +15,7 @@ from anoncore.precoding.beams import BeamFinder
 from anoncore.trial.sending import Block
 
 ROUNDING = 1e-8  # of ‖Y‖²: far more than a residual that is computed as a difference can be off by
+FLOOR = 1e-12  # of an energy: what is left of it under a logarithm or an inverse without noise
 
 
 class Listening(NamedTuple):
@@ -90,7 +92,7 @@ def _fits_whole_block(seen: Observation) -> bool:
 
 def _try(seen: Observation, find: BeamFinder, groups: Integers, chosen: Booleans) -> _Tried:
     scene, scheme, (trial, place) = seen.scene, seen.scene.scheme, np.nonzero(chosen)
-    members, (n_streams, n_rx) = groups[trial, place], (scene.symbols.shape[1], seen.signal.shape[1])
+    members, n_streams = groups[trial, place], scene.symbols.shape[1]
     beams = scene.at_rx.beams(find, trial, members, n_streams)
     combiners, own = beams.combiner, np.arange(len(trial))
     as_sent = groups_of(scene, Hypotheses(trial, members, place, place), Distinct(own, own), combiners)
@@ -101,15 +103,30 @@ def _try(seen: Observation, find: BeamFinder, groups: Integers, chosen: Booleans
 
     outputs = np.stack([combiners @ part[trial] for part in seen.parts], axis=1)
     fit = decoding.fit(outputs, _flat(seen.amplitudes)[trial], gain, scheme.modulation)
-    energy = _flat(seen.energy)[trial, :, 0]
     if _fits_whole_block(seen):
-        misfit = energy - fit.explained
+        misfit = _flat(seen.energy)[trial, :, 0] - fit.explained
+    elif groups.shape[1] == 1:
+        misfit = np.zeros(gain.shape)
     else:
-        heard, unheard = (
-            np.maximum(rest, ROUNDING * energy) for rest in (fit.energy - fit.explained, energy - fit.energy)
+        heard = np.maximum(fit.energy - fit.explained, FLOOR * fit.energy + np.finfo(float).tiny)
+        misfit = np.where(
+            gain > 0, n_streams * np.log(heard) + _unheard_volume(seen, trial, combiners), np.inf
         )
-        misfit = np.where(gain > 0, n_streams * np.log(heard) + (n_rx - n_streams) * np.log(unheard), np.inf)
     return _Tried(trial, place, combiners, outputs, gain, misfit)
+
+
+def _unheard_volume(seen: Observation, trial: Integers, combiners: Complexes) -> Floats:
+    """ln det of Y's sample covariance K where a combiner does not listen, (n, n_points), but for ln det K.
+
+    That is ln det(C K⁻¹ Cᴴ). Cover is far from white, so one variance would not describe it.
+    """
+    n_rx, volumes = seen.signal.shape[1], []
+    for snr, spread in np.ndindex(seen.amplitudes.shape[1:3]):
+        received = seen.at_point(snr, spread)
+        loading = seen.nominal[snr] + FLOOR * linalg.energy(received)
+        inverse = np.linalg.inv(received @ linalg.adjoint(received) + loading[:, None, None] * np.eye(n_rx))
+        volumes.append(np.linalg.slogdet(combiners @ inverse[trial] @ linalg.adjoint(combiners)).logabsdet)
+    return np.nan_to_num(np.stack(volumes, axis=1), neginf=0)  # A silent group has no combiner.
 
 
 def _flat(values: Floats) -> Floats:

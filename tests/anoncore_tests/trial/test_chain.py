@@ -86,6 +86,14 @@ def test_the_receiver_finds_the_group_under_cover(store, precoder):
     assert run(store, trials=60, params=params)["ser"].max() < 1e-3
 
 
+def test_a_quiet_direction_of_another_group_does_not_win(store):
+    """Along lines of sight a pair's cover leaves many directions quiet, and its own beam is distorted."""
+    params = {"precoder": "soft_group", "cover": 0.9, "evm": 0.035, "n_streams": 1, "snr_db": 35}
+    channel = ("channel=rician", "channel.k_factor=30")
+    run(store, *channel, trials=1, params=params | {"alias_selection": "noise_matched"})
+    assert pipeline.outcomes(store, range(150))["ser"].max() < 0.4  # A wrong group gives 0.75.
+
+
 def test_densities_hold_at_the_highest_snr(store):
     """The covariance then spans twenty decades."""
     params = EVERYONE | {"cover": [0, 0.5], "evm": [0, 0.1], "snr_db": 200, "noise_spread_db": [0, 20]}
