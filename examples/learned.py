@@ -15,7 +15,7 @@ Complexes, Floats = NDArray[np.complex128], NDArray[np.float64]
 
 
 def features(received: Complexes, channels: Complexes, symbols: Complexes, variances: Floats) -> Floats:
-    """(batch, n_users, n_features). They know neither the precoder nor the groups."""
+    """(batch, n_users, n_features). They are not told the precoder or the groups."""
     n_rx, length = received.shape[1:]
     inverses = np.linalg.pinv(channels)
     inputs = inverses @ received[:, None]  # what each user would have had to send
