@@ -6,7 +6,17 @@ from types import SimpleNamespace
 import numpy as np
 
 from literal import aliases, designs
-from literal.conventions import PSK, QAM, TooClose, adjoint, best, constellation, energy, nearest
+from literal.conventions import (
+    PSK,
+    QAM,
+    TooClose,
+    adjoint,
+    best,
+    constellation,
+    energy,
+    nearest,
+    nominal_variance,
+)
 from literal.link import plan_mask
 from literal.precoders import group_beams, precode, soft_beams
 
@@ -76,8 +86,9 @@ def _misfit(s, y, how):
     expected = how.gain * constellation(s)[nearest(s, z / how.gain)]
     if s.precoder == "group" and not s.cover:
         return energy(y - adjoint(how.combiner) @ expected)
-    unheard = (s.n_rx - s.n_streams) * np.log(energy(y) - energy(z)) if s.n_rx > s.n_streams else 0
-    return s.n_streams * np.log(energy(z - expected)) + unheard
+    k = y @ adjoint(y) + (nominal_variance(s) + 1e-12 * energy(y)) * np.eye(s.n_rx)
+    volume = np.linalg.slogdet(how.combiner @ np.linalg.inv(k) @ adjoint(how.combiner))[1]
+    return s.n_streams * np.log(energy(z - expected)) + volume
 
 
 def margins(s, block):
