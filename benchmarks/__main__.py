@@ -5,7 +5,7 @@ import importlib
 
 from benchmarks.timing import hardware
 
-PARTS = ("solvers", "trials", "scaling", "dispatch", "ldpc", "soft_decisions", "release", "avx2")
+PARTS = ("solvers", "trials", "memory", "scaling", "dispatch", "ldpc", "soft_decisions", "release", "avx2")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks")

@@ -58,17 +58,13 @@ def _in_general(seen: Received, row: Integers, arrival: Arrival, variance: Float
     axes = _axes(row, [each for each in arrival.disturbances if each.is_steady], n_rx)
     varying = [each for each in arrival.disturbances if not each.is_steady]
     parts = np.stack(seen.parts, axis=1)[row[axes.first]]
-    means, routes = (
-        arrival.designs.by_hypothesis(arrival.delivered),
-        [each.route[each.row] for each in varying],
-    )
+    means = arrival.designs.by_hypothesis(arrival.delivered)
+    routes = [each.route[each.row] for each in varying]
     if axes.turn is not None:
         turns = axes.turn[axes.of]
         parts, means, routes = axes.turn[:, None] @ parts, turns @ means, [turns @ route for route in routes]
-    shapes, sizes = (
-        np.empty((n, len(varying), n_rx, n_rx), complex),
-        np.empty((*variance.shape, len(varying))),
-    )
+    shapes = np.empty((n, len(varying), n_rx, n_rx), complex)
+    sizes = np.empty((*variance.shape, len(varying)))
     for place, (each, route) in enumerate(zip(varying, routes, strict=True)):
         shapes[:, place], sizes[..., place] = route @ linalg.adjoint(route), _variances(seen, each)
     distance, log_volume = squared_distances(

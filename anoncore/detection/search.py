@@ -48,13 +48,9 @@ class Search:
         self._seen, self._scene, self._effort = seen, seen.scene, effort
         self._table = table = list_hypotheses(seen.scene)
         self._count, self._length = len(table.trial), seen.signal.shape[-1]
-        self._bounds, self._widest = (
-            Bounds(seen, seen.scene.scheme),
-            widest_variances(seen, seen.scene, table),
-        )
-        self._by_group: GroupBounds | None = (
-            None  # for the open hypotheses of crowded trials, which may pause
-        )
+        self._bounds = Bounds(seen, seen.scene.scheme)
+        self._widest = widest_variances(seen, seen.scene, table)
+        self._by_group: GroupBounds | None = None  # for the open hypotheses of crowded trials
         self._pauses = np.append(np.ceil(PAUSES * self._length), self._length).astype(np.int64)
         self._solved = np.zeros(table.trial.shape, np.int64)  # slots
         self._scores = self._bounds.by_members(table.trial, table.members, self._widest)
@@ -119,9 +115,8 @@ class Search:
             at = trial[crowded], place[crowded]
             some, starts = self._table.at(*at), np.unique([0, *self._pauses])
             self._by_group = GroupBounds(self._seen, scheme, some, starts)
-            self._scores[at] = np.minimum(
-                self._scores[at], self._by_group.from_slot(0, some, self._widest[at])
-            )
+            bound = self._by_group.from_slot(0, some, self._widest[at])
+            self._scores[at] = np.minimum(self._scores[at], bound)
 
     def _goals(self, trial: Integers, place: Integers, floor: Floats) -> Integers:
         """Up to which slot to solve each of these hypotheses, so that it is probably ruled out."""
@@ -129,9 +124,8 @@ class Search:
         if not pausing.any():
             return np.full(len(trial), self._length)
         solved = self._solved[trial, place]
-        wanted = solved + np.maximum(
-            CAUTION * self._shortfall(trial, place, floor) * (self._length - solved), 1
-        )
+        needed = self._shortfall(trial, place, floor) * (self._length - solved)
+        wanted = solved + np.maximum(CAUTION * needed, 1)
         goals = self._pauses[np.minimum(np.searchsorted(self._pauses, wanted), len(PAUSES))]
         return np.where(pausing, goals, self._length)
 
@@ -201,13 +195,10 @@ class Search:
 
     def _bound_on_rest(self, trial: Integers, place: Integers, stretch: _Stretch) -> Floats:
         assert stretch.rest
-        some, widest = (
-            self._table.at(trial, place),
-            None if self._widest is None else self._widest[trial, place],
-        )
-        by_members = partial(
-            stretch.rest.by_members, np.searchsorted(stretch.trials, trial), some.members, widest
-        )
+        some = self._table.at(trial, place)
+        widest = None if self._widest is None else self._widest[trial, place]
+        row = np.searchsorted(stretch.trials, trial)
+        by_members = partial(stretch.rest.by_members, row, some.members, widest)
         if self._by_group is None or widest is None:
             return by_members()
         bound, holds = self._by_group.from_slot(stretch.slots.stop, some, widest), self._by_group.holds(some)
@@ -224,10 +215,9 @@ class Search:
 
     def _check_pausing(self, trials: Integers, slots: slice) -> None:
         """A plug-in may tie a block's slots together. Pause only where it did not in the first design."""
+        first = self._table.at(trials, self._first[trials])
         try:
-            alone = precode(
-                self._scene, self._scene.at_tx, self._table.at(trials, self._first[trials]), slots
-            )
+            alone = precode(self._scene, self._scene.at_tx, first, slots)
         except Exception:  # It insists on whole blocks. A real fault shows again when it gets one.
             self._may_pause[trials] = False
             return

@@ -40,11 +40,9 @@ def balance_beams(
     count, n_rx = reaches.shape[0], reaches.shape[2]
     size = reaches.shape[1] // n_rx
     reach, inverse = complex_matrix(size * n_rx, n_rx), complex_matrix(inverses.shape[1], n_rx)
-    total, basis, kept = (
-        complex_matrix(n_rx, n_rx),
-        complex_matrix(n_rx, 2 * n_rx),
-        complex_matrix(n_streams, n_rx),
-    )
+    total = complex_matrix(n_rx, n_rx)
+    basis = complex_matrix(n_rx, 2 * n_rx)
+    kept = complex_matrix(n_streams, n_rx)
     gain, column, row = complex_matrix(n_streams, n_streams), complex_vector(n_rx), complex_vector(n_streams)
     weights, costs, strengths, least = real_vector(size), real_vector(size), real_vector(n_rx), real_vector(1)
     rows, result = np.empty((count, n_streams, n_rx), np.complex128), np.empty((count, 1))

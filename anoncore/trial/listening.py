@@ -77,10 +77,8 @@ def _to_the_best_group(seen: Observation, find: BeamFinder) -> Listening:
 
     misfits = np.full((*groups.shape[:2], tried.misfit.shape[1]), np.inf)
     rows = np.zeros(groups.shape[:2], np.int64)
-    misfits[tried.trial, tried.place], rows[tried.trial, tried.place] = (
-        tried.misfit,
-        np.arange(len(tried.trial)),
-    )
+    misfits[tried.trial, tried.place] = tried.misfit
+    rows[tried.trial, tried.place] = np.arange(len(tried.trial))
     row = np.take_along_axis(rows, misfits.argmin(axis=1), axis=1)
     return Listening(tried.combiners, tried.outputs, row, np.take_along_axis(tried.gain, row, axis=0))
 
@@ -109,9 +107,8 @@ def _try(seen: Observation, find: BeamFinder, groups: Integers, chosen: Booleans
         misfit = np.zeros(gain.shape)
     else:
         heard = np.maximum(fit.energy - fit.explained, FLOOR * fit.energy + np.finfo(float).tiny)
-        misfit = np.where(
-            gain > 0, n_streams * np.log(heard) + _unheard_volume(seen, trial, combiners), np.inf
-        )
+        misfit = n_streams * np.log(heard) + _unheard_volume(seen, trial, combiners)
+        misfit[gain == 0] = np.inf
     return _Tried(trial, place, combiners, outputs, gain, misfit)
 
 

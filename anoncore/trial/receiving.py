@@ -26,10 +26,8 @@ def decode(block: Block) -> Decoded:
     amplitudes = block.seen.amplitudes.reshape(count, -1, n_parts)
     if scheme.receiver:
         estimates = own_estimates(scheme.receiver, block, heard)
-        outputs, row = (
-            estimates.reshape(-1, 1, *estimates.shape[2:]),
-            np.arange(heard.row.size).reshape(count, -1),
-        )
+        outputs = estimates.reshape(-1, 1, *estimates.shape[2:])
+        row = np.arange(heard.row.size).reshape(count, -1)
         symbols = decoding.decide(outputs, np.ones((*row.shape, 1)), row, heard.gain != 0, scheme.modulation)
     else:
         symbols = decoding.decide(heard.outputs, amplitudes, heard.row, heard.gain, scheme.modulation)

@@ -92,10 +92,8 @@ class Job:
     def run(self, chunk: Chunk) -> Floats:
         """The chunk's sums, (points, SNRs, spreads, receivers, fields)."""
         point, schemes = self.grid.point(chunk.points[0]), self.distinct_schemes(chunk.points)
-        sums, metrics = (
-            self.tally.empty(len(chunk.points)),
-            [self.metrics(self.grid.point(i)) for i in chunk.points],
-        )
+        sums = self.tally.empty(len(chunk.points))
+        metrics = [self.metrics(self.grid.point(i)) for i in chunk.points]
         # Of the points that share a scheme and their metrics' options, the first stands for all.
         leaders = {
             place: next(p for p in places if metrics[p] == metrics[place])
@@ -105,9 +103,8 @@ class Job:
         trials = range(self.first_trial + chunk.start, self.first_trial + chunk.stop)
         for draws in self._batches(point, [scheme for scheme, _ in schemes], trials, self.n_blocks):
             for scheme, places in schemes:
-                for piece in self._simulate(
-                    draws, scheme, {p: metrics[p] for p in places if leaders[p] == p}
-                ):
+                leading = {place: metrics[place] for place in places if leaders[place] == place}
+                for piece in self._simulate(draws, scheme, leading):
                     self.tally.accumulate(sums[piece.place][piece.cells], piece.outcomes)
         sums[list(leaders)] = sums[list(leaders.values())]
         self.tally.set_trials(sums, chunk.stop - chunk.start)
