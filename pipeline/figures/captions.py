@@ -99,6 +99,14 @@ def among(panel: Panel, curves: list[Curve]) -> str:
     others = [curve for curve in panel.curves if not any(curve is chosen for chosen in curves)]
     word, named = ("except for", others) if len(others) < len(curves) else ("for", curves)
     labels = dict.fromkeys(curve.label or "the unlabelled curve" for curve in named)
+    rest = [curve.label.split(", ") for curve in (curves if named is others else others)]
+    for part in next(iter(labels), "").split(", "):  # One setting may tell them from the rest.
+        if (
+            others
+            and all(part in label.split(", ") for label in labels)
+            and not any(part in label for label in rest)
+        ):
+            return f" {word} {part}"
     return f" {word} {'; '.join(labels)}" if others else ""
 
 

@@ -65,6 +65,7 @@ class Marks(Artist):
         centres = self.host.transData.transform([label.xy for label in self.labels])
         points = [Bbox([centre, centre]).padded(0.6 * _GAP_POINTS * point) for centre in centres]
         taken: list[Bbox] = []
+        leaders: list[Path] = []
 
         def faults(box: Bbox, centre: Floats) -> float:
             """What is wrong with a place: covering text is far worse than crossing a line."""
@@ -72,12 +73,18 @@ class Marks(Artist):
                 return math.inf
             leader = Path([centre, box.get_points().mean(axis=0)])
             crossed = sum(path.intersects_bbox(box, filled=False) for path in paths)
-            crossed += sum(leader.intersects_bbox(other, filled=False) for other in taken)
+            struck = sum(leader.intersects_bbox(other, filled=False) for other in taken)
+            struck += sum(other.intersects_bbox(box, filled=False) for other in leaders)
             near = box.padded(2 * _GAP_POINTS * point)  # The label could be taken for such a point's.
             crossed += sum(near.contains(*other) for other in centres if (other != centre).any())
-            return crossed + _COVERING * box.count_overlaps([*points, *taken])
+            return crossed + _COVERING * (struck / 2 + box.count_overlaps([*points, *taken]))
 
-        for label, centre in zip(self.labels, centres, strict=True):
+        def room(entry: tuple[Annotation, Floats]) -> float:
+            """Among needed labels those of lone points go first, as a crowd's have to stand off anyway."""
+            label, centre = entry
+            return float(np.sort(np.hypot(*(centres - centre).T))[:2].max()) if label.arrow_patch else 0
+
+        for label, centre in sorted(zip(self.labels, centres, strict=True), key=room, reverse=True):
             label.set(visible=True, position=(0, 0))
             size = np.asarray(Text.get_window_extent(label, renderer).size)
             gaps = _LEADER_POINTS if label.arrow_patch else [_GAP_POINTS]
@@ -89,7 +96,7 @@ class Marks(Artist):
                 taken.append(box.padded(point))
             if label.arrow_patch:
                 label.arrow_patch.set_visible(not box.padded(2 * _GAP_POINTS * point).contains(*centre))
-                paths.append(Path([centre, middle]))
+                leaders.append(Path([centre, middle]))
 
 
 def _best(places: Iterable[Bbox], faults: Callable[[Bbox], float]) -> tuple[Bbox, float]:

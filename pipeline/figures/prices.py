@@ -1,8 +1,10 @@
 """The DER against the SNR that a working link needs: one labelled point for each scheme."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +27,7 @@ from pipeline.results.shown import POWER, TARGETS, has, link_rates, with_expecte
 _STRIP = 0.16  # of the SNRs' range: the width of the strip for links that never work
 _MARGIN = 0.12  # of that range, at each end, where labels find room
 _HEIGHT_INCHES = 3.4
+_NEAR = 0.02  # of an axis: points of one name that lie closer share a label
 _RADIO = ("evm", "iq_imbalance", "carrier_offset", "radio")  # At their defaults, a radio is ideal.
 # The two may coincide, so the hollow marker is large enough to hold the filled one.
 _IDEAL: dict[str, Any] = {"markersize": 4}
@@ -35,13 +38,23 @@ _SCHEME = ("precoder", "n_aliases", "cover", "epsilon", "n_streams")  # Points t
 class _Point(NamedTuple):
     curve: Curve  # of one step
     needed: xr.Dataset  # its cell of `snr_needed`
+    name: str  # the curve's label without its radios
 
     def setting(self, name: str) -> Any:
         return self.needed[name].item() if name in self.needed.coords else PARAMETERS[name].default
 
     @property
-    def has_ideal_radios(self) -> bool:
-        return all(self.setting(name) == PARAMETERS[name].default for name in _RADIO)
+    def radios(self) -> dict[str, Any]:
+        """How they differ from ideal ones."""
+        return {name: self.setting(name) for name in _RADIO if self.setting(name) != PARAMETERS[name].default}
+
+
+class _Label(NamedTuple):
+    name: str
+    facts: list[list[str]]  # of each point that it stands for
+    x: float
+    y: float
+    colour: str
 
 
 @style.styled
@@ -106,8 +119,11 @@ def draw_price(
         return
     strip = _lay_out(panel, points)
     schemes = list(dict.fromkeys(tuple(map(point.setting, _SCHEME)) for point in points))
-    for point in points:
-        curve, needed = point
+    real = [point for point in points if point.radios]
+    is_one_kind = not like and all(point.radios == real[0].radios for point in real)  # The legend names it.
+    texts: list[_Label] = []
+    for point in sorted(points, key=lambda point: is_one_kind and bool(point.radios)):  # the ideal first
+        curve, needed, _ = point
         panel.curves.append(curve)
         if like:
             index = [other.key for other in like.curves].index(curve.key)
@@ -120,16 +136,39 @@ def draw_price(
             axes.hlines(der.value, snr.low, np.minimum(snr.high, strip), color=look["color"], linewidth=0.7)
         axes.vlines(at, der.low, der.high, color=look["color"], linewidth=0.7)
         captions.draw_genie(panel, curve, at, look, "y")
-        axes.plot(at, der.value, **look, **(_IDEAL if like or point.has_ideal_radios else _REAL))
-        facts = ", ".join(_facts(point, variable, wording, brief=bool(like)))
-        text = (": " if like else "\n").join(filter(None, [curve.label, facts]))
-        Marks.of(axes).add(text, at[0], der.value[0], look["color"], needed=True)
-    for is_ideal in () if like else sorted({point.has_ideal_radios for point in points}, reverse=True):
-        key = Line2D([], [], color="0.3", marker="o", linestyle="", **(_IDEAL if is_ideal else _REAL))
-        panel.references["ideal radios" if is_ideal else "real radios"] = key
+        axes.plot(at, der.value, **look, **(_IDEAL if like or not point.radios else _REAL))
+        facts = list(_facts(point, variable, wording, brief=bool(like)))
+        name = point.name if is_one_kind else curve.label
+        texts.append(_Label(name, [facts], at[0], der.value[0], look["color"]))
+    _write_labels(axes, texts, brief=bool(like))
+    if not like:
+        key = partial(Line2D, [], [], color="0.3", marker="o", linestyle="")
+        if len(real) < len(points):
+            panel.references["ideal radios"] = key(**_IDEAL)
+        if real:
+            kind = Wording(real[0].needed, labels).settings(real[0].radios)
+            panel.references["real radios" + f" ({kind})" * is_one_kind] = key(**_REAL)
     captions.explain_der(panel, "y", sources.values(), wording)
+    if "der" not in wording.own and not any(curve.is_bound or curve.detector for curve in panel.curves):
+        axes.set_ylabel("DER of the Bayes detector")
     captions.note_receivers(panel, wording)
     captions.note_cautions(panel, sources.values())
+
+
+def _write_labels(axes: Axes, labels: list[_Label], *, brief: bool) -> None:
+    """Points that nearly coincide share a label, which gives each fact that differs as "first / second"."""
+    width, kept = float(np.ptp(axes.get_xlim())), list[_Label]()
+    for label in labels:
+        near = (k for k in kept if max(abs(k.x - label.x) / width, abs(k.y - label.y)) < _NEAR)
+        if twin := next((other for other in near if other.name == label.name), None):
+            twin.facts.extend(label.facts)
+        else:
+            kept.append(label)
+    for name, facts, x, y, colour in kept:
+        alike = itertools.zip_longest(*facts, fillvalue="")
+        line = ", ".join(" / ".join(filter(None, dict.fromkeys(each))) for each in alike)
+        text = (": " if brief else "\n").join(filter(None, [name, line]))
+        Marks.of(axes).add(text, x, y, colour, needed=True)
 
 
 def _points(
@@ -137,7 +176,8 @@ def _points(
 ) -> Iterator[_Point]:
     results = with_expected(results, ALONG)
     needed = snr_needed(results, variable, target)
-    for curve in curves_of(results, ["der", variable], ALONG, label, Wording(results, labels)):
+    wording = Wording(results, labels)
+    for curve in curves_of(results, ["der", variable], ALONG, label, wording):
         cell = needed.sel(curve.settings)
         cell = cell.isel(dict.fromkeys(cell.dims, 0))  # the settings that the scheme ignores
         if cell["snr"].isnull():
@@ -147,7 +187,9 @@ def _points(
         estimates |= {name: estimate_of(cell, name, 1) for name in (*curve.estimates, POWER) if name in cell}
         if bits := _bits_delivered(cell, variable):
             estimates["bits_a_slot"] = Estimate(*np.full((3, 1), bits))
-        yield _Point(dataclasses.replace(curve, along=None, steps=np.array([""]), estimates=estimates), cell)
+        name = ", ".join(filter(None, [label, wording.settings(curve.settings, without=_RADIO)]))
+        point = dataclasses.replace(curve, along=None, steps=np.array([""]), estimates=estimates)
+        yield _Point(point, cell, name)
 
 
 def _bits_delivered(needed: xr.Dataset, variable: str) -> float | None:

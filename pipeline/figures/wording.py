@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -115,9 +115,10 @@ class Wording:
             return f"{symbol} {text}".strip()
         return f"{symbol} = {text} {self.units(name)}".strip()
 
-    def settings(self, settings: Mapping[str, Any]) -> str:
+    def settings(self, settings: Mapping[str, Any], without: Collection[str] = ()) -> str:
         """Such as "P2, SNR = 20 dB"."""
-        return ", ".join(self.setting(name, value) for name, value in self._unpaired(settings).items())
+        unpaired = self._unpaired(settings).items()
+        return ", ".join(self.setting(name, value) for name, value in unpaired if name not in without)
 
     def _unpaired(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """With a paired dimension's keys in its place."""

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.results.columns import label
-from pipeline.results.shown import POWER, config_of, in_sentence, is_guessing, rests_on_few_errors
+from pipeline.results.shown import POWER, config_of, in_sentence, rests_on_few_errors, strongest_detector
 from pipeline.results.variables import with_limits
 
 BOUND_MARK, EXPECTED_MARK, FEW_MARK, NOTHING = "*", "^", "~", "-"
@@ -113,9 +113,7 @@ def _snr(cell: xr.Dataset) -> str:
 def _detector(cell: xr.Dataset) -> str:
     if cell["der"].isnull():
         return NOTHING
-    if is_guessing(cell):
-        return "guessing"
-    name = str(cell["worst_detector"].item())
+    name = str(strongest_detector(cell).item())
     swept = config_of(cell).get("detectors", {}).get(name, {}).get("_sweep_", ())
     return label(" ".join([name, *(f"{key}={label(cell[f'{name}_{key}'].item())}" for key in swept)]))
 

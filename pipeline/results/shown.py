@@ -130,6 +130,12 @@ def is_guessing(worst: xr.Dataset) -> xr.DataArray:
     return worst.get("der_counted", worst["der"]) >= 1 - 1 / worst["n_users"]
 
 
+def strongest_detector(worst: xr.Dataset) -> xr.DataArray:
+    """Whose DER a worst case shows. An expected one is the Bayes rule's, whichever count is the lowest."""
+    counted = worst["worst_detector"].astype(object).where(~is_guessing(worst), "guessing")
+    return counted.where(~worst.get("is_expected", xr.DataArray(False)), "replay")
+
+
 def is_skipped(results: xr.Dataset) -> xr.DataArray:
     """The design points that are impossible."""
     return results["stop_reason"] == "skipped"

@@ -26,6 +26,7 @@ from pipeline.results.shown import (
     is_skipped,
     keys_of,
     link_rates,
+    strongest_detector,
     with_expected,
     working_rate,
 )
@@ -184,7 +185,7 @@ class _Summary:
         if self.trials:
             yield f"{self.trials[0]:,} to " * (len(self.trials) > 1) + f"{self.trials[-1]:,} trials a point."
         if self.has_rivals:
-            best = self.worst["worst_detector"].where(~is_guessing(self.worst), "guessing")
+            best = strongest_detector(self.worst)
             names = np.unique(best.values[self.worst["der"].notnull().transpose(*best.dims).values])
             yield f"Strongest detector: {' or '.join(map(label, names)) or 'unknown'}."
         elif self.attacks:

@@ -22,8 +22,8 @@ from pipeline.results.shown import (
     has,
     is_bound,
     is_genie,
-    is_guessing,
     link_rates,
+    strongest_detector,
     with_expected,
 )
 from pipeline.results.variables import estimates, is_logarithmic, with_limits
@@ -145,7 +145,7 @@ def _variable(results: xr.Dataset, name: str) -> Json:
 
 def _worst_case(results: xr.Dataset) -> list[Json]:
     worst = worst_case(results)
-    best = worst["worst_detector"].where(~is_guessing(worst), "guessing").transpose(*worst["der"].dims)
+    best = strongest_detector(worst).transpose(*worst["der"].dims)
     keys, places = np.unique(best.values.astype(str), return_inverse=True)
     names = [_word(PARAMETERS["detector"], key) for key in keys]
     which = xr.DataArray(places.reshape(worst["der"].shape), dims=worst["der"].dims)

@@ -115,15 +115,27 @@ def test_the_price_of_each_scheme_stands_beside_its_point():
     axes = figure.axes[0]
     assert [" ".join(text.get_text().split()) for text in axes.texts if text.get_visible()] == [
         "A 15.0 dB, 11.9 bit/slot, 1.0 $P$",
-        "B by 20 dB, 4.0 bit/slot, 13.6 $P$",
         "C coded BLER 0.5 at 20 dB, 2.0 bit/slot, 1.0 $P$",
+        "B by 20 dB, 4.0 bit/slot, 13.6 $P$",
     ]
-    places = [[15, 0.25], [20, 0.5], [axes.get_xticks()[-1], 0.05]]
+    places = [[15, 0.25], [axes.get_xticks()[-1], 0.05], [20, 0.5]]
     np.testing.assert_allclose([line.get_xydata()[0] for line in axes.lines], places)
     assert axes.get_xticklabels()[-1].get_text().split() == ["not", "reached"]
-    assert [line.get_markerfacecolor() == "none" for line in axes.lines] == [False, True, False]
+    assert [line.get_markerfacecolor() == "none" for line in axes.lines] == [False, False, True]
     row = pd.read_csv(io.StringIO(table(figure))).iloc[0]
     assert row["snr_db_A"] == pytest.approx(15) and np.isnan(row["snr_db_C"]) and row["snr_db_C_low"] == 20
+
+
+def test_radios_are_named_once_and_points_that_coincide_share_a_label():
+    ideal = curve([1, 0.1, 0.001], [0.4, 0.3, 0.2], evm=0.0)
+    real = curve([1, 0.1, 0.0011], [0.4, 0.3, 0.2], evm=0.1)
+    far = curve([0.1, 0.001, 0], [0, 0, 0])
+    figure = figures.price({"A": xr.concat([real, ideal], "evm", data_vars="all"), "B": far})
+    assert figure.axes[0].texts[0].get_text() == "A\n15.0 dB / 15.1 dB, 4.0 bit/slot, 1.0 $P$"
+    assert len(figure.axes[0].texts) == 2 and "real radios (EVM = 0.1)" in caption(figure)
+    two_kinds = xr.concat([real, ideal.assign_coords(evm=0.2)], "evm", data_vars="all")
+    labels = [text.get_text().split("\n")[0] for text in figures.price(two_kinds).axes[0].texts]
+    assert labels == ["EVM = 0.1", "EVM = 0.2"]
 
 
 def test_a_price_needs_a_curve_of_each_scheme():
