@@ -182,4 +182,11 @@ def _with_units(label: str, array: xr.DataArray) -> str:
 
 
 def _without_mathematics(label: str) -> str:
-    return label.replace(r"\epsilon", "ε").replace("$", "").replace("_", "")
+    r"""A figure's label as plain text.
+
+    >>> _without_mathematics(r"Cover $\rho$")
+    'Cover ρ'
+    >>> [name for name, each in PARAMETERS.items() if "\\" in _without_mathematics(each.label)]
+    []
+    """
+    return label.replace(r"\epsilon", "ε").replace(r"\rho", "ρ").replace("$", "").replace("_", "")
