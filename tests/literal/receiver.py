@@ -111,4 +111,5 @@ def margins(s, block):
 def guaranteed_sdr(s, block):
     """Γ*: the least γ² over the largest variance at an output."""
     c = true_combiner(s, block)
-    return max(margins(s, block).min(), 0) ** 2 / np.diag(c @ block.truth.covariance @ adjoint(c)).real.max()
+    least = margins(s, block).min()
+    return 0 if least <= 0 else least**2 / np.diag(c @ block.truth.covariance @ adjoint(c)).real.max()
