@@ -1,5 +1,5 @@
 # @package _global_
-# SER against the Bayes receiver's DER as the SNR rises. Every precoder gets the best pairs and masking.
+# The SNR that each precoder needs, and the Bayes detector's DER there. All get the best pairs and masking.
 params:
   precoder: [anonymous, symmetric, group, ci, zf, mmse, svd]
   alias_selection: noise_optimal

@@ -82,7 +82,7 @@ def upload(filesystem: Any, files: Mapping[str, bytes], lease: Lease) -> None:
 
 
 async def _upload(filesystem: Any, left: dict[str, bytes]) -> None:
-    """Take each object out of `left` once it is written. A failure or a cancellation ends all the requests."""
+    """Take each object out of `left` once it is written. A failure or a cancellation ends all requests."""
     places = asyncio.Semaphore(UPLOADS)
 
     async def put(url: str, data: bytes) -> None:

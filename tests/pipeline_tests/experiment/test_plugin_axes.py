@@ -17,7 +17,8 @@ import anoncore
 calls = []
 
 def backed_off(link, share=1.0, shape="flat", taps=None):
-    calls.append((share, taps))
+    if len(link.channel) > 2:  # not the trial calls before a run
+        calls.append((share, taps))
     weights = np.linalg.pinv(link.combiner @ link.channel)
     size = np.linalg.norm(weights, axis=(1, 2), keepdims=True)
     return anoncore.Transmission(weights=np.sqrt(float(share)) * weights / size)
@@ -84,11 +85,7 @@ def test_a_precoders_options_are_axes_that_grow(store, tmp_path):
     sys.modules["mine"].calls.clear()
     wider = [*both, "precoders.mine._sweep_.share={start:0.25,stop:1,step:0.25}"]
     grown = run(store, wider)
-    assert {share for share, _ in sys.modules["mine"].calls} <= {
-        0.5,
-        0.75,
-        1,
-    }  # The first check uses the last.
+    assert {share for share, _ in sys.modules["mine"].calls} == {0.5, 0.75}
     assert_same(grown, run(tmp_path / "fresh", wider))
     assert grown["ser"].dims == ("precoder", "mine_shape", "mine_share")
     assert (grown["n_symbol_errors"].sel(precoder="zf") == built_in["n_symbol_errors"].item()).all()
@@ -165,7 +162,11 @@ def test_metrics_have_standard_errors_and_resume_catch_up_and_merge(store, tmp_p
     [
         ("metrics.ser._target_=mine.power", "'ser' in the results, but that name is taken"),
         ("metrics.a-b._target_=mine.power", "letters, digits and underscores"),
-        ("metrics.x._target_=mine.power metrics.x._sweep_.a=[1]", "only precoders and detectors"),
+        ("metrics.x._target_=mine.power metrics.x._sweep_.a=[1]", "metrics.x cannot be set up with {'a': 1}"),
+        (
+            "alias_rules.x._target_=mine.power params.alias_selection=x alias_rules.x._sweep_.a=[1]",
+            "cannot be swept",
+        ),
         ("precoders.n._target_=mine.backed_off params.precoder=n precoders.n._sweep_.rx=[1]", "'n_rx'"),
         (
             "precoders.p._target_=mine.backed_off params.precoder=p precoders.p._sweep_.share=[1,1]",
