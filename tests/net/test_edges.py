@@ -97,8 +97,9 @@ def test_designs_take_their_arrays_by_name(rng):
     h, symbols = gaussian(rng, 2, 4, 3), psk(rng, 1, 2)
     design = anoncore.design_symmetric(channel=h[0], alias_channels=h[1:], symbols=symbols)
     assert design.signal.shape == (3, 2)
-    beams = anoncore.design_group(channel=h[0], alias_channels=h[1:], n_streams=1).beams
-    found = anoncore.receive_group(received=beams @ symbols, group_channels=h[None], n_streams=1)
+    group = anoncore.design_group(channel=h[0], alias_channels=h[1:], n_streams=1)
+    assert group.weights.shape == (3, 1)
+    found = anoncore.receive_group(received=group.beams @ symbols, group_channels=h[None], n_streams=1)
     np.testing.assert_allclose(found.symbols, symbols)
 
 
