@@ -19,6 +19,7 @@ def call(*line, **options):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
+@pytest.mark.system
 def test_an_installed_copy_runs_anywhere_with_shipped_and_own_sweeps(tmp_path, origin):
     source, target = tmp_path / "source", tmp_path / "installed"
     source.mkdir()
@@ -57,6 +58,7 @@ def test_an_installed_copy_runs_anywhere_with_shipped_and_own_sweeps(tmp_path, o
         assert f"Store: runs/{sweep}-" in result.stdout
 
 
+@pytest.mark.system
 def test_a_second_run_compiles_nothing():
     code = """if True:
         import sys, numba.core.event, pipeline

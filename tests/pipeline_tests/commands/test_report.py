@@ -118,6 +118,7 @@ def test_redrawing_removes_figures_that_an_earlier_release_chose(monkeypatch):
     assert not list(Path("x_report").glob("old.*"))
 
 
+@pytest.mark.system
 def test_the_whole_paper_from_one_command():
     subprocess.run([sys.executable, "-m", "pipeline.paper", "trials=16", "cluster=serial"], check=True)
     assert [path.name[:4] for path in sorted(Path("runs/paper").glob("*.pdf"))] == [

@@ -47,6 +47,7 @@ def mine():
     Path("mine.py").write_text(MODULE)
 
 
+@pytest.mark.system
 def test_the_documented_example_runs_on_workers():
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     for name in ("my_algorithms.py", "my_sweep.yaml"):

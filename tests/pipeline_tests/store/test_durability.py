@@ -35,6 +35,7 @@ def test_xarray_and_zarr_read_what_load_derives(store, saves):
     np.testing.assert_array_equal(errors.ravel(), results["n_detection_errors"].values.ravel())
 
 
+@pytest.mark.system
 def test_a_kill_between_any_two_files_leaves_the_old_results_or_the_new(store, monkeypatch, capsys):
     old, params = run(store, trials=20, params=GRID), GRID | {"snr_db": [30, 20, 10]}
     with states_of(store, monkeypatch) as states:
