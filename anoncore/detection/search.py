@@ -127,7 +127,7 @@ class Search:
         needed = self._shortfall(trial, place, floor) * (self._length - solved)
         wanted = solved + np.maximum(CAUTION * needed, 1)
         goals = self._pauses[np.minimum(np.searchsorted(self._pauses, wanted), len(PAUSES))]
-        return np.where(pausing, goals, self._length)
+        return np.asarray(np.where(pausing, goals, self._length))
 
     def _advance(self, trial: Integers, place: Integers, goals: Integers) -> None:
         """Solve these hypotheses up to their goals, in batches that need the same slots."""

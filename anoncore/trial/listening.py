@@ -123,7 +123,7 @@ def _unheard_volume(seen: Observation, trial: Integers, combiners: Complexes) ->
         loading = seen.nominal[snr] + FLOOR * linalg.energy(received)
         inverse = np.linalg.inv(received @ linalg.adjoint(received) + loading[:, None, None] * np.eye(n_rx))
         volumes.append(np.linalg.slogdet(combiners @ inverse[trial] @ linalg.adjoint(combiners)).logabsdet)
-    return np.nan_to_num(np.stack(volumes, axis=1), neginf=0)  # A silent group has no combiner.
+    return np.asarray(np.nan_to_num(np.stack(volumes, axis=1), neginf=0))  # A silent group has no combiner.
 
 
 def _flat(values: Floats) -> Floats:

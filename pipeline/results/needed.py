@@ -46,7 +46,10 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
     def there(array: xr.DataArray) -> xr.DataArray:
         return array.where(axis == measured).max(ALONG)
 
-    needed["rate"] = xr.where(is_interpolated, target, there(rate))
+    def either(interpolated: float | xr.DataArray, array: xr.DataArray) -> xr.DataArray:
+        return there(array).where(~is_interpolated, interpolated)
+
+    needed["rate"] = either(target, rate)
     for name in (name for name in _READ if has(results, name)):
         read, arrays = _crossing(results, variable, target, name), with_limits(results, name)
         # Where the SNR's interval runs off the grid, these limits hold for the part of it on the grid.
@@ -55,9 +58,10 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
             low=np.maximum(read["low"], least.min(ALONG)), high=np.minimum(read["high"], most.max(ALONG))
         )
         for end, key, array in zip(ENDS, ("value", "low", "high"), arrays, strict=True):
-            needed[name + end] = xr.where(is_interpolated, read[key], there(array))
-    needed["snr"].attrs = dict(results[ALONG].attrs)
-    return xr.Dataset(needed, attrs=results.attrs)
+            needed[name + end] = either(read[key], array)
+    found = xr.Dataset(needed, attrs=results.attrs)
+    found["snr"].attrs = dict(results[ALONG].attrs)
+    return found
 
 
 def _crossing(results: xr.Dataset, variable: str, target: float, read: str | None = None) -> xr.Dataset:

@@ -95,7 +95,8 @@ def _is_expected(cell: xr.Dataset) -> bool:
 
 def _within(cells: xr.Dataset, name: str, variable: str) -> str:
     value, low, high = with_limits(cells, variable)
-    return f"{name} within {_rounded_up(np.maximum(high - value, value - low).fillna(0).max())}"
+    reach = xr.concat([high - value, value - low], "end")
+    return f"{name} within {_rounded_up(reach.fillna(0).max())}"
 
 
 def _power(cell: xr.Dataset) -> str:

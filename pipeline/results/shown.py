@@ -122,7 +122,8 @@ def is_bound(results: xr.Dataset) -> xr.DataArray:
 def is_genie(results: xr.Dataset) -> xr.DataArray:
     """Where the detector is the genie, which is no attack. There `bayes` means that no DER is lower."""
     is_ours = GENIE not in config_of(results).get("detectors", ())
-    return (results.coords.get("detector", xr.DataArray("")) == GENIE) & is_ours
+    detector: xr.DataArray = results.coords.get("detector", xr.DataArray(""))
+    return (detector == GENIE) & is_ours
 
 
 def is_guessing(worst: xr.Dataset) -> xr.DataArray:

@@ -37,7 +37,7 @@ def listed(
     def column(quantity: Quantity) -> Column:
         return Column(quantity.heading, list(map(quantity.write, cells)))
 
-    chosen, outer, precisions = list(map(column, together)), list[Column](), []
+    chosen, outer, precisions = list(map(column, together)), list[Column](), list[str]()
     for place, quantity in reversed(list(enumerate(together))):
         if (
             not fits([*(keys if flat else keys[-1:]), *chosen])

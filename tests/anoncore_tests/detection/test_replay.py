@@ -194,6 +194,8 @@ PRUNED = [
     {"snr_db": 4, "n_users": 15, "epsilon": 0, "noise_spread_db": [0, 6]},
     {"snr_db": [8, 150], "n_tx": 10, "n_aliases": 2},
     {"snr_db": 30, "n_aliases": 2},
+    {"snr_db": [4, 120], "epsilon": 0},
+    {"snr_db": [4, 25], "missing_antennas": 1, "n_streams": 2},
     {"snr_db": 5, "precoder": "symmetric", "masking": "group", "evm": 0.2, "noise_spread_db": 3},
     {"snr_db": 3, "precoder": "group", "masking": "group", "n_blocks": [1, 3]},
     {"snr_db": 6, "precoder": "ci", "masking": "group", "n_rx": 8},
