@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, SupportsFloat
 
-import numpy as np
 import xarray as xr
 
 from pipeline.results.columns import label
