@@ -27,6 +27,12 @@ def take(batch: NDArray[Any], part: Integers) -> NDArray[Any]:
     return batch if len(part) == len(batch) else batch[part]
 
 
+def rows_of(batch: NDArray[Any], rows: Integers) -> NDArray[Any]:
+    """batch[rows] in C order for any indices, without a copy if that is the batch itself."""
+    is_whole = batch.flags.c_contiguous and np.array_equal(rows, np.arange(len(batch)))
+    return batch if is_whole else batch[rows]
+
+
 def flatten(**arrays: tuple[NDArray[Any], int]) -> tuple[tuple[int, ...], list[NDArray[Any]]]:
     """Broadcast the batch axes of (array, number of core axes) pairs and merge them into one."""
     leading = {name: array.shape[: array.ndim - core] for name, (array, core) in arrays.items()}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anoncore.arrays import Complexes, Floats, Integers
+from anoncore.arrays import Complexes, Floats, Integers, rows_of
 from anoncore.chain.hypotheses import Distinct, Hypotheses
 from anoncore.chain.knowledge import Knowledge
 from anoncore.chain.scene import Scene
@@ -89,17 +89,18 @@ def precode(scene: Scene, knowledge: Knowledge, hypotheses: Hypotheses, slots: s
     """Run the precoder for each hypothesis, on the channels as one end has them."""
     scheme, trial, members = scene.scheme, hypotheses.trial, hypotheses.members
     aliases = members[:, 1:] if scheme.traits.uses_aliases else members[:, :0]
-    n_streams = scene.symbols.shape[1]
+    # Beams that are not published, each end works out for itself.
+    find, finder = (scheme.published, scene.at_rx) if scheme.published else (scheme.sought, knowledge)
     link = Link(
         channel=knowledge.channels[trial, hypotheses.sender],
         alias_channels=knowledge.channels[trial[:, None], aliases],
-        symbols=scene.symbols[trial, :, slots],
+        symbols=rows_of(scene.symbols[..., slots], trial),
         epsilon=scheme.epsilon,
         noise_variance=scene.nominal[0],
         rngs=scene.rngs(trial) if scheme.traits.uses_rng else None,
         modulation=scheme.modulation,
         solver=scheme.solver,
-        beams=scene.at_rx.beams(scheme.published, trial, members, n_streams) if scheme.published else None,
+        beams=finder.beams(find, trial, members, scene.symbols.shape[1]) if find else None,
     )
     return transmit(scheme.precoder, link, whole=slots == WHOLE)
 
@@ -113,6 +114,7 @@ def groups_of(
     return Groups(
         users=scene.users,
         all_estimates=scene.at_tx.channels,
+        invert=scene.at_tx.inverses,
         all_variances=scene.variances,
         trial=hypotheses.trial[distinct.first],
         members=members,

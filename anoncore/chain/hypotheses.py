@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from anoncore.arrays import Complexes, Integers
+from anoncore.arrays import Integers
 from anoncore.chain.scene import Scene
 from anoncore.chain.scheme import Scheme
 
@@ -46,10 +46,6 @@ class Distinct(NamedTuple):
     def among(cls, trial: Integers, label: Integers) -> Self:
         _, first, of = np.unique(trial * (label.max() + 1) + label, return_index=True, return_inverse=True)
         return cls(first, of)
-
-    def by_hypothesis(self, values: Complexes) -> Complexes:
-        """(m, ...) to (n, ...), without a copy in the usual case that they are the same."""
-        return values if np.array_equal(self.of, np.arange(len(values))) else values[self.of]
 
 
 def list_hypotheses(scene: Scene) -> Hypotheses:

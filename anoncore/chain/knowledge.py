@@ -1,10 +1,12 @@
 """The channels as one end of the link has them, and what it works out from them."""
 
 from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
-from anoncore.arrays import Complexes, Floats, Integers
+from anoncore import linalg
+from anoncore.arrays import Booleans, Complexes, Floats, Integers
 from anoncore.chain.scheme import Scheme
 from anoncore.precoding.aliases import Situation
 from anoncore.precoding.beams import BeamFinder, Beams
@@ -26,6 +28,19 @@ class Knowledge:
             situation = Situation(size, levels, self.channels, symbols, scheme.modulation)
             self._groups[key] = rule.list_groups(situation)
         return self._groups[key]
+
+    def inverses(self, trial: Integers, users: Integers) -> Complexes:
+        """H† of these users, (n, size), in these trials, (n,)."""
+        at, (inverses, is_known) = (trial[:, None], users), self._inverses
+        is_new = np.zeros_like(is_known)
+        is_new[at] = ~is_known[at]
+        if is_new.any():
+            inverses[is_new], is_known[is_new] = linalg.inverse(self.channels[is_new]), True
+        return inverses[at]
+
+    @cached_property
+    def _inverses(self) -> tuple[Complexes, Booleans]:
+        return np.empty(self.channels.swapaxes(2, 3).shape, complex), np.zeros(self.channels.shape[:2], bool)
 
     def beams(self, find: BeamFinder, trial: Integers, groups: Integers, n_streams: int) -> Beams:
         """The beams of groups (n, size) in these trials (n,), whichever member comes first."""

@@ -30,12 +30,15 @@ def widest_variances(seen: Received, scene: Scene, table: Hypotheses) -> Floats 
     is_near = scheme.traits.near_aliases and _leak(scheme) < np.inf
     if not (is_near and scheme.keeps_signal and scheme.sender_only and scene.has_exact_estimates):
         return None
-    flat = Hypotheses(*(array.reshape(table.trial.size, *array.shape[2:]) for array in table))
-    widest = seen.variances[flat.trial, :, :, flat.sender]
+    widest = seen.by_point(seen.variances).swapaxes(1, 2)[table.trial, table.sender]
     if scheme.impairments:
+        flat = Hypotheses(*(array.reshape(table.trial.size, *array.shape[2:]) for array in table))
         groups = groups_of(scene, flat, Distinct.among(flat.trial, flat.group))
-        widest = widest + sum(each.ceiling(groups) for each in scheme.impairments)
-    return seen.by_point(widest).reshape(*table.trial.shape, -1)
+        ceilings = sum(
+            (each.ceiling(groups) for each in scheme.impairments), np.zeros((len(flat.trial), 1, 1))
+        )
+        widest = widest + seen.by_point(ceilings).reshape(widest.shape)
+    return np.asarray(widest)
 
 
 class Bounds:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore import linalg
-from anoncore.arrays import Complexes, Floats, Integers
+from anoncore.arrays import Complexes, Floats, Integers, rows_of
 from anoncore.chain.arrival import Arrival, Disturbance
 from anoncore.detection import residuals
 from anoncore.detection.observation import Received
@@ -35,9 +35,9 @@ def log_density(seen: Received, row: Integers, arrival: Arrival, *, exact_estima
 
 def _in_two_bands(seen: Received, row: Integers, arrival: Arrival, variance: Floats) -> Floats:
     """`_in_general` for a covariance σ² I + m P_i. Further points of the grid then cost next to nothing."""
-    sender, delivered = arrival.hypotheses.sender, arrival.designs.by_hypothesis(arrival.delivered)
+    sender, delivered = arrival.hypotheses.sender, rows_of(arrival.delivered, arrival.designs.of)
     # The difference of the two signals is a part of its own, so that no digits are lost at a high SNR.
-    parts = [seen.signal[row] - delivered, *(part[row] for part in seen.parts[1:])]
+    parts = [rows_of(seen.signal, row) - delivered, *(rows_of(part, row) for part in seen.parts[1:])]
     amplitudes = seen.by_point(seen.amplitudes[row])
     if (shortfall := amplitudes[..., 0] - seen.by_point(arrival.scale)).any():
         parts, amplitudes = [*parts, delivered], np.concatenate([amplitudes, shortfall[..., None]], axis=-1)
@@ -58,7 +58,7 @@ def _in_general(seen: Received, row: Integers, arrival: Arrival, variance: Float
     axes = _axes(row, [each for each in arrival.disturbances if each.is_steady], n_rx)
     varying = [each for each in arrival.disturbances if not each.is_steady]
     parts = np.stack(seen.parts, axis=1)[row[axes.first]]
-    means = arrival.designs.by_hypothesis(arrival.delivered)
+    means = rows_of(arrival.delivered, arrival.designs.of)
     routes = [each.route[each.row] for each in varying]
     if axes.turn is not None:
         turns = axes.turn[axes.of]

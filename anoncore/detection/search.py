@@ -20,8 +20,9 @@ from anoncore.kernels.scoring import log_mean_by_user
 
 BATCH_BYTES = 2**22  # of designs at a time: few enough for the processor's cache
 COMPLEX_BYTES = 16
-# These three change the work, never the result.
+# These four change the work, never the result.
 CROWD = 6  # With fewer hypotheses open in a trial, it is cheapest to solve them outright.
+GROUP_BOUND_REACH = 0.4  # It seldom covers more of the way to a wrong hypothesis's score.
 CAUTION = 0.9  # A hypothesis is given this share of the slots that it seems to need.
 # The shares of a block after which a design may pause. Few distinct ones keep the batches full.
 PAUSES = np.array([3, 6, 10, 15, 21]) / 30
@@ -48,6 +49,8 @@ class Search:
         self._seen, self._scene, self._effort = seen, seen.scene, effort
         self._table = table = list_hypotheses(seen.scene)
         self._count, self._length = len(table.trial), seen.signal.shape[-1]
+        self._n_labels = int(table.design.max()) + 1
+        self._shares_designs = bool((table.design != np.arange(table.design.shape[1])).any())
         self._bounds = Bounds(seen, seen.scene.scheme)
         self._widest = widest_variances(seen, seen.scene, table)
         self._by_group: GroupBounds | None = None  # for the open hypotheses of crowded trials
@@ -57,8 +60,10 @@ class Search:
         self._heads = np.zeros(self._scores.shape)  # the log-likelihoods of the solved slots alone
 
         # Start from the hypothesis closest to the truth, or from all if no bound could rule one out.
-        agreement = table.members == seen.sent.hypotheses.members[:, None, : table.members.shape[-1]]
-        self._first = (agreement.sum(-1) * agreement[..., 0]).argmax(axis=1)
+        size, truth = table.members.shape[-1], seen.sent.hypotheses.members
+        matches = [table.members[..., place] == truth[:, None, place] for place in range(size)]
+        agreement = np.sum(matches, axis=0) * matches[0]
+        self._first = agreement.argmax(axis=1)
         self._is_first = np.arange(table.trial.shape[1]) == self._first[:, None]
         self._first_signal = np.empty((self._count, seen.channels.shape[-1], self._length), complex)
         self._may_pause = np.zeros(self._count, bool)
@@ -66,7 +71,7 @@ class Search:
         at_first = self._is_first | (not seen.scene.scheme.sender_only)
         self._solve(self._most_by_design(at_first.astype(np.int64)) > 0, WHOLE)
         if seen.scene is seen.sent_in:
-            effort.mismatches = self._differs | ~agreement.all(-1).any(-1)[:, None, None]
+            effort.mismatches = self._differs | (agreement.max(axis=1) < size)[:, None, None]
 
     def statistics(self) -> Floats:
         """At least ln p(Y | user), (count, n_points, n_users); exact once all its designs are solved."""
@@ -89,7 +94,7 @@ class Search:
         floor = by_user[self._table.trial, self._table.sender] if floors.shape[-1] > 1 else by_user
         floor = np.broadcast_to(floor, self._scores.shape)
         trial, place = np.nonzero(~(self._scores < floor).all(-1) & (self._solved < self._length))
-        self._bound_by_group(trial, place)
+        self._bound_by_group(trial, place, floor[trial, place])
         while True:
             unfinished = self._solved[trial, place] < self._length
             still_open = unfinished & ~(self._scores[trial, place] < floor[trial, place]).all(-1)
@@ -108,11 +113,15 @@ class Search:
         excess = np.maximum(scores - floor, 0)
         return np.asarray(np.divide(excess, way, out=np.sign(excess), where=way > excess).max(-1))
 
-    def _bound_by_group(self, trial: Integers, place: Integers) -> None:
-        scheme, crowded = self._scene.scheme, self._crowded(trial)[trial]
+    def _bound_by_group(self, trial: Integers, place: Integers, floor: Floats) -> None:
+        scheme, promising = self._scene.scheme, self._crowded(trial)[trial]
         n_rx, n_tx = self._seen.channels.shape[2:]
-        if crowded.any() and self._widest is not None and overlap.applies(n_rx, n_tx, scheme.group_size):
-            at = trial[crowded], place[crowded]
+        if not promising.any() or self._widest is None or not overlap.applies(n_rx, n_tx, scheme.group_size):
+            return
+        if not self._may_pause.all():  # A design that cannot pause gains only if the bound rules it out.
+            promising &= self._may_pause[trial] | (self._shortfall(trial, place, floor) < GROUP_BOUND_REACH)
+        if promising.any():
+            at = trial[promising], place[promising]
             some, starts = self._table.at(*at), np.unique([0, *self._pauses])
             self._by_group = GroupBounds(self._seen, scheme, some, starts)
             bound = self._by_group.from_slot(0, some, self._widest[at])
@@ -148,7 +157,9 @@ class Search:
 
     def _most_by_design(self, values: Integers) -> Integers:
         """For each hypothesis, the largest value among those that share its design."""
-        table, most = self._table, np.zeros((self._count, self._table.design.max() + 1), np.int64)
+        if not self._shares_designs:
+            return values
+        table, most = self._table, np.zeros((self._count, self._n_labels), np.int64)
         at = np.nonzero(values)
         np.maximum.at(most, (at[0], table.design[at]), values[at])
         return np.asarray(most[table.trial, table.design])
@@ -157,7 +168,7 @@ class Search:
         """Solve the next slots of these hypotheses' designs, each once, and score them anew."""
         trial, place = np.nonzero(chosen)
         stretch = self._stretch(np.flatnonzero(chosen.any(axis=1)), slots)
-        label = trial * (self._table.design.max() + 1) + self._table.design[trial, place]
+        label = trial * self._n_labels + self._table.design[trial, place]
         order = np.argsort(label, kind="stable")
         starts = np.flatnonzero(np.diff(label[order], prepend=-1))
         for batch in np.split(order, starts[:: self._batch_size(stretch)][1:]):

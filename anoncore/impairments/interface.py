@@ -34,6 +34,7 @@ class Groups:
 
     users: Users
     all_estimates: Complexes  # the channels as the users have them, (count, n_users, n_rx, n_tx)
+    invert: Callable[[Integers, Integers], Complexes]  # Ĥ_j† by trial and members, each computed once
     all_variances: Floats  # σ_i², (count, n_snrs, n_spreads, n_users)
     trial: Integers  # (m,)
     members: Integers  # (m, size), in the order of their indices

@@ -64,5 +64,5 @@ class Masking(Impairment):
 
     def _shapings(self, groups: Groups) -> Complexes:
         if self.masking == "group":
-            return linalg.inverse(groups.estimates)
+            return groups.invert(groups.trial, groups.members)
         return groups.inverse_gains @ groups.combiners

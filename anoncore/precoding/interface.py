@@ -31,7 +31,8 @@ class Link:
         rngs: One seeded generator for each block; None unless the precoder sets `uses_rng`.
         modulation: The name of the constellation.
         solver: "fast" or "cvxpy", as the experiment asks.
-        beams: What the base station has published for the group, if anything. Read it through `combiner`.
+        beams: The directions in which the base station listens to the group, if they depend on it. Read
+            them through `combiner`.
 
     >>> h = np.ones((1, 4, 3))
     >>> Link(channel=h, alias_channels=h[:, None], symbols=np.ones((1, 2, 9))).combiner

@@ -66,8 +66,8 @@ class Group:
     find_beams = staticmethod(find_beams)
 
     def __call__(self, link: Link) -> Transmission:
-        group = np.concatenate([link.channel[:, None], link.alias_channels], axis=1)
-        directions, gain = find_beams(group, link.symbols.shape[-2])
+        assert link.beams is not None
+        directions, gain = link.beams
         beams = directions * (gain * np.sqrt(link.power))[:, None, None]
         return Transmission(weights=linalg.solve(link.channel, beams), combiner=linalg.adjoint(directions))
 

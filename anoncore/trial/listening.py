@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore import linalg
-from anoncore.arrays import Booleans, Complexes, Floats, Integers
+from anoncore.arrays import Booleans, Complexes, Floats, Integers, rows_of
 from anoncore.chain.arrival import by_hypothesis, groups_of
 from anoncore.chain.hypotheses import Distinct, Hypotheses
 from anoncore.detection.observation import Observation
@@ -99,7 +99,7 @@ def _try(seen: Observation, find: BeamFinder, groups: Integers, chosen: Booleans
         gain = gain * by_hypothesis(impairment.add(as_sent).data_scale, as_sent)
     gain = gain.reshape(len(trial), -1)
 
-    outputs = np.stack([combiners @ part[trial] for part in seen.parts], axis=1)
+    outputs = np.stack([combiners @ rows_of(part, trial) for part in seen.parts], axis=1)
     fit = decoding.fit(outputs, _flat(seen.amplitudes)[trial], gain, scheme.modulation)
     if _fits_whole_block(seen):
         misfit = _flat(seen.energy)[trial, :, 0] - fit.explained

@@ -108,7 +108,8 @@ def _divergences(block: Block) -> dict[str, Floats]:
     silenced[..., -1] = 0
     noiseless = residuals.monomials(silenced)
     sender = block.noise_variance[..., None]
-    alias = np.take_along_axis(seen.variances, block.group[:, None, None, 1:], axis=-1)
+    ratios = np.exp(np.take_along_axis(seen.log_ratios, block.group[:, None, 1:], axis=-1))
+    alias = seen.nominal[:, None, None] * ratios[:, None]
     n_entries = system.n_rx * system.block_length
 
     leak = residuals.evaluate(residuals.subspace_fit(block.channels[:, 1:], seen.parts).terms, noiseless)

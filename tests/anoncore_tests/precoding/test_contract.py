@@ -41,6 +41,8 @@ def test_precoders(rng, name, modulation):
 
     def send(part):
         arrays = {"channel": h[part], "alias_channels": aliases[part], "symbols": symbols[part]}
+        if name == "group":
+            arrays["beams"] = PRECODERS[name].find_beams(np.hstack([h[part, None], aliases[part]]), 4)
         if name == "soft_group":  # A group of one, so that the sender is its costliest member.
             arrays["beams"] = PRECODERS[name].find_beams(h[part, None], 4)
         return transmit(
