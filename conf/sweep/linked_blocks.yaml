@@ -1,5 +1,5 @@
 # @package _global_
-# Group beamforming against a receiver that links blocks: fixed pairs last, and random ones do not.
+# Group beamforming against a detector that links blocks: fixed pairs last, and random ones do not.
 params:
   precoder: group
   alias_selection: [random, noise_optimal]
