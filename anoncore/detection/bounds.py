@@ -34,9 +34,9 @@ def widest_variances(seen: Received, scene: Scene, table: Hypotheses) -> Floats 
     if scheme.impairments:
         flat = Hypotheses(*(array.reshape(table.trial.size, *array.shape[2:]) for array in table))
         groups = groups_of(scene, flat, Distinct.among(flat.trial, flat.group))
-        ceilings = sum(
-            (each.ceiling(groups) for each in scheme.impairments), np.zeros((len(flat.trial), 1, 1))
-        )
+        ceilings = np.zeros((len(flat.trial), 1, 1))
+        for impairment in scheme.impairments:
+            ceilings = ceilings + impairment.ceiling(groups)
         widest = widest + seen.by_point(ceilings).reshape(widest.shape)
     return np.asarray(widest)
 
