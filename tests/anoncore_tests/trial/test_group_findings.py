@@ -36,6 +36,7 @@ def test_the_headline(store):
     )
 
 
+@pytest.mark.system
 def test_rates_agree_with_the_independent_reference(store):
     reference, trials = pd.read_csv(ROOT / "tests/data/group_rates.csv"), 3000
     assert len(reference) == 14

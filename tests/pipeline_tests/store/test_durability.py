@@ -52,6 +52,7 @@ def test_a_kill_between_any_two_files_leaves_the_old_results_or_the_new(store, m
     assert "Warning" not in capsys.readouterr().err
 
 
+@pytest.mark.system
 def test_a_kill_in_the_first_save_never_leaves_a_dataset_without_variables(store, monkeypatch):
     with states_of(store, monkeypatch) as states:
         whole = run(store, trials=5)
@@ -65,6 +66,7 @@ def test_a_kill_in_the_first_save_never_leaves_a_dataset_without_variables(store
         assert_same(xr.open_zarr(state, chunks=None).load(), whole)
 
 
+@pytest.mark.system
 def test_any_mixture_of_saves_is_recovered_as_one_of_them_and_says_so(store, tmp_path, rng, capsys):
     saves = []
     for trials in (10, 20, 30, 40):

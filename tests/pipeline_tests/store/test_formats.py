@@ -81,6 +81,7 @@ def test_format_1_grows_along_a_new_axis_and_merges_with_format_2():
     assert_same(*(comparable(run(output, **keys)) for output in ("plain.zarr", "fresh.zarr")))
 
 
+@pytest.mark.system
 def test_a_migration_survives_a_kill_at_any_step(monkeypatch):
     old, keys = pipeline.load("plain.zarr"), keys_of("plain.zarr", trials=50)
     with states_of(Path("plain.zarr").absolute(), monkeypatch) as states:
