@@ -132,6 +132,7 @@ def test_a_terminal_that_hangs_up_stops_the_run_and_its_trials_are_saved(tmp_pat
     import pty
 
     program = (
+        "import signal; signal.signal(signal.SIGHUP, signal.SIG_DFL); "  # also if the tests run under nohup
         "import fcntl, sys, termios, runpy; from pipeline.execution import driver; "
         "fcntl.ioctl(0, termios.TIOCSCTTY, 0); driver.SAVE_SECONDS = 1e9; "  # Only the last save is left.
         "runpy.run_module('pipeline', run_name='__main__')"
