@@ -37,7 +37,7 @@ def qocogen_solver(slots: list[Slot]) -> Solve:
             data = (len(c), len(offset), 0, None, c, None, None, matrix, offset, linear, len(balls), balls)
             qocogen.generate_solver(*data, folder, "solver")
         home = Path(folder, "solver")
-        (home / "runtest.c").write_text(_DRIVER)
+        (home / "runtest.c").write_text(_DRIVER, "utf-8")
         flags = ["-O3", "-march=native", "-fPIC", "-fno-semantic-interposition", "-shared"]
         subprocess.run(["cc", *flags, *home.glob("*.c"), "-lm", "-o", home / "solver.so"], check=True)
         library = ctypes.CDLL(str(home / "solver.so"))

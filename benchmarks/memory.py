@@ -30,5 +30,7 @@ def _measure(code: str) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         command = [sys.executable, "-c", f"import pipeline, resource; {code}; {PEAK}"]
-        printed = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+        printed = subprocess.run(
+            command, cwd=folder, capture_output=True, encoding="utf-8", check=True
+        ).stdout
         return [f"{time.perf_counter() - started:.1f}", f"{float(printed):,.0f}"]

@@ -50,7 +50,7 @@ def _measure(source: Path) -> dict[str, float]:
                     cwd=folder,
                     env=environment,
                     stderr=subprocess.DEVNULL,
-                    text=True,
+                    encoding="utf-8",
                 )
                 return time.perf_counter() - started, printed
 

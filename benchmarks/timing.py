@@ -42,7 +42,7 @@ def print_table(title: str, heading: Sequence[str], rows: Sequence[Sequence[str]
 
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
+    lines = info.read_text("utf-8").splitlines() if info.exists() else []
     name = next(
         (line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine()
     )

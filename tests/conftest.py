@@ -1,8 +1,11 @@
+import locale
 import os
 import sys
 from types import ModuleType
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if locale.getencoding().lower() != "utf-8":  # as on Windows. The tests read their children's output as UTF-8.
+    os.environ["PYTHONIOENCODING"] = "utf-8"
 
 import numpy as np
 import pytest

@@ -71,13 +71,13 @@ def command(*arguments):
 
 
 def cli(*arguments, **options):
-    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(command(*arguments), capture_output=True, encoding="utf-8", timeout=300, **options)
 
 
 @contextlib.contextmanager
 def started(arguments, log, **options):
     """A process in a group of its own, which is ended afterwards."""
-    with open(log, "w") as stream:
+    with open(log, "w", encoding="utf-8") as stream:
         process = subprocess.Popen(
             list(map(str, arguments)),
             stdout=stream,
@@ -147,7 +147,7 @@ def channel(rng, n_users, n_rx, n_tx, folder):
 
 def gated(folder, trials=6000):
     """Overrides for a run that cannot finish before `open_gate`. Its counts are those of the default run."""
-    (folder / "gate.py").write_text(GATE)
+    (folder / "gate.py").write_text(GATE, "utf-8")
     return [
         "channel._target_=gate.channel",
         f"channel.folder='{folder}'",

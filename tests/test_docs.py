@@ -60,14 +60,16 @@ def test_links_outside_the_site_lead_somewhere(page):
 
 def build(source):
     line = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "--conf-dir", ROOT / "docs"]
-    return subprocess.run([*line, source, "site"], capture_output=True, text=True)
+    return subprocess.run([*line, source, "site"], capture_output=True, encoding="utf-8")
 
 
 @pytest.mark.system
 def test_a_broken_link_or_anchor_fails_the_build():
     Path("pages").mkdir()
-    Path("pages/index.md").write_text("# A\n\n[a](gone.md) [b](b.md#lost) [c](b.md#b) ![d](none.png)\n")
-    Path("pages/b.md").write_text("# B\n")
+    Path("pages/index.md").write_text(
+        "# A\n\n[a](gone.md) [b](b.md#lost) [c](b.md#b) ![d](none.png)\n", "utf-8"
+    )
+    Path("pages/b.md").write_text("# B\n", "utf-8")
     result = build("pages")
     assert result.returncode != 0
     assert len(result.stderr.strip().splitlines()) == 3, result.stderr
@@ -100,5 +102,5 @@ def test_the_site_is_complete_and_needs_no_network():
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     search = Path("site/search.html").resolve().as_uri() + "?q=leakage"
     line = [chromium, *flags, "--virtual-time-budget=5000", "--dump-dom", search]
-    shown = subprocess.run(line, capture_output=True, text=True, timeout=120).stdout
+    shown = subprocess.run(line, capture_output=True, encoding="utf-8", timeout=120).stdout
     assert 'href="glossary.html' in shown.partition('id="search-results"')[2]

@@ -13,7 +13,7 @@ SOURCES = ["anoncore", "pipeline", "conf", "pyproject.toml", "README.md", "LICEN
 
 
 def call(*line, **options):
-    result = subprocess.run(list(map(str, line)), capture_output=True, text=True, **options)
+    result = subprocess.run(list(map(str, line)), capture_output=True, encoding="utf-8", **options)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
@@ -51,7 +51,7 @@ def test_an_installed_copy_runs_anywhere_with_shipped_and_own_sweeps(tmp_path, o
         sys.executable, "-c", "from pipeline.config.sweep_file import CONF; print(CONF)", env=environment
     )
     assert found.strip() == str(target / "pipeline/conf")
-    Path("mine.yaml").write_text("params: {snr_db: [1, 2]}")
+    Path("mine.yaml").write_text("params: {snr_db: [1, 2]}", "utf-8")
     for sweep in ("noise_heterogeneity", "mine"):
         result = cli(f"+sweep={sweep}", "trials=4", "figures=false", "cluster=serial", env=environment)
         assert result.returncode == 0, result.stderr

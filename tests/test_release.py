@@ -90,7 +90,7 @@ def run_grid(name):
 
 @pytest.mark.parametrize("name", GRIDS)
 def test_counts_and_store_names_are_those_of_the_first_release(name):
-    results, recorded = run_grid(name), json.loads(RECORD.read_text())[name]
+    results, recorded = run_grid(name), json.loads(RECORD.read_text("utf-8"))[name]
     assert Path(results.encoding["source"]).name == recorded["store"]
     for variable, record in recorded["variables"].items():
         assert list(results[variable].dims) == record["dims"], variable

@@ -19,7 +19,7 @@ def test_the_tutorial_does_what_it_says(capsys):
     printed, tables = "", 0
     for before, language, code in BLOCK.findall(text):
         if file := re.search(r"Save this as `(.+?)`", before):
-            Path(file[1]).write_text(code)
+            Path(file[1]).write_text(code, "utf-8")
         elif language == "sh":
             words = shlex.split(code)
             assert words[:3] == ["python", "-m", "pipeline"]

@@ -114,6 +114,8 @@ def test_designs_take_their_arrays_by_name(rng):
     ],
 )
 def test_an_alias_rule_is_told_its_limits(store, tmp_path, answer, message):
-    (tmp_path / "own.py").write_text(f"import numpy as np\ndef rule(h, levels, n_aliases): return {answer}")
+    (tmp_path / "own.py").write_text(
+        f"import numpy as np\ndef rule(h, levels, n_aliases): return {answer}", "utf-8"
+    )
     with pytest.raises(Exception, match=message):
         run(store, trials=1, params={"alias_selection": "own"}, alias_rules={"own": {"_target_": "own.rule"}})

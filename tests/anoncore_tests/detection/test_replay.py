@@ -135,7 +135,7 @@ BAYES = [
 
 @pytest.mark.parametrize("params", BAYES)
 def test_where_replay_is_called_bayes_it_is_calibrated_and_unbeaten(store, params):
-    Path("rules.py").write_text(RULES)
+    Path("rules.py").write_text(RULES, "utf-8")
     keys, n = {"alias_rules": {"mine": {"_target_": "rules.neighbours"}}}, 1500
     params = {"n_users": 5, "block_length": 10, "noise_model": "independent"} | params
     results = run(store, trials=n, params=params | {"detector": DETECTORS}, **keys)
@@ -218,7 +218,7 @@ PRUNED = [
 
 @pytest.mark.parametrize("params", PRUNED, ids=str)
 def test_pruning_changes_no_decision_and_no_posterior(params):
-    Path("own.py").write_text(PLUGINS)
+    Path("own.py").write_text(PLUGINS, "utf-8")
     job = job_of({"n_users": 7} | params, precoders=OWN)
     stages = {**job.algorithms.stages, "detectors": {Variant("replay"): Replay(prune=False)}}
     exhaustive = dataclasses.replace(job.algorithms, stages=stages)
@@ -250,7 +250,7 @@ def test_the_bounds_hold_for_every_hypothesis(params):
 
 
 def test_pruning_spares_nearly_all_designs_at_20_db(store):
-    Path("own.py").write_text(PLUGINS)
+    Path("own.py").write_text(PLUGINS, "utf-8")
     params = {"precoder": ["anonymous", "by_slot"], "detector": "replay"}
     results = run(store, trials=40, params=params, precoders={"by_slot": OWN["by_slot"]})
     unpruned = 40 * 211 * 30

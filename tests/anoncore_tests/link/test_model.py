@@ -19,7 +19,7 @@ from anoncore.trial.draws import Draws, System
 
 def test_anoncore_imports_none_of_the_pipelines_stack():
     code = "import anoncore, sys; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    loaded = subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").split()
     assert {"numpy", "dask", "hydra", "xarray", "zarr", "pipeline"} & set(loaded) == {"numpy"}
 
 

@@ -29,7 +29,7 @@ KEYS = {"channel": {"_target_": "fixed.channel"}, "precoders": {"turned": {"_tar
 
 @pytest.fixture(autouse=True)
 def fixed():
-    with open("fixed.py", "w") as module:
+    with open("fixed.py", "w", encoding="utf-8") as module:
         module.write(FIXED)
 
 

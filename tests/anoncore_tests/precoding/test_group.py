@@ -112,7 +112,7 @@ def test_a_sweeps_receiver_is_not_told_the_group_and_allows_for_the_mask(store, 
 
 @pytest.mark.parametrize("precoder", ["group", "anonymous", "zf"])
 def test_masking_keeps_to_the_power_limit(store, precoder):
-    with open("power.py", "w") as module:
+    with open("power.py", "w", encoding="utf-8") as module:
         module.write("def power(sent):\n    return (abs(sent.signal) ** 2).sum(1).mean(1)\n")
     params = {
         "precoder": precoder,

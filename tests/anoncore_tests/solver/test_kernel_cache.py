@@ -51,14 +51,14 @@ def toy_package():
         ROOT / "anoncore/kernels", "anoncore/kernels", ignore=shutil.ignore_patterns("__pycache__")
     )
     Path("anoncore/__init__.py").touch()
-    Path("anoncore/kernels/toy.py").write_text(KERNELS)
-    Path("anoncore/kernels/toy_step.py").write_text(STEP.format(3))
+    Path("anoncore/kernels/toy.py").write_text(KERNELS, "utf-8")
+    Path("anoncore/kernels/toy_step.py").write_text(STEP.format(3), "utf-8")
 
 
 def start(first="", **environment):
     environment = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"} | environment
     command = [sys.executable, "-c", PROGRAM.format(first)]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, encoding="utf-8")
 
 
 def finish(process):
@@ -96,9 +96,9 @@ def test_a_lock_that_is_never_released_only_delays():
 
 def test_only_a_change_to_what_a_kernel_imports_recompiles_it():
     assert finish(start()) == ["wanted", "6.0"]
-    Path("anoncore/kernels/cone.py").write_text("# changed")
+    Path("anoncore/kernels/cone.py").write_text("# changed", "utf-8")
     assert finish(start()) == ["6.0"]
-    Path("anoncore/kernels/toy_step.py").write_text(STEP.format(4))
+    Path("anoncore/kernels/toy_step.py").write_text(STEP.format(4), "utf-8")
     assert finish(start()) == ["wanted", "8.0"]
 
 
@@ -120,7 +120,7 @@ def test_kernels_run_with_no_writable_cache_or_a_torn_one():
 
 def test_an_untested_release_of_numba_works_without_the_shortcuts():
     shortcuts = Path("anoncore/kernels/shortcuts.py")
-    shortcuts.write_text(shortcuts.read_text().replace("TESTED = ", "TESTED = False and "))
+    shortcuts.write_text(shortcuts.read_text("utf-8").replace("TESTED = ", "TESTED = False and "), "utf-8")
     assert finish(start()) == ["wanted", "6.0"]
     assert finish(start()) == ["6.0"]
 

@@ -272,7 +272,7 @@ def test_paths_that_hold_no_channels(tmp_path):
     path.touch()
     assert "is empty" in refusal(path)
     assert "cannot be opened" in refusal(path / "below")
-    path.write_text("version https://git-lfs.github.com/spec/v1\n")
+    path.write_text("version https://git-lfs.github.com/spec/v1\n", "utf-8")
     assert "git lfs pull" in refusal(path)
 
 

@@ -156,8 +156,8 @@ def write_drops(pieces):
 def test_a_folder_or_pattern_is_pooled_in_natural_order():
     values = channels(30, 4, 2)
     write_drops(np.array_split(values, 12))
-    Path("drops/README.txt").write_text("notes")
-    Path("drops/._drop1.mat").write_text("left by macOS")
+    Path("drops/README.txt").write_text("notes", "utf-8")
+    Path("drops/._drop1.mat").write_text("left by macOS", "utf-8")
     for path in ("drops", "drops/", "drops/*.mat", "**/drop*.mat"):
         assert_reads(values, path)
     assert_reads(values[:6], "drops/drop[12].mat")

@@ -74,15 +74,15 @@ def rows(number="{0.real:.17g}{0.imag:+.17g}i", between=",", end="\n"):
 
 
 TEXTS = {
-    "MATLAB": lambda path: path.write_text(rows()),
-    "spaced": lambda path: path.write_text(rows("{0.real:.17g} {0.imag:+.17g}i", ", ")),
-    "tabs": lambda path: path.write_text(rows(between="\t")),
-    "spaces": lambda path: path.write_text(rows(between="   ")),
-    "a last comma": lambda path: path.write_text(rows(end=",\n") + "\n"),
-    "quoted": lambda path: path.write_text(rows('"{0.real:.17g}{0.imag:+.17g}j"')),
+    "MATLAB": lambda path: path.write_text(rows(), "utf-8"),
+    "spaced": lambda path: path.write_text(rows("{0.real:.17g} {0.imag:+.17g}i", ", "), "utf-8"),
+    "tabs": lambda path: path.write_text(rows(between="\t"), "utf-8"),
+    "spaces": lambda path: path.write_text(rows(between="   "), "utf-8"),
+    "a last comma": lambda path: path.write_text(rows(end=",\n") + "\n", "utf-8"),
+    "quoted": lambda path: path.write_text(rows('"{0.real:.17g}{0.imag:+.17g}j"'), "utf-8"),
     "Windows": lambda path: path.write_bytes(rows(end="\r\n").encode("utf-8-sig")),
     "UTF-16": lambda path: path.write_bytes(rows(between="\t", end="\r\n").encode("utf-16")),
-    "decimal commas": lambda path: path.write_text(rows(between=";").replace(".", ",")),
+    "decimal commas": lambda path: path.write_text(rows(between=";").replace(".", ","), "utf-8"),
     "headings": lambda path: path.write_bytes(f"# 3 runs\nCafé\n\nh1,h2\n{rows()}".encode("cp1252")),
     "savetxt": lambda path: np.savetxt(path, TABLE, header="channels"),
     "savetxt with commas": lambda path: np.savetxt(path, TABLE, delimiter=","),
@@ -108,7 +108,7 @@ def test_text_that_is_no_table_gets_no_line():
         "1,(2)\n3,4\n",
         "1,2\n  \n3,4\n",
     ):
-        Path("h.txt").write_text(text)
+        Path("h.txt").write_text(text, "utf-8")
         assert len(refusal("h.txt").splitlines()) == 1
 
 
@@ -130,7 +130,9 @@ def test_the_line_for_classic_netcdf_runs_at_pythons_prompt():
     parts = {"h_re": (AXES, VALUES.real), "h_im": (AXES, VALUES.imag)}
     xr.Dataset(parts).to_netcdf("h.nc", engine="scipy")
     line = refusal("h.nc").splitlines()[-1]
-    subprocess.run([sys.executable, "-i"], input=line + "\n", text=True, capture_output=True, check=True)
+    subprocess.run(
+        [sys.executable, "-i"], input=line + "\n", encoding="utf-8", capture_output=True, check=True
+    )
     assert_reads(VALUES, "h.nc.npz", ["h_re", "h_im"])
 
 

@@ -55,9 +55,9 @@ def test_the_worst_case_and_the_cautions_are_always_written():
     assert Path("x_report/index.html").read_text("utf-8").lower().startswith("<!doctype html")
     assert worst["upper_bound"].item() == 1
     report_on(results.assign_attrs(notices='["First.", "Second."]'), figures=False)
-    assert Path("x_report/notices.txt").read_text().splitlines() == ["First.", "Second.", UPPER_BOUND]
+    assert Path("x_report/notices.txt").read_text("utf-8").splitlines() == ["First.", "Second.", UPPER_BOUND]
     run("y.zarr", trials=4, params={"detector": "replay", "noise_model": "independent"})
-    assert "upper bound" not in Path("y_report/notices.txt").read_text()
+    assert "upper bound" not in Path("y_report/notices.txt").read_text("utf-8")
 
 
 def test_the_worst_case_leads(store, capsys):

@@ -37,7 +37,7 @@ GRID = {"precoder": ["anonymous", "zf"], "epsilon": [0, np.inf], "snr_db": [0, 5
 
 @pytest.fixture
 def with_plugins(store):
-    Path("mine.py").write_text(PLUGINS)
+    Path("mine.py").write_text(PLUGINS, "utf-8")
     note = {"text": r"\${oc.env:HOME} '$(touch x)'", "odd key": [1, None]}
     return run(
         store,
@@ -88,7 +88,7 @@ def test_resume_imports_plugins_only_when_told_and_resolves_nothing(with_plugins
     grown = pipeline.load(store)
     assert json.loads(grown.attrs["config"]) == json.loads(with_plugins.attrs["config"]) | {"trials": 7}
     assert "${oc.env:HOME}" in grown.attrs["config"]
-    Path("mine.py").write_text(PLUGINS + "# edited")
+    Path("mine.py").write_text(PLUGINS + "# edited", "utf-8")
     assert main(["resume", str(store), "--import-plugins", *QUICK]) != 0
     assert "has changed" in capsys.readouterr().err
 
@@ -162,12 +162,14 @@ def test_export_refuses_what_it_cannot_write(store, capsys):
 def test_octave_reads_the_mat_file(exported):
     values = "precoder{2}, dimensions.ser{3}, snr_db(2), ser(1,2,3), 1/n_trials(1)"
     script = f"load r.mat; printf('%s %s %g %.17g %g', {values})"
-    printed = subprocess.run(["octave", "--eval", script], capture_output=True, text=True, timeout=120).stdout
+    printed = subprocess.run(
+        ["octave", "--eval", script], capture_output=True, encoding="utf-8", timeout=120
+    ).stdout
     assert printed.split() == ["zf", "snr_db", "5", f"{exported['ser'][0, 1, 2].item():.17g}", "0.125"]
 
 
 def test_failed_points_leave_a_report_a_table_and_a_traceback(capsys):
-    Path("mine.py").write_text(PLUGINS)
+    Path("mine.py").write_text(PLUGINS, "utf-8")
     own = [
         "params.precoder=mine",
         "precoders.mine._target_=mine.precoder",
@@ -186,7 +188,7 @@ def test_failed_points_leave_a_report_a_table_and_a_traceback(capsys):
 )
 def test_a_plugin_that_fails_at_import_shows_its_traceback(cluster, full, shown, capsys, monkeypatch):
     monkeypatch.setenv("HYDRA_FULL_ERROR", full)
-    Path("broken.py").write_text("1 / 0")
+    Path("broken.py").write_text("1 / 0", "utf-8")
     assert main(["metrics.m._target_=broken.f", f"cluster={cluster}"]) == 2
     assert capsys.readouterr().err.count("Traceback") == shown
     assert main(["metrics.m._target_=absent.f", f"cluster={cluster}"]) == 2
@@ -195,12 +197,16 @@ def test_a_plugin_that_fails_at_import_shows_its_traceback(cluster, full, shown,
 
 @pytest.mark.system
 def test_the_console_script_works_beside_a_users_pipeline_py():
-    entry = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]["anonymous-precoding"]
+    entry = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["scripts"][
+        "anonymous-precoding"
+    ]
     module, function = entry.split(":")
     Path("bin").mkdir()
-    Path("bin/script.py").write_text(f"import sys\nfrom {module} import {function}\nsys.exit({function}())")
-    Path("pipeline.py").write_text("raise SystemExit('shadowed')")
-    Path("mine.py").write_text(PLUGINS)
+    Path("bin/script.py").write_text(
+        f"import sys\nfrom {module} import {function}\nsys.exit({function}())", "utf-8"
+    )
+    Path("pipeline.py").write_text("raise SystemExit('shadowed')", "utf-8")
+    Path("mine.py").write_text(PLUGINS, "utf-8")
     settings = [
         "trials=20",
         "cluster.n_workers=1",
@@ -219,5 +225,7 @@ def test_the_console_script_works_beside_a_users_pipeline_py():
 
 def test_a_run_starts_without_the_libraries_of_its_ending():
     probe = "import sys, pipeline.commands.jobs, pipeline.commands.api; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout
+    loaded = subprocess.run(
+        [sys.executable, "-c", probe], capture_output=True, encoding="utf-8", check=True
+    ).stdout
     assert not {"xarray", "zarr", "matplotlib", "cvxpy"} & set(loaded.split())

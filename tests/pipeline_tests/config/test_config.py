@@ -202,7 +202,7 @@ def test_sweep_files_as_people_save_them(content, path, arguments):
     ],
 )
 def test_a_flawed_sweep_file_never_runs_the_defaults(content, message):
-    Path("mine.yaml").write_text(content)
+    Path("mine.yaml").write_text(content, "utf-8")
     with pytest.raises(pipeline.ConfigError, match=message):
         config("+sweep=mine")
 
@@ -225,7 +225,7 @@ def test_a_hydra_key_that_asks_for_more_than_composing_is_refused_from_anywhere(
         nested = {name: nested}
     Path("conf/channel").mkdir(parents=True)
     for path in ("mine.yaml", "conf/channel/mine.yaml"):
-        Path(path).write_text("# @package _global_\n" + json.dumps(nested))
+        Path(path).write_text("# @package _global_\n" + json.dumps(nested), "utf-8")
     for overrides, keywords in [
         (["+sweep=mine"], {}),
         (["channel=mine"], {}),
@@ -261,7 +261,7 @@ def test_a_name_is_read_rightly_or_its_line_is_named(encoding):
 )
 def test_a_sweep_file_extends_another_and_picks_a_channel(choice, capsys):
     Path("mine/sweep").mkdir(parents=True)
-    Path("mine/sweep/snr.yaml").write_text(f"{choice}\nparams: {{epsilon: 0.5}}")
+    Path("mine/sweep/snr.yaml").write_text(f"{choice}\nparams: {{epsilon: 0.5}}", "utf-8")
     assert main(["--config-dir", "mine", "+sweep=snr", "--cfg", "job"]) == 0
     printed = capsys.readouterr().out
     assert all(part in printed for part in ("k_factor: 3", "epsilon: 0.5", "snr_db: [0, 2, 4"))

@@ -94,8 +94,8 @@ def test_a_multirun_is_the_product_of_its_sweeps():
 def test_folders_and_sweeps_with_awkward_names(capsys):
     folder = Path("Bob's, ${old} (1)")
     (folder / "channel").mkdir(parents=True)
-    (folder / "channel/mine.yaml").write_text("name: rician\nk_factor: 7\n")
-    (folder / "a,b.yaml").write_text("trials: 77\n")
+    (folder / "channel/mine.yaml").write_text("name: rician\nk_factor: 7\n", "utf-8")
+    (folder / "a,b.yaml").write_text("trials: 77\n", "utf-8")
     assert main(["-cd", str(folder), "channel=mine", f"+sweep={folder / 'a,b.yaml'}", "--cfg", "job"]) == 0
     printed = capsys.readouterr().out
     assert ("k_factor: 7" in printed, "trials: 77" in printed) == (True, True)
@@ -191,7 +191,9 @@ def test_a_written_value_is_read_back_unchanged(value):
 def test_a_joined_command_reaches_the_program_word_for_word():
     words = [*PATHS, *HOSTILE, "a={b:1,c:2}", "a\nb"]
     line = shell.join([sys.executable, "-c", "import sys; print(ascii(sys.argv[1:]))", *words])
-    assert subprocess.run(["sh", "-c", line], capture_output=True, text=True).stdout.strip() == ascii(words)
+    assert subprocess.run(["sh", "-c", line], capture_output=True, encoding="utf-8").stdout.strip() == ascii(
+        words
+    )
 
 
 def test_commands_on_windows():

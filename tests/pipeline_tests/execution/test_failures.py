@@ -40,7 +40,7 @@ def slow(link):
 
 @pytest.fixture(autouse=True)
 def mine():
-    Path("mine.py").write_text(MODULE)
+    Path("mine.py").write_text(MODULE, "utf-8")
 
 
 @pytest.mark.parametrize("chunk_size", [None, 25])
@@ -87,7 +87,7 @@ def test_a_dry_run_counts_a_slow_plugins_designs_without_making_them(store, caps
 
 
 def test_a_shard_names_a_failing_trial_by_its_number_in_the_whole_run(store):
-    Path("broken.py").write_text("def precoder(link):\n    raise ValueError('not yet')\n")
+    Path("broken.py").write_text("def precoder(link):\n    raise ValueError('not yet')\n", "utf-8")
     own = ["precoders.own._target_=broken.precoder", "params.precoder=own"]
     with pytest.raises(pipeline.PipelineError, match="At trial 30: "):
         run(store, own, "shard.index=3", "shard.count=4", trials=40)

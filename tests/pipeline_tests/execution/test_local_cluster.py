@@ -74,11 +74,13 @@ def test_a_run_survives_every_kind_of_death(tmp_path, store):
             while moment == "writing" and not any(store.glob("*/*.partial")):
                 assert time.monotonic() < deadline
             (os.killpg if whole_group else os.kill)(process.pid, number)
-            assert process.wait(30) == (-9 if number == signal.SIGKILL else 128 + number), log.read_text()
+            assert process.wait(30) == (-9 if number == signal.SIGKILL else 128 + number), log.read_text(
+                "utf-8"
+            )
             wait_for(lambda children=children: not any(map(is_running, children)), "the workers to end", 30)
         if number != signal.SIGKILL:
-            assert "To continue, run:\n  python -m pipeline channel._target_" in log.read_text()
-            assert "Traceback" not in log.read_text()
+            assert "To continue, run:\n  python -m pipeline channel._target_" in log.read_text("utf-8")
+            assert "Traceback" not in log.read_text("utf-8")
         if moment == "start-up":
             assert not store.exists()
         else:
@@ -123,7 +125,7 @@ def test_a_frozen_worker_does_not_hold_the_run_up(tmp_path, store):
         wait_for(lambda: len(gate_workers(tmp_path)) == 2, "both workers")
         os.kill(gate_workers(tmp_path)[0], signal.SIGSTOP)
         open_gate(tmp_path)
-        assert client.wait(200) == 0, (tmp_path / "log").read_text()
+        assert client.wait(200) == 0, (tmp_path / "log").read_text("utf-8")
     assert_undisturbed(store, tmp_path, 1000)
 
 
@@ -170,9 +172,10 @@ def test_a_script_needs_no_main_guard_and_may_define_its_plugin(store):
         "    return anoncore.design_precoder(link.channel, link.alias_channels, link.symbols)\n"
         "results = pipeline.run('params.precoder=mine', precoders={'mine': {'_target_': '__main__.mine'}},\n"
         "                       trials=40, figures=False, cluster={'n_workers': 1})\n"
-        "print(int(results.n_symbol_errors))\n"
+        "print(int(results.n_symbol_errors))\n",
+        "utf-8",
     )
-    printed = subprocess.check_output([sys.executable, "study.py"], text=True, timeout=200)
+    printed = subprocess.check_output([sys.executable, "study.py"], encoding="utf-8", timeout=200)
     assert int(printed) == run(store, trials=40)["n_symbol_errors"]
 
 
@@ -198,7 +201,8 @@ def plugin(body):
         "import ctypes, os, anoncore\n"
         "def channel(rng, n_users, n_rx, n_tx):\n"
         f"    if os.getpid() != {os.getpid()}: {body}\n"
-        "    return anoncore.Rayleigh()(rng, n_users, n_rx, n_tx)\n"
+        "    return anoncore.Rayleigh()(rng, n_users, n_rx, n_tx)\n",
+        "utf-8",
     )
     return ["channel._target_=slow.channel", "figures=false", "chunk_size=1"]
 
@@ -209,7 +213,7 @@ def test_a_chunk_is_computed_once_though_its_worker_answers_late():
     record = "print(file=open('calls', 'a'), flush=True); "
     overrides = plugin(f"{record}ctypes.PyDLL(None).sleep(6 * (os.path.getsize('calls') == 2))")
     assert pipeline.run(overrides, "cluster.n_workers=1", trials=3)["n_trials"] == 3
-    assert Path("calls").read_text() == "\n" * 3
+    assert Path("calls").read_text("utf-8") == "\n" * 3
 
 
 def test_a_chunk_that_keeps_killing_its_workers_ends_the_run(monkeypatch):
@@ -232,7 +236,7 @@ gc.collect()
         wait_for(lambda: gate_workers(tmp_path), "a worker")
         client.send_signal(signal.SIGINT)
         assert client.wait(60) == 0
-    printed = (tmp_path / "log").read_text()
+    printed = (tmp_path / "log").read_text("utf-8")
     assert "caught" in printed
     assert "Traceback" not in printed
 

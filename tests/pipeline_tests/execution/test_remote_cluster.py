@@ -85,8 +85,8 @@ def test_workers_die_and_join_and_the_scheduler_is_killed(new_cluster, tmp_path,
         wait_for(lambda: stored_trials(store) > before + 150, "progress without the first worker")
         cluster.scheduler.kill()
         assert client.wait(60) == 1
-    assert "Lost the connection to the scheduler" in log.read_text()
-    assert "Traceback" not in log.read_text()
+    assert "Lost the connection to the scheduler" in log.read_text("utf-8")
+    assert "Traceback" not in log.read_text("utf-8")
 
     open_gate(tmp_path)
     cluster = new_cluster()
@@ -97,7 +97,7 @@ def test_workers_die_and_join_and_the_scheduler_is_killed(new_cluster, tmp_path,
 
 def test_an_existing_client_a_channel_file_and_a_worker_with_other_code(new_cluster, tmp_path, rng):
     Path("bare/pipeline").mkdir(parents=True)
-    Path("bare/pipeline/__init__.py").write_text("raise ImportError('The scheduler needs no copy.')")
+    Path("bare/pipeline/__init__.py").write_text("raise ImportError('The scheduler needs no copy.')", "utf-8")
     cluster = new_cluster(env=os.environ | {"PYTHONPATH": str(tmp_path / "bare")})
     cluster.worker()
     np.save("relative.npy", gaussian(rng, 30, 5, 3))
@@ -112,7 +112,7 @@ def test_an_existing_client_a_channel_file_and_a_worker_with_other_code(new_clus
 
         for package in ("anoncore", "pipeline"):
             shutil.copytree(ROOT / package, tmp_path / "other" / package)
-        with open(tmp_path / "other/anoncore/link/noise.py", "a") as source:
+        with open(tmp_path / "other/anoncore/link/noise.py", "a", encoding="utf-8") as source:
             source.write("# another version\n")
         cluster.worker(env=os.environ | {"PYTHONPATH": str(tmp_path / "other")})
         client.wait_for_workers(2, timeout=60)
@@ -125,10 +125,10 @@ def test_a_late_worker_with_other_code_is_refused_too(new_cluster, tmp_path, sto
     Path("other/pipeline").mkdir(parents=True)
     Path("other/pipeline/__init__.py").touch()
     with started(command(f"output={store}", *cluster.overrides), log) as client:
-        wait_for(lambda: "waiting for workers" in log.read_text(), "the run to start")
+        wait_for(lambda: "waiting for workers" in log.read_text("utf-8"), "the run to start")
         cluster.worker(env=os.environ | {"PYTHONPATH": str(tmp_path / "other")})
         assert client.wait(60) == 1
-    assert "different project code" in log.read_text()
+    assert "different project code" in log.read_text("utf-8")
     assert stored_trials(store) == 0
 
 
@@ -147,7 +147,8 @@ def other_python(tmp_path):
         "real = versions.get_package_info\n"
         "versions.get_package_info = lambda names: real(names) | {'python': '3.99.0.final.0'}\n"
         "import pipeline.execution.cluster.task as task\n"
-        "task.identity = lambda: f'{task.FINGERPRINT} on Python 3.99'\n"
+        "task.identity = lambda: f'{task.FINGERPRINT} on Python 3.99'\n",
+        "utf-8",
     )
     return {"env": os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), str(ROOT)])}}
 
@@ -156,10 +157,12 @@ def test_a_worker_with_another_python_is_refused_and_survives(new_cluster, other
     cluster, log = new_cluster(), tmp_path / "log"
     arguments = [*gated(tmp_path), f"output={store}", *cluster.overrides]
     with started(command(*arguments), log) as client:
-        wait_for(lambda: "waiting for workers: none has joined" in log.read_text(), "the run to start")
+        wait_for(lambda: "waiting for workers: none has joined" in log.read_text("utf-8"), "the run to start")
         worker = cluster.worker(**other_python)
         assert client.wait(60) == 1
-    assert re.search(r"Error: Worker \S+ runs Python 3\.\d+, and this client Python 3", log.read_text())
+    assert re.search(
+        r"Error: Worker \S+ runs Python 3\.\d+, and this client Python 3", log.read_text("utf-8")
+    )
     with pytest.raises(pipeline.ClusterError, match=r"Worker \S+ runs Python"):  # when it is there already
         pipeline.run(arguments)
     assert worker.poll() is None
@@ -207,4 +210,4 @@ def test_tls(new_cluster, tmp_path, store):
     cluster.worker()
     tls = [f"cluster.tls_ca_file={cert}", f"cluster.tls_cert={cert}", f"cluster.tls_key={key}"]
     assert_same(run(store, cluster.overrides, tls, trials=40), run(tmp_path / "serial", trials=40))
-    assert "key.pem" not in (store / "zarr.json").read_text()
+    assert "key.pem" not in (store / "zarr.json").read_text("utf-8")

@@ -31,7 +31,7 @@ except Interrupted:
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs cc and LD_PRELOAD")
 def test_a_handler_installed_from_c_outlives_a_run_and_ctrl_c_still_stops_it():
-    Path("handler.c").write_text(HANDLER)
+    Path("handler.c").write_text(HANDLER, "utf-8")
     subprocess.run(["cc", "-shared", "-fPIC", "-o", "handler.so", "handler.c"], check=True)
     result = subprocess.run([sys.executable, "-c", PROGRAM], env=os.environ | {"LD_PRELOAD": "./handler.so"})
     assert result.returncode == 42

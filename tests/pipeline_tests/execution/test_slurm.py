@@ -64,7 +64,7 @@ PartitionName=short Nodes={host} MaxTime=5 State=UP
 
 def queue(*options):
     return subprocess.run(
-        ["squeue", "--noheader", *options], capture_output=True, text=True, check=True
+        ["squeue", "--noheader", *options], capture_output=True, encoding="utf-8", check=True
     ).stdout.split()
 
 
@@ -75,13 +75,13 @@ def daemons(tmp_path_factory):
     home, host = tmp_path_factory.mktemp("slurm"), socket.gethostname().split(".")[0]
     if host not in [
         word
-        for line in Path("/etc/hosts").read_text().splitlines()
+        for line in Path("/etc/hosts").read_text("utf-8").splitlines()
         if line.startswith("127.0.0.1")
         for word in line.split()
     ]:
         pytest.skip("Slurm listens on the host name's address, which here is not 127.0.0.1")
     (home / "slurm.conf").write_text(
-        CONF.format(host=host, home=home, controller=free_port(), node=free_port())
+        CONF.format(host=host, home=home, controller=free_port(), node=free_port()), "utf-8"
     )
     (home / "munge.key").write_bytes(os.urandom(128))
     (home / "munge.key").chmod(0o600)
@@ -101,7 +101,9 @@ def daemons(tmp_path_factory):
         for daemon in ("slurmctld", "slurmd"):
             stack.enter_context(started([daemon, "-D"], home / f"{daemon}.log"))
         wait_for(
-            lambda: "idle" in subprocess.run(["sinfo"], capture_output=True, text=True).stdout, "the node", 60
+            lambda: "idle" in subprocess.run(["sinfo"], capture_output=True, encoding="utf-8").stdout,
+            "the node",
+            60,
         )
         run(home / "warm.zarr", trials=1)  # Short-lived workers would retire before they had compiled.
         yield
@@ -129,7 +131,8 @@ echo "$1" >> calls
 n=$(wc -l < calls)
 if {condition}; then echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; fi
 exec {shutil.which("sbatch")} "$@"
-"""
+""",
+        "utf-8",
     )
     Path("bin/sbatch").chmod(0o755)
     monkeypatch.setenv("PATH", str(Path("bin").resolve()), prepend=os.pathsep)
@@ -145,8 +148,8 @@ def test_jobs_scale_up_are_replaced_when_cancelled_and_end_on_ctrl_c(tmp_path, s
         wait_for(lambda: len(gate_workers(tmp_path)) > 2, "a successor")
         os.killpg(client.pid, signal.SIGINT)
         assert client.wait(60) == 130
-    assert "To continue, run:" in log.read_text()
-    assert "Traceback" not in log.read_text()
+    assert "To continue, run:" in log.read_text("utf-8")
+    assert "Traceback" not in log.read_text("utf-8")
     wait_for(lambda: not queue(), "the jobs to end")
     open_gate(tmp_path)
     run(store, arguments)
@@ -162,7 +165,7 @@ def test_a_retired_job_of_several_workers_is_replaced_and_they_listen_where_told
         assert listening == {"127.0.0.1"}
         wait_for(lambda: len(gate_workers(tmp_path)) > 2, "a successor to the retired job")
         open_gate(tmp_path)
-        assert client.wait(180) == 0, log.read_text()
+        assert client.wait(180) == 0, log.read_text("utf-8")
     wait_for(lambda: not queue(), "the jobs to end")
     assert_undisturbed(store, tmp_path)
 
@@ -177,10 +180,12 @@ with concurrent.futures.ThreadPoolExecutor() as pool:
     pool.submit(pipeline.run, {overrides}).result()
 assert signal.getsignal(signal.SIGINT) is before
 """
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=200)
+    result = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, encoding="utf-8", timeout=200
+    )
     assert result.returncode == 0, result.stderr
     assert "waiting for workers: attempt 1 failed. Slurm rejects the job: sbatch: error: QOS" in result.stderr
-    assert Path("calls").read_text().split() == ["--test-only"] * 2 + ["--parsable"] * 2
+    assert Path("calls").read_text("utf-8").split() == ["--test-only"] * 2 + ["--parsable"] * 2
     assert_same(pipeline.load(store), run("serial.zarr", trials=40))
 
 
@@ -225,7 +230,9 @@ def test_lasting_refusals_end_the_run(impatient, monkeypatch, condition):
 def test_refusals_do_not_end_a_run_that_has_a_job(impatient, monkeypatch):
     refuse_submissions(monkeypatch, "[ $n -gt 2 ]")
     with connect(settings(max_jobs=2, directives=["--hold"])) as (_, jobs):
-        wait_for(lambda: jobs.maintain(2) or len(Path("calls").read_text().split()) > 6, "five refusals")
+        wait_for(
+            lambda: jobs.maintain(2) or len(Path("calls").read_text("utf-8").split()) > 6, "five refusals"
+        )
         assert jobs.why_absent == "1 job pending (JobHeldUser)"
 
 
@@ -255,7 +262,8 @@ def test_the_manuals_job_array_names_a_lost_shard_and_then_equals_a_single_run(m
     Path("bin/python").write_text(
         "#!/bin/sh\n"
         '[ "$SLURM_ARRAY_TASK_ID" = 2 ] && mkdir failed-once && exit 1\n'
-        f'exec {shlex.quote(sys.executable)} "$@"\n'
+        f'exec {shlex.quote(sys.executable)} "$@"\n',
+        "utf-8",
     )
     Path("bin/python").chmod(0o755)
     monkeypatch.setenv("PATH", str(Path("bin").resolve()), prepend=os.pathsep)
@@ -277,6 +285,6 @@ def settings(**keys):
 
 @pytest.mark.usefixtures("impatient")
 def test_a_users_own_pipeline_py_does_not_reach_the_workers(store):
-    Path("pipeline.py").write_text("raise SystemExit('shadowed')")
+    Path("pipeline.py").write_text("raise SystemExit('shadowed')", "utf-8")
     results = pipeline.run(*SLURM, "cluster.max_jobs=1", trials=40, figures=False, output=store)
     assert_same(results, run("serial.zarr", trials=40))

@@ -300,7 +300,8 @@ def test_a_weak_shared_space_is_noticed_and_the_advice_cures_it():
 def test_notices_about_a_plugin():
     Path("mine.py").write_text(
         "def loud(rng, *shape):\n    return 100 * rng.standard_normal(shape)\n"
-        "def broken(rng, *shape):\n    raise KeyError\n"
+        "def broken(rng, *shape):\n    raise KeyError\n",
+        "utf-8",
     )
     real, loud = notices("channel._target_=mine.loud")
     assert "purely real" in real

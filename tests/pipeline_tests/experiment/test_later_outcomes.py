@@ -64,7 +64,7 @@ def test_the_radiated_power_counts_every_member_that_covers(store):
 
 
 def test_metrics_options_and_channel_arguments_keep_names_that_we_took_later(store):
-    Path("own.py").write_text(OWN)
+    Path("own.py").write_text(OWN, "utf-8")
     metrics = ["der_expected", "radiated_power", "der_genie", "cover"]
     keys = {
         "metrics": {name: {"_target_": "own.length"} for name in metrics},

@@ -134,7 +134,7 @@ def test_impossible_points_are_skipped_with_a_notice_and_the_rest_is_as_if_alone
     assert results["stop_reason"].values.tolist() == ["skipped", "trials"]
     assert results[["der", "ser", "margin"]].sel(n_tx=1).to_array().isnull().all()
     assert not pipeline.worst_case(results)["upper_bound"].any()
-    assert notice in Path("results_report/notices.txt").read_text()
+    assert notice in Path("results_report/notices.txt").read_text("utf-8")
     assert main(["list", "."]) == 0
     assert "stopped" not in capsys.readouterr().out
     assert pipeline.replay_trial(store, 0, n_tx=3, snr_db=0)["channels"].shape == (4, 4, 3)
@@ -166,8 +166,8 @@ def test_a_plugin_that_failed_at_its_steps_may_be_corrected_and_the_others_are_k
     rule = "def choose(channels, levels, n):\n    return ({} + 0 * levels.astype(int))[..., None]\n"
     params = SMALL | {"n_rx": [4, 5], "n_tx": 3, "alias_selection": ["random", "mine"]}
     keys = {"params": params, "paired": [["n_rx", "alias_selection"]], "trials": 8}
-    Path("wrong.py").write_text(rule.format("[0, 1, 2, 3]"))
-    Path("right.py").write_text(rule.format("[1, 0, 3, 2]"))
+    Path("wrong.py").write_text(rule.format("[0, 1, 2, 3]"), "utf-8")
+    Path("right.py").write_text(rule.format("[1, 0, 3, 2]"), "utf-8")
     with pytest.raises(pipeline.PipelineError, match="its own alias"):
         run(store, alias_rules={"mine": {"_target_": "wrong.choose"}}, **keys)
     assert pipeline.load(store)["n_trials"].values[:, 0].tolist() == [8, 0]

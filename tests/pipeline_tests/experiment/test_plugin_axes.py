@@ -75,7 +75,7 @@ MINE = ["precoders.mine._target_=mine.backed_off", "params.snr_db=5", "trials=40
 
 @pytest.fixture(autouse=True)
 def mine():
-    Path("mine.py").write_text(MODULE)
+    Path("mine.py").write_text(MODULE, "utf-8")
 
 
 def test_a_precoders_options_are_axes_that_grow(store, tmp_path):
@@ -93,7 +93,7 @@ def test_a_precoders_options_are_axes_that_grow(store, tmp_path):
         grown["margin"].sel(precoder="mine", mine_shape="a"),
         built_in["margin"].item() * np.sqrt(grown["mine_share"]),
     )
-    assert "mine_share" in Path("results_report/results.csv").read_text().splitlines()[0].split(",")
+    assert "mine_share" in Path("results_report/results.csv").read_text("utf-8").splitlines()[0].split(",")
     trial = pipeline.replay_trial(
         store, 0, import_plugins=True, precoder="mine", mine_share=0.5, mine_shape="b"
     )

@@ -37,7 +37,7 @@ def write(**modules):
     for name, text in modules.items():
         path = Path(*name.split("_in_")[::-1]).with_suffix(".py")
         path.parent.mkdir(exist_ok=True)
-        path.write_text(textwrap.dedent(text))
+        path.write_text(textwrap.dedent(text), "utf-8")
 
 
 def sweep(output, target="mine.f", trials=8, **options):
@@ -326,5 +326,5 @@ def test_a_worker_runs_the_hashed_text_whatever_its_own_disk_and_memory_hold(cel
         jobs = list(map(pickle.loads, pickle.load(open("parcels", "rb"))))
         print([(f(0), h(0), bind("channel", g, {}, 1)(0)) for f, h, g in jobs * 2])
     """
-    printed = subprocess.check_output([sys.executable, "-c", worker], text=True)
+    printed = subprocess.check_output([sys.executable, "-c", worker], encoding="utf-8")
     assert printed.strip() == str([(1, 1, 1), (2, 2, 2)] * 2)

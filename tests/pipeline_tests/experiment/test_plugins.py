@@ -44,18 +44,18 @@ def hollow(rng, n_users, n_rx, n_tx):
 
 @pytest.fixture
 def mine():
-    Path("mine.py").write_text(MODULE)
+    Path("mine.py").write_text(MODULE, "utf-8")
 
 
 @pytest.mark.system
 def test_the_documented_example_runs_on_workers():
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     for name in ("my_algorithms.py", "my_sweep.yaml"):
-        assert Path(name).read_text() in (ROOT / "docs/plugins.md").read_text()
+        assert Path(name).read_text("utf-8") in (ROOT / "docs/plugins.md").read_text("utf-8")
     result = cli("+sweep=my_sweep.yaml", "trials=32", "output=x.zarr")
     assert result.returncode == 0, result.stderr
     assert "worst-case DER" in result.stdout
-    assert "matched" in Path("x_report/results.csv").read_text()
+    assert "matched" in Path("x_report/results.csv").read_text("utf-8")
     results = pipeline.load("x.zarr")
     assert results["der"].sel(precoder="matched", detector="replay", snr_db=20).values.tolist() == [0, 0]
     assert_same(results, run("serial.zarr", "+sweep=my_sweep", trials=32))
@@ -107,7 +107,7 @@ def test_edited_code_is_another_experiment_and_a_store_never_imports(mine, store
     run("other.zarr", overrides, seed=1)
     assert pipeline.replay_trial(store, 0, import_plugins=True)["signal"].shape == (8, 30)
     del sys.modules["mine"]
-    Path("mine.py").write_text(MODULE + "\n# edited\n")
+    Path("mine.py").write_text(MODULE + "\n# edited\n", "utf-8")
     pipeline.write_report(pipeline.merge([store, "other.zarr"], "both.zarr").encoding["source"])
     with pytest.raises(pipeline.ConfigError, match="import_plugins=True"):
         pipeline.replay_trial(store, 0)

@@ -53,7 +53,7 @@ BAYES = {"noise_model": "independent", "detector": "replay"}
 
 @pytest.fixture(autouse=True)
 def own_module(own_directory):
-    Path("own.py").write_text(OWN)
+    Path("own.py").write_text(OWN, "utf-8")
 
 
 def own(name, **options):

@@ -134,7 +134,8 @@ def test_a_channels_arguments_may_have_the_names_of_variables(store):
     Path("own.py").write_text(
         "import anoncore\n"
         "def channel(rng, n_users, n_rx, n_tx, leakage, bayes):\n"
-        "    return anoncore.Rayleigh()(rng, n_users, n_rx, n_tx)\n"
+        "    return anoncore.Rayleigh()(rng, n_users, n_rx, n_tx)\n",
+        "utf-8",
     )
     keys = "channel._target_=own.channel", "channel.leakage=[1,2]", "channel.bayes=0.5"
     page = index_html(run(store, *keys, trials=16))
@@ -216,7 +217,8 @@ def test_users_texts_stay_text_and_plug_ins_appear(browser, store):
     Path("own.py").write_text(
         "import numpy as np\n"
         "def peak(sent):\n    return abs(sent.signal).max((1, 2))\n"
-        "def first(received, channels, symbols, variances, mode):\n    return abs(channels).sum((2, 3))\n"
+        "def first(received, channels, symbols, variances, mode):\n    return abs(channels).sum((2, 3))\n",
+        "utf-8",
     )
     run(
         store,

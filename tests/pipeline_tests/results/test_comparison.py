@@ -146,7 +146,7 @@ def test_trials_that_do_not_give_the_stored_counts_are_refused(store):
 
 
 def test_a_metric_needs_import_plugins(store):
-    Path("own.py").write_text("def peak(sent):\n    return abs(sent.signal).max((1, 2))\n")
+    Path("own.py").write_text("def peak(sent):\n    return abs(sent.signal).max((1, 2))\n", "utf-8")
     stored = run(store, "metrics.peak._target_=own.peak", params=PAIR, trials=32)
     with pytest.raises(pipeline.ConfigError, match="import_plugins"):
         pipeline.compare(store, "peak", TIGHT, LOOSE)

@@ -33,7 +33,7 @@ def spy(*inputs):
     ids=str,
 )
 def test_they_are_what_a_detector_was_given(store, params):
-    Path("spy.py").write_text(SPY)
+    Path("spy.py").write_text(SPY, "utf-8")
     params = {"n_users": 4, "detector": "spy", "noise_model": "independent"} | params
     results = run(store, trials=9, params=params, detectors={"spy": {"_target_": "spy.spy"}})
     given = [call for call in sys.modules["spy"].calls if len(call[0]) == 9]

@@ -56,7 +56,7 @@ def test_wrong_cells_are_named_and_lose_bayes_and_the_rest_is_as_stored(capsys):
     assert (results["bayes"].values != stored["bayes"].values).sum() == 1
     assert (results["der"].values == stored["der"].values).all()
     report = pipeline.write_report("masked.zarr", figures=False)
-    with open(f"{report}/notices.txt") as notices:
+    with open(f"{report}/notices.txt", encoding="utf-8") as notices:
         assert "resume masked.zarr rerun_affected=true" in notices.read()
     assert snapshot("masked.zarr") == before
 

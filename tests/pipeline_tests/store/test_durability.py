@@ -157,7 +157,7 @@ OWN = ["precoders.own._target_=own.precoder", "precoders.own._sweep_.x=[1,2]", "
 
 
 def test_a_run_that_fails_before_any_trial_leaves_nothing_and_changes_nothing(store):
-    Path("own.py").write_text(BROKEN)
+    Path("own.py").write_text(BROKEN, "utf-8")
     with pytest.raises(pipeline.PipelineError, match="not yet"):
         run("new/folder/x.zarr", OWN, "params.precoder=own")
     assert not Path("new").exists()
@@ -170,10 +170,10 @@ def test_a_run_that_fails_before_any_trial_leaves_nothing_and_changes_nothing(st
 
 
 def test_a_plugin_without_trials_may_be_corrected(store, tmp_path, monkeypatch):
-    Path("own.py").write_text(BROKEN)
+    Path("own.py").write_text(BROKEN, "utf-8")
     with pytest.raises(pipeline.PipelineError, match="not yet"):
         run(store, OWN, "params.precoder=[own,zf]")
-    Path("own.py").write_text(MENDED)
+    Path("own.py").write_text(MENDED, "utf-8")
     monkeypatch.delitem(sys.modules, "own")
     assert_same(
         run(store, OWN, "params.precoder=[own,zf]"), run(tmp_path / "fresh", OWN, "params.precoder=[own,zf]")

@@ -74,11 +74,11 @@ def test_a_killed_run_resumes_and_leaks_no_credentials(s3, tmp_path):
 
     files = objects(s3)
     assert {"runs/a_report/results.csv", "runs/a_report/der.png"} <= files.keys()
-    everything = b"".join(files.values()) + (log.read_text() + result.stdout + result.stderr).encode()
+    everything = b"".join(files.values()) + (log.read_text("utf-8") + result.stdout + result.stderr).encode()
     assert KEY.encode() not in everything
     assert SECRET.encode() not in everything
     code = f"import xarray; print(int(xarray.open_zarr({url!r}).n_trials))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "6000\n"
+    assert subprocess.check_output([sys.executable, "-c", code], encoding="utf-8") == "6000\n"
     assert_undisturbed(url, tmp_path)
 
 

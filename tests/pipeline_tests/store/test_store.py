@@ -42,7 +42,10 @@ def test_a_store_opens_with_no_project_code_and_no_warning(store):
         assert "numpy" in json.loads(results.versions)
         print(results.format_version, results.seed)
     """
-    assert subprocess.check_output([sys.executable, "-W", "error", "-c", code, store], text=True) == "3 0\n"
+    assert (
+        subprocess.check_output([sys.executable, "-W", "error", "-c", code, store], encoding="utf-8")
+        == "3 0\n"
+    )
 
 
 def test_counts_depend_on_neither_chunks_nor_the_rest_of_the_grid(tmp_path):
@@ -142,7 +145,7 @@ def test_overwrite_replaces_a_store_when_asked(store, tmp_path):
 def test_what_is_not_our_store_is_never_written_to(tmp_path, content):
     path = tmp_path / "mine" / content
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text('{"attributes": {}}')
+    path.write_text('{"attributes": {}}', "utf-8")
     before = snapshot(tmp_path)
     with pytest.raises(pipeline.StoreError, match="not a store"):
         run(tmp_path / "mine", trials=1, overwrite=True)
@@ -224,9 +227,9 @@ def test_replayed_trials_add_up_to_the_store(store):
 
 def test_a_newer_format_is_refused(store):
     run(store, trials=1)
-    root = json.loads((store / "zarr.json").read_text())
+    root = json.loads((store / "zarr.json").read_text("utf-8"))
     root["attributes"]["format_version"] = 99
-    (store / "zarr.json").write_text(json.dumps(root))
+    (store / "zarr.json").write_text(json.dumps(root), "utf-8")
     for action in (lambda: pipeline.load(store), lambda: run(store, trials=2, overwrite=True)):
         with pytest.raises(pipeline.StoreError, match="version 99, newer"):
             action()
