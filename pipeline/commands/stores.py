@@ -20,6 +20,7 @@ from pipeline.store import layout
 from pipeline.store.files import Folder
 from pipeline.store.root import ROOT
 from pipeline.store.status import Status, status
+from pipeline.store.writer import rewrite
 
 MAX_VALUES = 4  # of an axis, in a listing
 
@@ -67,14 +68,23 @@ def show(location: str) -> None:
 
 
 def resume(location: str, overrides: Sequence[str], config_dir: Path | None, import_plugins: bool) -> None:
-    """Run a store's own config, changed by the overrides, into that store."""
+    """Run a store's own config, changed by the overrides, into that store.
+
+    A store merged from several seeds has no config to run, and can only be repaired.
+    """
     from pipeline.commands import jobs
     from pipeline.config.compose import compose
 
-    contents = layout.find(Folder(location)).contents
-    experiment = contents.experiment
-    if contents.merged_seeds:
-        raise StoreError(f"{location} is merged, and cannot grow. Resume its parts and merge them again.")
+    found = layout.find(Folder(location))
+    experiment = found.contents.experiment
+    if found.contents.merged_seeds:
+        if found.tidy:
+            raise StoreError(f"{location} is merged, and cannot grow. Resume its parts and merge them again.")
+        if overrides:
+            raise StoreError(f"{location} is merged, and cannot grow. To repair it, resume it with no keys.")
+        rewrite(Folder(location))
+        print(f"Repaired: {shell.printable(location)}")
+        return
     if (targets := experiment.targets) and not import_plugins:
         raise ConfigError(
             f"This store's trials ran {shell.printable(', '.join(targets))}. "

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import xarray as xr
 
 from pipeline.config import shell
@@ -57,7 +58,8 @@ def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
     """Add up the shards of a run, or runs with different seeds, into a new store, and return its dataset.
 
     Every sum and count is added, so the result is that of one run with all their trials. Shards may come in
-    any order, must all be there, and give an ordinary store that can be resumed.
+    any order, must all be there, and give an ordinary store that can be resumed. If a merge is cut off, the
+    same call finishes it.
 
     >>> import pipeline
     >>> quick = {"trials": 16, "cluster": "serial", "figures": False}
@@ -73,14 +75,29 @@ def merge(stores: Sequence[Location], output: Location) -> xr.Dataset:
 
 
 def write_merged(stores: Sequence[Location], output: Location) -> None:
+    """The output may hold this very merge already, whole or cut off. Any other results are left alone."""
     folder = Folder(output)
+    taken = StoreError(f"{folder.location} holds results already. Merge into a new store.")
+    is_new = layout.read(folder) is None
+    try:
+        contents = merging.added_up(list(map(Folder, stores)))
+    except StoreError:
+        if is_new:
+            raise
+        raise taken from None  # If the output was forgotten, this is the part that the others lack.
 
-    def refuse_if_taken() -> None:
-        if layout.read(folder) is not None:
-            raise StoreError(f"{folder.location} holds results already. Merge into a new store.")
+    def is_written() -> bool:
+        found = layout.read(folder)
+        if found and not _are_equal(found.contents, contents):
+            raise taken
+        return found is not None and found.tidy
 
-    refuse_if_taken()  # first: if the output was forgotten, this is one of the parts
-    contents = merging.added_up(list(map(Folder, stores)))
-    with open_writer(folder) as writer:
-        refuse_if_taken()
-        writer.commit(contents)
+    if not is_written():
+        with open_writer(folder) as writer:
+            if not is_written():  # Another run may have written before this one got the lock.
+                writer.commit(contents)
+
+
+def _are_equal(one: Contents, other: Contents) -> bool:
+    same_counts = np.array_equal(one.counts, other.counts, equal_nan=True)
+    return same_counts and one.attributes(generation=0) == other.attributes(generation=0)

@@ -88,6 +88,14 @@ def open_writer(folder: Folder) -> Iterator[Writer]:
             _remove_if_empty([folder.path / "counts", *missing])
 
 
+def rewrite(folder: Folder) -> None:
+    """Save a store's contents again, which mends the files that a kill or damage left wrong."""
+    with open_writer(folder) as writer:
+        if found := layout.read(folder):
+            writer.started = found.started
+            writer.commit(found.contents)
+
+
 def _withdraw(folder: Folder, confirm: Callable[[], None]) -> None:
     with contextlib.suppress(Exception):  # What stays behind is no obstacle to the next run.
         confirm()
