@@ -1,7 +1,6 @@
 """One writer at a time. A dead writer's lock frees itself."""
 
 import contextlib
-import errno
 import json
 import math
 import os
@@ -10,6 +9,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import psutil
 
@@ -19,10 +19,11 @@ from pipeline.store.files import Folder
 
 LOCK = "counts/writer.lock"
 LEASE = "counts/writer.lease"
-LEASE_BYTES = 160
+LEASE_BYTES = 192
 RENEWAL_ATTEMPTS = 3  # One fails if the file has changed, which a late request of our own may have done.
 HEARTBEAT_SECONDS, EXPIRY_SECONDS = 2.0, 20.0
 FRESH_SHARE = 0.5  # of the expiry, during which a renewal permits uploads; the rest is for those on their way
+BOOT_SLACK_SECONDS = 2.0  # On Windows each process finds its own boot time, up to a second off.
 
 
 @contextlib.contextmanager
@@ -46,7 +47,7 @@ def is_held(folder: Folder) -> bool:
     """Whether a run seems to be writing. It only reads, and across machines it trusts their clocks."""
     with contextlib.suppress(ValueError, KeyError, TypeError, OSError):
         holder = json.loads(folder.read(LEASE) or b"")
-        is_gone = holder["machine"] == _machine() and not _is_running(holder["pid"])
+        is_gone = _is_on_this_machine(holder) and not _is_running(holder["pid"])
         return not is_gone and bool(time.time() - holder["time"] < EXPIRY_SECONDS)
     return False
 
@@ -63,17 +64,15 @@ def _flock(folder: Folder, stack: contextlib.ExitStack) -> Callable[[], None] | 
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         import fcntl
-
-        handle = stack.enter_context(path.open("ab"))
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except ImportError:
         return None
+    handle = stack.enter_context(path.open("ab"))
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise _busy(folder) from None
-    except OSError as error:
-        if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-            return None
-        raise
+    except OSError:  # File systems have many numbers for "no locks here", and the lease needs none.
+        return None
 
     def confirm() -> None:
         if not path.exists() or not os.path.samestat(path.stat(), os.fstat(handle.fileno())):
@@ -139,7 +138,8 @@ class _Lease:
 
     def _content(self) -> bytes:
         """Always of one length, so that a reader finds no remains of the one before."""
-        return json.dumps(self._holder | {"time": time.time()}).encode().ljust(LEASE_BYTES)
+        clocks = {"boot": psutil.boot_time(), "time": time.time()}
+        return json.dumps(self._holder | clocks).encode().ljust(LEASE_BYTES)
 
     def _beat(self) -> None:
         while not self._ended.wait(HEARTBEAT_SECONDS):
@@ -150,9 +150,7 @@ class _Lease:
         """Return once the holder is known to be dead. No clocks are compared."""
         with contextlib.suppress(ValueError, KeyError):
             holder = json.loads(found)
-            if holder["machine"] == _machine() and (
-                self._machine_is_locked or not _is_running(holder["pid"])
-            ):
+            if _is_on_this_machine(holder) and (self._machine_is_locked or not _is_running(holder["pid"])):
                 return
         seconds = EXPIRY_SECONDS
         if found:
@@ -173,7 +171,13 @@ def _is_running(pid: int) -> bool:
         return isinstance(error, psutil.AccessDenied)
 
 
+def _is_on_this_machine(holder: dict[str, Any]) -> bool:
+    """Whether the holder's process id means the same here. Boot times tell machines of one name apart."""
+    same_name = holder["machine"] == _machine()
+    return bool(same_name and abs(holder["boot"] - psutil.boot_time()) <= BOOT_SLACK_SECONDS)
+
+
 def _machine() -> str:
-    """Equal for processes that see each other's process ids."""
+    """The host's name and its space of process ids, which in a container is not the host's."""
     namespace = os.readlink("/proc/self/ns/pid") if os.path.exists("/proc/self/ns/pid") else ""
-    return uuid.uuid5(uuid.NAMESPACE_OID, f"{socket.gethostname()} {psutil.boot_time()} {namespace}").hex
+    return uuid.uuid5(uuid.NAMESPACE_OID, f"{socket.gethostname()} {namespace}").hex

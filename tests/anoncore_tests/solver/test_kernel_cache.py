@@ -1,6 +1,7 @@
 """The cache of machine code, seen from real processes."""
 
 import ast
+import errno
 import os
 import shutil
 import subprocess
@@ -92,6 +93,15 @@ def test_a_process_that_must_wait_compiles_a_common_kernel_meanwhile():
 def test_a_lock_that_is_never_released_only_delays():
     with forget_and_lock():
         assert finish(start("jit.PATIENCE = 0.1")) == ["common", "wanted", "6.0"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs flock")
+@pytest.mark.parametrize("number", [524, errno.ENOSYS])  # Cray's DVS; Lustre without its flock option
+def test_a_file_system_without_locks_is_not_waited_for(number):
+    """A process that took the refusal for a rival would compile `common` meanwhile."""
+    refuse = f"import fcntl\ndef flock(*_): raise OSError({number}, 'no locks')\nfcntl.flock = flock"
+    assert finish(start(refuse + "\njit.PATIENCE = 0.1")) == ["wanted", "6.0"]
+    assert finish(start(refuse)) == ["6.0"]
 
 
 def test_only_a_change_to_what_a_kernel_imports_recompiles_it():
