@@ -2,21 +2,16 @@
 
 import itertools
 import json
+import math
 import os
 import re
-import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
-from hydra.errors import HydraException
 
-from pipeline.config import checks, literals, long_lists, ranges, shell
+from pipeline.config import checks, grammar, literals, long_lists, ranges, shell
 from pipeline.errors import ConfigError
-
-# Hydra's parser and its config live in singletons, which one thread at a time may use.
-HYDRA_LOCK = threading.RLock()
 
 PATH_KEYS = ("output", "sweep", "channel.path", *(f"cluster.tls_{x}" for x in ("ca_file", "cert", "key")))
 _NAME_LISTS = ("channel.axes", "channel.variable", "channel.same_user")  # Without -m, their a,b is a list.
@@ -26,6 +21,7 @@ _SEPARATOR = re.compile(r"\\(?![,()\[\]{}:= " + ("" if os.name == "nt" else "$")
 _ITEM = re.compile(r"""(?:\$\{[^}]*\}|'[^']*'|"[^"]*"|\\,|[^,])+""")  # of a,b
 # Lists of a job script's lines, whose = and spaces need no quotes, each with the commas that part its items.
 _SCRIPT_LINES = {"cluster.directives": r""",(?=\s*['"]?-)""", "cluster.prologue": ","}
+MAX_JOBS = 10_000  # of a multirun, which composes and checks them all before it runs the first
 _MAX_SHOWN = 50  # values in a message
 
 
@@ -47,7 +43,7 @@ def parse(line: str) -> Setting:
         )
     if numbers := long_lists.read(typed):
         return Setting(key, numbers, typed)
-    override = _by_hydra(f"{key}={typed}" if "=" in line else line)
+    override = grammar.read(f"{key}={typed}" if "=" in line else line)
     if key.startswith("~"):
         raise ConfigError(f"{line}: keys cannot be deleted; set {key[1:]}=null instead.")
     if key in PATH_KEYS and typed and not _is_hydras_path(typed, override):
@@ -57,13 +53,13 @@ def parse(line: str) -> Setting:
     if override is None:
         return _beyond_grammar(line)
     if override.is_sweep_override():
-        if key in _NAME_LISTS and _by_hydra(f"{key}=[{typed}]"):
+        if key in _NAME_LISTS and grammar.read(f"{key}=[{typed}]"):
             return parse(f"{key}=[{typed}]")
         raise _several_values(key, typed, override)
     value = override.value()
     if ranges.is_range(value):
         return Setting(key, numbers := ranges.expand(key, value), str(numbers))
-    return Setting(key, value, override.get_value_element_as_str())
+    return Setting(key, value, grammar.written(override, value))
 
 
 def path_as_typed(path: str) -> str:
@@ -78,22 +74,19 @@ def split_jobs(lines: Sequence[str]) -> list[list[str]]:
     [['seed=1', 'trials=5'], ['seed=2', 'trials=5']]
     """
     by_key = {_split(line)[0]: _alternatives(line) for line in lines}
+    if (count := math.prod(map(len, by_key.values()))) > MAX_JOBS:
+        raise ConfigError(f"The multirun has {count:,} jobs; the limit is {MAX_JOBS:,}.")
     return [list(job) for job in itertools.product(*by_key.values())]
 
 
 def _alternatives(line: str) -> list[str]:
     key, typed = _split(line)
-    override = _by_hydra(f"{key}={typed}")
+    override = grammar.read(f"{key}={typed}")
     if override is None or not override.is_sweep_override():
         return [line]
-    if not override.is_discrete_sweep():
-        raise ConfigError(f"Cannot expand the multirun: {line} is not a list of values.")
     if key in PATH_KEYS and _SEPARATOR.search(typed) and "(" not in typed:
         return [f"{key}={item.strip()}" for item in _ITEM.findall(typed)]
-    try:
-        return [f"{key}={item}" for item in override.sweep_string_iterator()]
-    except (HydraException, TypeError, ValueError) as error:
-        raise ConfigError(f"Cannot expand the multirun: {error}") from None
+    return [f"{key}={item}" for item in grammar.choices(override)]
 
 
 def _split(line: str) -> tuple[str, str]:
@@ -102,14 +95,6 @@ def _split(line: str) -> tuple[str, str]:
         line = line[1:-1]
     key, _, typed = line.partition("=")
     return key.lstrip("+"), typed
-
-
-def _by_hydra(line: str) -> Override | None:
-    try:
-        with HYDRA_LOCK:
-            return OverridesParser.create().parse_overrides([line])[0]
-    except HydraException:
-        return None
 
 
 def _is_hydras_path(typed: str, override: Override | None) -> bool:
@@ -159,14 +144,12 @@ def _is_axis(key: str) -> bool:
 def _several_values(key: str, typed: str, override: Override) -> ConfigError:
     if re.fullmatch(r"[1-9]\d{0,2}(,000)+", typed):
         return ConfigError(f"{key}={typed} reads as several values. Write {key}={typed.replace(',', '')}")
+    values = grammar.choices(override)
     if not _is_axis(key):
         return ConfigError(f"{key}={typed} lists several values. For a job and a store per value add -m.")
-    few = (
-        list(itertools.islice(override.sweep_string_iterator(), _MAX_SHOWN))
-        if override.is_discrete_sweep()
-        else []
+    example = (
+        f", here {shell.join([key + '=[' + ','.join(values) + ']'])}" if len(values) < _MAX_SHOWN else ""
     )
-    example = f", here {shell.join([key + '=[' + ','.join(few) + ']'])}" if 0 < len(few) < _MAX_SHOWN else ""
     return ConfigError(
         f"{key}={typed} lists several values without brackets. For a dimension of one store write "
         f"{key}=[a,b]{example}. For a store per value add -m."

@@ -14,7 +14,17 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.config import arguments, checks, hydra_keys, literals, long_lists, ranges, shell, sweep_file
+from pipeline.config import (
+    arguments,
+    checks,
+    grammar,
+    hydra_keys,
+    literals,
+    long_lists,
+    ranges,
+    shell,
+    sweep_file,
+)
 from pipeline.config.sweep_file import CONF, GROUPS, overlay
 from pipeline.errors import ConfigError
 
@@ -64,7 +74,7 @@ def compose(
         f"++{key}={shelf.put(key, value) if long_lists.is_long(value) else text}"
         for key, value, text in settings
     ]
-    with arguments.HYDRA_LOCK:
+    with grammar.HYDRA_LOCK:
         composed = _hydra_compose(
             shelf.put("", content), [*groups, *lines, f"hydra.job.num={job_number}"], folders
         )
