@@ -2,6 +2,10 @@ PYTHON ?= python3
 ARGS ?=
 CASES ?= 0:5000
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable
+# The pins that do not hold on Intel Macs: their wheels end earlier, and that numba needs an earlier NumPy.
+OLDER_ON_INTEL_MACS := cryptography|lazy-object-proxy|llvmlite|numba|numpy|scs
+ELSEWHERE := sys_platform != "darwin" or platform_machine != "x86_64"
 
 .PHONY: run paper docs test test-system test-long mutants lint bench constraints
 
@@ -42,15 +46,16 @@ constraints:
 	rm -rf build/constraints && $(PYTHON) -m venv build/constraints
 	build/constraints/bin/python -m pip install --quiet --editable '.[dev,bench]'
 	echo '# Known-good versions, which the make targets install. `make constraints` renews them.' > constraints.txt
-	build/constraints/bin/python -m pip freeze --exclude-editable >> constraints.txt
+	build/constraints/bin/python -m pip freeze --exclude-editable \
+		| sed -E 's/^($(OLDER_ON_INTEL_MACS))==.*/&; $(ELSEWHERE)/' >> constraints.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(INSTALL) .
 	touch $@
 
 .venv/.dev .venv/.bench .venv/.docs .venv/.mutants: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	touch $@ .venv/.base

@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 from helpers import ROOT, cli
+from packaging.requirements import Requirement
 
 SOURCES = ["anoncore", "pipeline", "conf", "pyproject.toml", "README.md", "LICENSE"]
 
@@ -16,6 +18,27 @@ def call(*line, **options):
     result = subprocess.run(list(map(str, line)), capture_output=True, encoding="utf-8", **options)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
+
+
+def versions_allowed(sys_platform, platform_machine):
+    """What pyproject.toml asks for on a platform, and what constraints.txt pins there."""
+
+    def applying(lines):
+        platform = {"sys_platform": sys_platform, "platform_machine": platform_machine}
+        return [each for each in map(Requirement, lines) if not each.marker or each.marker.evaluate(platform)]
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    pins = applying((ROOT / "constraints.txt").read_text("utf-8").splitlines()[1:])
+    return applying(project["dependencies"]), {pin.name.lower(): str(pin.specifier)[2:] for pin in pins}
+
+
+@pytest.mark.parametrize("platform", [("linux", "x86_64"), ("darwin", "arm64"), ("darwin", "x86_64")])
+def test_the_pins_meet_the_requirements_and_leave_intel_macs_their_older_numba(platform):
+    wanted, pins = versions_allowed(*platform)
+    assert not [each for each in wanted if each.name in pins and pins[each.name] not in each.specifier]
+    is_intel_mac = platform == ("darwin", "x86_64")
+    assert all("0.63" in each.specifier for each in wanted if each.name == "numba") != is_intel_mac
+    assert {"numba", "llvmlite", "numpy"}.isdisjoint(pins) == is_intel_mac
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
