@@ -5,7 +5,6 @@ Only the trials are simulated: a worker sleeps for as long as they would take, s
 """
 
 import argparse
-import asyncio
 import contextlib
 import io
 import logging
@@ -23,7 +22,7 @@ import pipeline
 from benchmarks.timing import hardware, print_table
 from pipeline.commands.runner import run_to_store
 from pipeline.config.compose import compose
-from pipeline.execution.cluster import task
+from pipeline.execution.cluster import event_loop, task
 from pipeline.execution.cluster.open_files import allow_open_files
 from pipeline.execution.execute import Result
 from pipeline.experiment.job import Chunk, Job
@@ -163,7 +162,7 @@ def _host(address: str, workers: Sequence[tuple[int, float]]) -> None:
     allow_open_files(2 * len(workers), "the number of workers")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     with dask.config.set(_NO_MONITORING):
-        asyncio.run(serve())
+        event_loop.run(serve())
 
 
 def _take_spans(dask_worker: Any) -> list[tuple[Chunk, float, float]]:

@@ -16,6 +16,7 @@ from distributed import Client, Security, SpecCluster
 
 from pipeline.config.cluster import ClusterSettings, expected_workers
 from pipeline.errors import ClusterError
+from pipeline.execution.cluster import event_loop
 from pipeline.execution.cluster.dispatch import OthersWorkers, Workers
 from pipeline.execution.cluster.local import LocalWorkers
 from pipeline.execution.cluster.open_files import allow_open_files
@@ -130,7 +131,7 @@ def _greet(address: str, security: Security) -> None:
 
     pool = ThreadPoolExecutor(1)  # A notebook's own thread already has an event loop.
     try:
-        pool.submit(asyncio.run, in_time()).result()
+        pool.submit(event_loop.run, in_time()).result()
     finally:
         pool.shutdown(wait=False)
 

@@ -4,7 +4,6 @@ It stands in for Dask's nannies, which would cost the client a dozen open files 
 worker its own imports. On Linux the libraries are loaded here, once, and the workers are forked.
 """
 
-import asyncio
 import contextlib
 import gc
 import importlib
@@ -100,6 +99,8 @@ def _work(order: Order, connected: Any) -> None:
     import distributed
     import numpy as np
 
+    from pipeline.execution.cluster import event_loop
+
     np.random.seed()  # Forked workers would share the stream of a plug-in that draws from NumPy's global one.
     dask.config.update(dask.config.config, order.dask_config)
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
@@ -115,7 +116,7 @@ def _work(order: Order, connected: Any) -> None:
         connected.value = True
         await worker.finished()
 
-    asyncio.run(serve())
+    event_loop.run(serve())
 
 
 def _end_with_supervisor() -> None:

@@ -39,6 +39,22 @@ pytestmark = pytest.mark.system
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or limits")
 
 
+def test_workers_run_on_the_event_loop_that_dask_chooses(tmp_path, store):
+    """Dask's choice differs from Python's on Windows. Here a setting makes it differ."""
+    Path("uvloop.py").write_text(
+        "import asyncio, os\n"
+        "def new_event_loop():\n"
+        "    os.makedirs(f'loops/{os.getpid()}', exist_ok=True)\n"
+        "    return asyncio.SelectorEventLoop()\n",
+        "utf-8",
+    )
+    environment = os.environ | {"DASK_DISTRIBUTED__ADMIN__EVENT_LOOP": "uvloop", "PYTHONPATH": str(tmp_path)}
+    line = command(*gated(tmp_path), "cluster.n_workers=1", f"output={store}")
+    with started(line, tmp_path / "log", env=environment):
+        (worker,) = wait_for(lambda: gate_workers(tmp_path), "a worker")
+    assert Path(f"loops/{worker}").exists()
+
+
 def test_the_main_command(tmp_path):
     result = cli("+sweep=noise_heterogeneity", "trials=200")
     assert result.returncode == 0, result.stderr
