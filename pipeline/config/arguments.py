@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from hydra.core.override_parser.types import Override
 
-from pipeline.config import checks, grammar, literals, long_lists, ranges, shell
+from pipeline.config import checks, grammar, limits, literals, long_lists, ranges, shell
 from pipeline.errors import ConfigError
 
 PATH_KEYS = ("output", "sweep", "channel.path", *(f"cluster.tls_{x}" for x in ("ca_file", "cert", "key")))
@@ -67,6 +67,7 @@ def path_as_typed(path: str) -> str:
     return re.sub(r"(\\+)\$\{", r"\1\1${", path) if _SEPARATOR.search(path) else path
 
 
+@limits.refusing_recursion("An argument")
 def split_jobs(lines: Sequence[str]) -> list[list[str]]:
     """The arguments of each job of a multirun. The last key varies fastest.
 

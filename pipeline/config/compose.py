@@ -19,6 +19,8 @@ from pipeline.config import (
     checks,
     grammar,
     hydra_keys,
+    interpolation,
+    limits,
     literals,
     long_lists,
     ranges,
@@ -29,6 +31,7 @@ from pipeline.config.sweep_file import CONF, GROUPS, overlay
 from pipeline.errors import ConfigError
 
 
+@limits.refusing_recursion("The config")
 def compose(
     overrides: Sequence[str],
     keywords: Mapping[str, Any] | None = None,
@@ -40,6 +43,8 @@ def compose(
 
     Anyone may have written a store, so no interpolation in its config is resolved.
     """
+    limits.check_depth("The store's config", stored)
+    limits.check_depth("A keyword", keywords)
     extra = _with_paths_as_typed(_plain(dict(keywords or {})))
     sweep, chosen, settings = (
         extra.pop("sweep", None),
@@ -47,6 +52,7 @@ def compose(
         list[arguments.Setting](),
     )
     for key, value, text in map(arguments.parse, overrides):
+        limits.check_depth(f"The argument for {key.partition('.')[0]}", _nested(key, value))
         hydra_keys.refuse_unused(_nested(key, value).get("hydra", {}))
         if key == "sweep":
             sweep = value
@@ -59,15 +65,20 @@ def compose(
         else:
             settings.append(arguments.Setting(key, value, text))
 
+    budget = limits.Budget()
     content: dict[str, Any] = literals.uninterpolated(stored or {})
     choices = sweep_file.take_choices(content)
     if sweep is not None:
         path = sweep_file.find(str(sweep), folders)
-        own_choices, values = sweep_file.read(path, folders)
+        own_choices, values = sweep_file.read(path, folders, budget)
         content = overlay(content, {"name": literals.uninterpolated(path.stem)} | values)
         choices |= own_choices
     content = overlay(content, ranges.expand_all(extra))
-    groups = [f"{group}={_option(group, option, folders)}" for group, option in (choices | chosen).items()]
+    groups = []
+    for group, typed in (choices | chosen).items():
+        option = _option(group, typed, folders)
+        sweep_file.check_group_file(f"{group}/{option}", folders, budget)
+        groups.append(f"{group}={option}")
     shelf = long_lists.Shelf(" ".join([str(content), *overrides]))
     # Always "add or override": validation names unknown keys better than Hydra can.
     lines = [
@@ -76,12 +87,14 @@ def compose(
     ]
     with grammar.HYDRA_LOCK:
         composed = _hydra_compose(
-            shelf.put("", content), [*groups, *lines, f"hydra.job.num={job_number}"], folders
+            shelf.put("", content), [*groups, *lines, f"hydra.job.num={job_number}"], folders, budget
         )
     return _in_any_locale(shelf.restore(composed))
 
 
-def _hydra_compose(content: dict[str, Any], lines: list[str], folders: Sequence[Path]) -> dict[str, Any]:
+def _hydra_compose(
+    content: dict[str, Any], lines: list[str], folders: Sequence[Path], budget: limits.Budget
+) -> dict[str, Any]:
     from pipeline.config import parameters  # It loads Numba, which a mistyped argument need not wait for.
 
     # A caller may be a Hydra application itself; its instance is put back afterwards.
@@ -100,7 +113,9 @@ def _hydra_compose(content: dict[str, Any], lines: list[str], folders: Sequence[
         hydra_keys.refuse_unused(cast(dict[str, Any], OmegaConf.to_container(config.hydra, enum_to_str=True)))
         HydraConfig.instance().set_config(config)  # for ${hydra:job.num}
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-        resolved = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
+        resolved = interpolation.resolved(own, budget)
+    except ConfigError:
+        raise
     except AssertionError:  # OmegaConf's answer to a key below a null
         raise ConfigError(
             "Cannot compose the config: a key is set below one that holds a single value."

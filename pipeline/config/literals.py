@@ -37,10 +37,19 @@ def overrides(key: str, value: Any) -> Iterator[str]:
     if isinstance(value, Mapping) and value and all(map(_is_name, value)):
         for name, item in value.items():
             yield from overrides(f"{key}.{name}", item)
-    elif _fits_grammar(value):
-        yield f"{key}={_written(uninterpolated(value))}"
     else:
-        yield f"{key}={json.dumps(uninterpolated(value), separators=(',', ':'))}"
+        yield override(key, value)
+
+
+def override(key: str, value: Any) -> str:
+    """The one argument that sets a key to a value.
+
+    >>> override("channel.select", {"time": [0, 2]})
+    'channel.select={time:[0,2]}'
+    """
+    if _fits_grammar(value):
+        return f"{key}={_written(uninterpolated(value))}"
+    return f"{key}={json.dumps(uninterpolated(value), separators=(',', ':'))}"
 
 
 def _is_name(key: Any) -> bool:

@@ -1,6 +1,7 @@
 """Finding and reading sweep files, however they were saved."""
 
 import codecs
+import posixpath
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.config import checks, ranges
+from pipeline.config import checks, limits, ranges
 from pipeline.errors import ConfigError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -31,26 +32,30 @@ def find(name: str, folders: Sequence[Path], skip: Sequence[Path] = ()) -> Path:
     for folder in folders:
         places += [folder / "sweep", folder]
     places += [Path("conf/sweep"), Path("sweep"), CONF / "sweep", Path()]
-    for path in (place / file for place in places for file in names):
-        if path.is_file() and path.resolve() not in skip:
-            return path.resolve()
+    found = [path.resolve() for place in places for file in names if (path := place / file).is_file()]
+    for path in found:
+        if path not in skip:
+            return path
+    if found:
+        raise ConfigError(
+            f"{found[0]} includes itself through defaults. Remove '{name}' from those of {skip[-1]}."
+        )
     known = ", ".join(shipped())
     hint = " To run several, add -m." * ("," in name)
     raise ConfigError(f"No sweep '{name}'. Give the path of a .yaml file, or one of: {known}.{hint}")
 
 
 def read(
-    path: Path, folders: Sequence[Path], including: Sequence[Path] = ()
+    path: Path, folders: Sequence[Path], budget: limits.Budget, including: Sequence[Path] = ()
 ) -> tuple[dict[str, str], dict[str, Any]]:
     """A sweep's choices of channel and cluster, and its values on top of those of the sweeps it extends.
 
     The keys always apply at the top level, whether or not the file has an @package line.
     """
-    content = _parse(path)
+    content = _parse(path, budget)
     choices: dict[str, str] = {}
     base: dict[str, Any] = {}
-    defaults = content.pop("defaults", [])
-    for entry in defaults if isinstance(defaults, list) else [defaults]:
+    for entry in _listed(content.pop("defaults", [])):
         if isinstance(entry, dict) and len(entry) == 1:
             ((key, option),) = entry.items()
             group = str(key).removeprefix("override").strip(" /")
@@ -62,10 +67,25 @@ def read(
             raise ConfigError(f"{path}: defaults may name a sweep, a channel or a cluster, not {entry}.")
         elif option != "_self_":
             chain = [*including, path]
-            inherited, parent = read(find(str(option), [path.parent, *folders], chain), folders, chain)
+            included = find(str(option), [path.parent, *folders], chain)
+            inherited, parent = read(included, folders, budget, chain)
             choices, base = inherited | choices, overlay(base, parent)
     choices |= take_choices(content)
     return choices, overlay(base, ranges.expand_all(content))
+
+
+def check_group_file(name: str, folders: Sequence[Path], budget: limits.Budget) -> None:
+    """Apply the limits to a file that Hydra will read, such as channel/mine, and to those it includes."""
+    paths = (folder / f"{name.strip('/').removesuffix('.yaml')}.yaml" for folder in (CONF, *folders))
+    if (path := next(filter(Path.is_file, paths), None)) is None:
+        return  # Hydra says so, unless the file is optional.
+    content = _parse(path, budget, is_sweep=False)
+    for entry in _listed(content.get("defaults", [])):
+        for key, options in entry.items() if isinstance(entry, dict) else [("", entry)]:
+            group = str(key).rpartition(" ")[2].partition("@")[0]  # as in `optional group@package`
+            for option in _listed(options):
+                included = posixpath.join(posixpath.dirname(name), group, str(option).partition("@")[0])
+                check_group_file(included, folders, budget)
 
 
 def take_choices(content: dict[str, Any]) -> dict[str, str]:
@@ -88,11 +108,22 @@ def overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _parse(path: Path, budget: limits.Budget, *, is_sweep: bool = True) -> dict[str, Any]:
+    budget.add_file(path)
     try:
         text = _decoded(path.read_bytes())
-        _refuse_surprises(path, yaml.compose(text, yaml.SafeLoader))
-        content = OmegaConf.to_container(OmegaConf.create(text))
+        with limits.refusing_recursion(path):
+            root = yaml.compose(text, yaml.SafeLoader)
+            budget.add_yaml(path, root)
+            if is_sweep:
+                _refuse_surprises(path, root)
+            elif not isinstance(root, yaml.MappingNode):
+                return {}
+            content = OmegaConf.to_container(OmegaConf.create(text))
     except OSError as error:
         raise ConfigError(f"Cannot read {path}: {error.strerror}.") from None
     except (yaml.YAMLError, OmegaConfBaseException) as error:
@@ -121,12 +152,8 @@ def _refuse_surprises(path: Path, root: yaml.Node | None) -> None:
             f"{path} sets no keys. A sweep holds lines such as `params:` and `  snr_db: [10, 20]`."
         )
     pending: list[tuple[str, yaml.Node]] = [("", root)]
-    seen = set()
     while pending:
         key, node = pending.pop()
-        if id(node) in seen:
-            continue
-        seen.add(id(node))
         if isinstance(node, yaml.MappingNode):
             pending += [(f"{key}.{name.value}".lstrip("."), value) for name, value in node.value]
             pending += [(key, name) for name, _ in node.value if name.tag.endswith(":str")]

@@ -310,7 +310,7 @@ def test_a_name_survives_an_ascii_locale():
     Path("mine.yaml").write_text("name: Größe\nparams: {precoder: zf}\n", "utf-8")
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
     for words in (["+sweep=mine", "trials=4", "cluster=serial", "figures=false"], ["list"]):
-        result = cli(*words, env=ascii_only, encoding="utf-8")
+        result = cli(*words, env=ascii_only)
         assert result.returncode == 0, result.stderr
         assert "Größe-" in result.stdout
     (store,) = Path("runs").glob("*.zarr")
