@@ -8,7 +8,7 @@ import shlex
 import subprocess
 from collections.abc import Collection
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 JOB_NAME = "anonymous-precoding"
 COMMAND_SECONDS = 120  # Slurm's commands give up on their controller sooner; this is for one that hangs.
@@ -28,8 +28,8 @@ _ENDED = {
 _MISTAKE = re.compile(
     r"invalid|unrecognized|can ?not be satisfied|configuration is not available|unable to open file", re.I
 )
-# Why a job may pend for too long a time limit. Slurm alternates between the first two; the first is vague.
-_TOO_LONG = re.compile(r"PartitionConfig|PartitionTimeLimit|\w+MaxWallDurationPerJobLimit")
+# Why a job may pend for asking too much. PartitionConfig is vague: it may mean cores, time or something else.
+_TOO_MUCH = re.compile(r"PartitionConfig|PartitionTimeLimit|\w+MaxWallDurationPerJobLimit")
 # A user's defaults that would hide our jobs, multiply them, or keep sbatch from returning.
 _HARMFUL_VARIABLES = re.compile(r"(SQUEUE|SINFO|SCANCEL)_\w+|SBATCH_(ARRAY_INX|WAIT)")
 
@@ -65,13 +65,15 @@ class JobState(NamedTuple):
         return self.name.lower() + ("" if self.reason == "None" else f" ({self.reason})")
 
 
-def try_out(script: str) -> None:
-    """Raise if Slurm would refuse the script."""
-    _run(["sbatch", "--test-only", *_options(script)], script)
+class Limit(NamedTuple):
+    """A limit that a job is over."""
+
+    description: str
+    setting: Literal["walltime", "cores"]  # the cluster key that asks for too much
 
 
 def submit(script: str) -> JobId:
-    """Queue the script."""
+    """Queue the script. `sbatch --test-only` is no check for it: that also fails while nodes are drained."""
     printed = _run(["sbatch", "--parsable", *_options(script)], script)
     if not (found := re.search(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?$", printed, re.MULTILINE)):
         raise SlurmError(f"sbatch printed no job number: {printed!r}")
@@ -94,22 +96,29 @@ def states(jobs: Collection[JobId]) -> dict[JobId, JobState]:
     return found
 
 
-def exceeded_time_limit(job: JobId, state: JobState) -> str | None:
-    """The limit that will keep a pending job from ever starting, in words, if it asks for too much time."""
-    if state.name != "PENDING" or not _TOO_LONG.fullmatch(state.reason):
+def exceeded_limit(job: JobId, state: JobState) -> Limit | None:
+    """The limit on time or cores that will keep a pending job from ever starting, if there is one."""
+    if state.name != "PENDING" or not _TOO_MUCH.fullmatch(state.reason):
         return None
     options = [*_on(job.cluster), "--noheader"]
-    shown = _run(["squeue", *options, "--format=%P|%l", f"--jobs={job.number}"])
-    if not (found := re.search(r"^(\S+)\|(\S+)$", shown, re.MULTILINE)):
+    shown = _run(["squeue", *options, "--format=%P|%l|%c", f"--jobs={job.number}"])
+    if not (found := re.search(r"^(\S+)\|(\S+)\|(\d+)$", shown, re.MULTILINE)):
         return None
-    partitions, asked = found.groups()
-    if not state.reason.startswith("Partition"):  # With several partitions, the reason is that of one only.
-        return None if "," in partitions else f"the limit of its QOS or account ({state.reason})"
-    shown = _run(["sinfo", *options, "--format=|%l", f"--partition={partitions}"])
-    longest = max(re.findall(r"^\|(\S+)", shown, re.MULTILINE), key=_seconds, default="infinite")
-    if _seconds(asked) <= _seconds(longest):
+    partitions, walltime, cores = found.groups()
+    if not state.reason.startswith("Partition"):
+        if "," in partitions:  # The reason is then that of one only.
+            return None
+        return Limit(f"the limit of its QOS or account ({state.reason})", "walltime")
+    shown = _run(["sinfo", *options, "--exact", "--format=|%l|%c", f"--partition={partitions}"])
+    if not (nodes := re.findall(r"^\|(\S+)\|(\d+)", shown, re.MULTILINE)):
         return None
-    return f"the time limit of partition {partitions}, which is {_walltime(_seconds(longest))}"
+    longest = max(_seconds(time_limit) for time_limit, _ in nodes)
+    if _seconds(walltime) > longest:
+        return Limit(f"the time limit of partition {partitions}, which is {_walltime(longest)}", "walltime")
+    most_cores = max(int(count) for _, count in nodes)
+    if int(cores) > most_cores:
+        return Limit(f"the {most_cores} cores of the largest node in partition {partitions}", "cores")
+    return None
 
 
 def cancel(jobs: Collection[JobId]) -> None:

@@ -89,6 +89,7 @@ class SlurmJobs:
         self._settings, self._script, self._activity = settings, script, activity
         self._jobs: dict[JobId, _Job] = {}
         self._wanted = settings.min_jobs
+        self._was_accepted = False  # Once Slurm has taken the script, a refusal is not the fault of the keys.
         self._failures, self._failed, self._cause = 0, -math.inf, ""  # those in a row, and the last of them
         self._changed = self._all_needed = time.monotonic()
         self._next_squeue, self._squeue_error = 0.0, ""
@@ -98,10 +99,6 @@ class SlurmJobs:
         self._thread = threading.Thread(target=self._run, name="Slurm jobs", daemon=True)
 
     def __enter__(self) -> Self:
-        while not self._is_accepted():
-            self._give_up_if_hopeless()
-            time.sleep(self._delay)
-        self._failures = 0
         self._thread.start()
         return self
 
@@ -134,16 +131,6 @@ class SlurmJobs:
         return min(
             LONGEST_DELAY_SECONDS, FIRST_DELAY_SECONDS * 2.0 ** min(self._failures - 1, ATTEMPTS_LATER)
         )
-
-    def _is_accepted(self) -> bool:
-        try:
-            slurm.try_out(self._script)
-        except SlurmError as error:
-            if error.is_permanent:
-                raise ClusterError(f"Slurm rejects the job; check the cluster keys. {error}") from None
-            self._fail(f"Slurm rejects the job: {error}")
-            return False
-        return True
 
     def _run(self) -> None:
         try:
@@ -178,18 +165,21 @@ class SlurmJobs:
             self._jobs[job].state = state
             if state.has_ended:
                 self._judge(job, self._jobs.pop(job))
-        self._give_up_if_too_long()
+        self._give_up_if_too_large()
 
-    def _give_up_if_too_long(self) -> None:
-        """Most sites accept a job that asks for more time than they allow, and never start it."""
+    def _give_up_if_too_large(self) -> None:
+        """Most sites accept a job that asks for more time or cores than they have, and never start it."""
         if {record.state.name for record in self._jobs.values()} != {"PENDING"}:
             return
         job, record = next(iter(self._jobs.items()))  # They all ask for the same.
         with contextlib.suppress(SlurmError):  # It is asked again after the next squeue.
-            if limit := slurm.exceeded_time_limit(job, record.state):
+            if limit := slurm.exceeded_limit(job, record.state):
+                request = f"cluster.{limit.setting}={getattr(self._settings, limit.setting)}"
+                if self._settings.directives:  # They outrank the key.
+                    request += " or what cluster.directives asks for"
                 raise ClusterError(
-                    f"Slurm will never start the jobs: they ask for more than {limit}. "
-                    f"Lower cluster.walltime={self._settings.walltime}, or choose another cluster.queue."
+                    f"Slurm will never start the jobs: they ask for more than {limit.description}. "
+                    f"Lower {request}, or choose another cluster.queue."
                 )
 
     def _judge(self, job: JobId, record: _Job) -> None:
@@ -223,8 +213,11 @@ class SlurmJobs:
             try:
                 job = slurm.submit(self._script)
             except SlurmError as error:
+                if error.is_permanent and not self._was_accepted:
+                    raise ClusterError(f"Slurm rejects the job; check the cluster keys. {error}") from None
                 self._fail(f"Slurm rejects the job: {error}")
             else:
+                self._was_accepted = True
                 self._jobs[job], self._changed = _Job(), time.monotonic()
 
     def _cancel_surplus(self) -> None:

@@ -122,18 +122,19 @@ def impatient(monkeypatch):
     monkeypatch.setattr(slurm_jobs, "ATTEMPTS_AT_FIRST", 3)
 
 
-def refuse_submissions(monkeypatch, condition):
-    """Put an sbatch on the PATH that meets a submit limit while the shell condition holds for call $n."""
+def refuse_submissions(monkeypatch, condition, message="QOSMaxSubmitJobPerUserLimit"):
+    """Put an sbatch on the PATH that refuses while the shell condition holds for call $n."""
     Path("bin").mkdir()
     Path("bin/sbatch").write_text(
         f"""#!/bin/sh
 echo "$1" >> calls
 n=$(wc -l < calls)
-if {condition}; then echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1; fi
+if {condition}; then echo "sbatch: error: {message}" >&2; exit 1; fi
 exec {shutil.which("sbatch")} "$@"
 """,
         "utf-8",
     )
+    Path("calls").touch()
     Path("bin/sbatch").chmod(0o755)
     monkeypatch.setenv("PATH", str(Path("bin").resolve()), prepend=os.pathsep)
 
@@ -171,7 +172,7 @@ def test_a_retired_job_of_several_workers_is_replaced_and_they_listen_where_told
 
 
 def test_a_thread_outlasts_a_submit_limit_and_ctrl_c_keeps_its_handler(monkeypatch, store):
-    refuse_submissions(monkeypatch, "[ $n = 1 ] || [ $n = 3 ]")  # the trial, and the first real submission
+    refuse_submissions(monkeypatch, "[ $n = 1 ]")
     overrides = [*SLURM, "cluster.max_jobs=1", "trials=40", "figures=false", f"output={store}"]
     program = f"""
 import concurrent.futures, signal, pipeline
@@ -185,14 +186,61 @@ assert signal.getsignal(signal.SIGINT) is before
     )
     assert result.returncode == 0, result.stderr
     assert "waiting for workers: attempt 1 failed. Slurm rejects the job: sbatch: error: QOS" in result.stderr
-    assert Path("calls").read_text("utf-8").split() == ["--test-only"] * 2 + ["--parsable"] * 2
+    assert Path("calls").read_text("utf-8").split() == ["--parsable"] * 2
     assert_same(pipeline.load(store), run("serial.zarr", trials=40))
 
 
-def test_a_wrong_partition_is_refused_at_once(capsys):
-    with pytest.raises(pipeline.ClusterError, match=r"Slurm rejects the job; check.*[Ii]nvalid partition"):
-        pipeline.run(SLURM, "cluster.queue=none")
+def set_node(state):
+    host = socket.gethostname().split(".")[0]
+    subprocess.run(["scontrol", "update", f"nodename={host}", f"state={state}", "reason=test"], check=True)
+
+
+@contextlib.contextmanager
+def drained():
+    set_node("drain")
+    try:
+        yield
+    finally:
+        set_node("resume")
+
+
+def test_a_run_waits_for_drained_nodes_and_says_so(tmp_path, store):
+    line, log = command(*SLURM, "trials=40", "figures=false", f"output={store}"), tmp_path / "log"
+    with contextlib.ExitStack() as stack:
+        with drained():
+            client = stack.enter_context(started(line, log))
+            wait_for(lambda: client.poll() is not None or "DRAINED" in log.read_text("utf-8"), "the reason")
+        assert client.wait(180) == 0, log.read_text("utf-8")
+    assert_same(pipeline.load(store), run("serial.zarr", trials=40))
+
+
+def test_a_partition_that_takes_no_jobs_is_tried_again_and_the_keys_are_not_blamed(impatient):
+    subprocess.run(["scontrol", "update", "partition=test", "state=drain"], check=True)
+    try:
+        with pytest.raises(pipeline.ClusterError, match=r"^Gave up after 3 attempts.*inactive or drain"):
+            pipeline.run(SLURM)
+    finally:
+        subprocess.run(["scontrol", "update", "partition=test", "state=up"], check=True)
+
+
+@pytest.mark.parametrize("nodes", [contextlib.nullcontext, drained])
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (["cluster.queue=none"], "Slurm rejects the job; check.*[Ii]nvalid partition"),
+        (["cluster.memory=1TB"], "Slurm rejects the job; check.*Memory specification"),
+        (
+            ["cluster.cores=3"],
+            "never start.*the 2 cores of the largest node in.* test. Lower cluster.cores=3, or",
+        ),
+        (["cluster.directives=['--cpus-per-task=3']"], "never start.* or what cluster.directives asks for"),
+    ],
+)
+def test_what_no_node_could_run_is_refused_without_another_try(nodes, keys, expected, capsys):
+    with nodes(), pytest.raises(pipeline.ClusterError, match=expected):
+        pipeline.run(SLURM, keys, "cluster.max_jobs=1", output="none.zarr")
     assert "Trying again" not in capsys.readouterr().err
+    assert not Path("none.zarr").exists()
 
 
 def test_a_walltime_over_the_partitions_limit_is_named():
@@ -206,7 +254,7 @@ def test_a_walltime_over_the_partitions_limit_is_named():
 def test_a_walltime_that_one_of_several_partitions_allows_is_not_refused():
     job = slurm_commands.submit("#!/bin/sh\n#SBATCH -p short,test -t 10 --hold\ntrue")
     state = slurm_commands.JobState("PENDING", "PartitionTimeLimit")
-    assert slurm_commands.exceeded_time_limit(job, state) is None
+    assert slurm_commands.exceeded_limit(job, state) is None
 
 
 @pytest.mark.parametrize("partition", ["test", None])
@@ -220,18 +268,18 @@ def test_our_keys_override_sbatchs_variables_which_still_fill_the_gaps(monkeypat
     assert shown == [partition or "short", "10:00", "2G", "anonymous-precoding", "N/A", "$(ours);a"]
 
 
-@pytest.mark.parametrize("condition", ["true", "[ $1 != --test-only ]"])
-def test_lasting_refusals_end_the_run(impatient, monkeypatch, condition):
-    refuse_submissions(monkeypatch, condition)
+def test_lasting_refusals_end_the_run(impatient, monkeypatch):
+    refuse_submissions(monkeypatch, "true")
     with pytest.raises(pipeline.ClusterError, match=r"Gave up after 3 attempts.*QOSMaxSubmitJobPerUserLimit"):
         pipeline.run(SLURM)
 
 
-def test_refusals_do_not_end_a_run_that_has_a_job(impatient, monkeypatch):
-    refuse_submissions(monkeypatch, "[ $n -gt 2 ]")
+@pytest.mark.parametrize("message", ["QOSMaxSubmitJobPerUserLimit", "Invalid partition name specified"])
+def test_refusals_do_not_end_a_run_that_has_a_job(impatient, monkeypatch, message):
+    refuse_submissions(monkeypatch, "[ $n -gt 1 ]", message)
     with connect(settings(max_jobs=2, directives=["--hold"])) as (_, jobs):
         wait_for(
-            lambda: jobs.maintain(2) or len(Path("calls").read_text("utf-8").split()) > 6, "five refusals"
+            lambda: jobs.maintain(2) or len(Path("calls").read_text("utf-8").split()) > 5, "five refusals"
         )
         assert jobs.why_absent == "1 job pending (JobHeldUser)"
 
