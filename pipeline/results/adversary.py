@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pipeline.errors import ConfigError
 from pipeline.experiment.outcomes import DER_EXPECTED, OUTCOMES, Depends, metric_outcome
+from pipeline.results.selections import checked
 
 GENIE = "genie"
 _DER, _FLOOR, _LEAKAGE = ([name, f"{name}_low", f"{name}_high"] for name in ("der", "der_genie", "leakage"))
@@ -25,7 +27,7 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
     guess, so `der` and its limits are at most 1 − 1/K. `leakage` is then the min-entropy leakage
     log₂(K (1 − DER)) in bits. `der_expected` is that of the Bayes rule. `upper_bound` is true where none of
     the detectors is that rule: there a better one may exist, the DER is only an upper bound, and the leakage
-    a lower one. A point that some detector has not reached yet is NaN.
+    a lower one. A point that some detector has not reached yet is NaN. A worst case is its own worst case.
 
     The genie knows more than a base station can, so it is no attack. If it ran, `der_genie` and its limits
     hold its DER wherever no detector can have a lower one. If it ran alone, `worst_detector` is "guessing".
@@ -35,6 +37,14 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
     >>> worst["der"].item(), worst["worst_detector"].item(), worst["upper_bound"].item()
     (0.01, 'subspace', True)
     """
+    results = checked(results, ["der"])
+    if "detector" not in results.coords:
+        if "worst_detector" in results.coords:
+            return results
+        raise ConfigError(
+            "worst_case needs the coordinate detector, which this dataset has lost. Take the worst case "
+            "first, and then select or reduce."
+        )
     dims = [dim for dim in detector_axes(results) if dim in results.dims]
     exact = results["bayes"] if _has_flags(results) else xr.zeros_like(results["der"], bool)
     is_genie = (results["detector"] == GENIE) & (GENIE not in _config(results).get("detectors", ()))

@@ -10,6 +10,7 @@ import xarray as xr
 from anoncore.arrays import Floats
 from anoncore.statistics.curves import Curve, locate, read_off
 from pipeline.errors import ConfigError
+from pipeline.results.selections import checked
 from pipeline.results.variables import is_logarithmic, span, with_limits
 
 
@@ -42,6 +43,7 @@ def crossing(
     >>> round(float(crossing(curve, "ser", 1e-3, along="snr_db")["value"]), 6)
     12.0
     """
+    results = checked(results)
     _check(results, variable, target, along)
     if along not in results.dims:  # one key of a paired dimension
         results = results.swap_dims({results[along].dims[0]: along})
@@ -113,8 +115,6 @@ def _rests_on_a_bound(results: xr.Dataset, points: xr.DataArray, along: str) -> 
 
 
 def _check(results: xr.Dataset, variable: str, target: float, along: str) -> None:
-    if not isinstance(results, xr.Dataset):
-        raise ConfigError("crossing needs a dataset, such as pipeline.load(store).")
     axes = {str(name): results[name] for name in (*results.dims, *results.coords)}
     numeric = [
         name for name, axis in axes.items() if axis.dtype.kind in "iuf" and axis.ndim == 1 and axis.size > 1
