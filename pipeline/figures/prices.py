@@ -31,7 +31,7 @@ _NEAR = 0.02  # of an axis: points of one name that lie closer share a label
 _RADIO = ("evm", "iq_imbalance", "carrier_offset", "radio")  # At their defaults, a radio is ideal.
 # The two may coincide, so the hollow marker is large enough to hold the filled one.
 _IDEAL: dict[str, Any] = {"markersize": 4}
-_REAL: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none"}
+_IMPAIRED: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none"}
 _SCHEME = ("precoder", "n_aliases", "cover", "epsilon", "n_streams")  # Points that share these look alike.
 
 
@@ -74,7 +74,8 @@ def price(
     target is a coded BLER of 10⁻², or without a code an SER of 10⁻³. The DER is the worst case at that SNR,
     and the expected one where that is sound. Beside each point stand the SNR, the bits delivered a slot and
     the radiated power. A scheme that does not reach the target is in a strip at the right, at its highest
-    SNR. The figure is a page wide. The other arguments are those of `rate`.
+    SNR. The figure is a page wide. The other arguments are those of `rate`, and
+    `labels={"radios": ...}` replaces the legend's "impaired radios".
 
     >>> ser = xr.DataArray([1e-2, 1e-4], {"snr_db": [10, 14]})
     >>> curve = xr.Dataset({"ser": ser, "der": 0.4 + 0 * ser})
@@ -119,8 +120,9 @@ def draw_price(
         return
     strip = _lay_out(panel, points)
     schemes = list(dict.fromkeys(tuple(map(point.setting, _SCHEME)) for point in points))
-    real = [point for point in points if point.radios]
-    is_one_kind = not like and all(point.radios == real[0].radios for point in real)  # The legend names it.
+    impaired = [point for point in points if point.radios]
+    # If they are all of one kind, the legend names it.
+    is_one_kind = not like and all(point.radios == impaired[0].radios for point in impaired)
     texts: list[_Label] = []
     for point in sorted(points, key=lambda point: is_one_kind and bool(point.radios)):  # the ideal first
         curve, needed, _ = point
@@ -136,18 +138,19 @@ def draw_price(
             axes.hlines(der.value, snr.low, np.minimum(snr.high, strip), color=look["color"], linewidth=0.7)
         axes.vlines(at, der.low, der.high, color=look["color"], linewidth=0.7)
         captions.draw_genie(panel, curve, at, look, "y")
-        axes.plot(at, der.value, **look, **(_IDEAL if like or not point.radios else _REAL))
+        axes.plot(at, der.value, **look, **(_IDEAL if like or not point.radios else _IMPAIRED))
         facts = list(_facts(point, variable, wording, brief=bool(like)))
         name = point.name if is_one_kind else curve.label
         texts.append(_Label(name, [facts], at[0], der.value[0], look["color"]))
     _write_labels(axes, texts, brief=bool(like))
     if not like:
         key = partial(Line2D, [], [], color="0.3", marker="o", linestyle="")
-        if len(real) < len(points):
+        if len(impaired) < len(points):
             panel.references["ideal radios"] = key(**_IDEAL)
-        if real:
-            kind = Wording(real[0].needed, labels).settings(real[0].radios)
-            panel.references["real radios" + f" ({kind})" * is_one_kind] = key(**_REAL)
+        if impaired:
+            kind = Wording(impaired[0].needed, labels).settings(impaired[0].radios)
+            name = wording.own.get("radios", "impaired radios")
+            panel.references[f"{name} ({kind})" if is_one_kind else name] = key(**_IMPAIRED)
     captions.explain_der(panel, "y", sources.values(), wording)
     if "der" not in wording.own and not any(curve.is_bound or curve.detector for curve in panel.curves):
         axes.set_ylabel("DER of the Bayes detector")

@@ -128,12 +128,13 @@ def test_the_price_of_each_scheme_stands_beside_its_point():
 
 def test_radios_are_named_once_and_points_that_coincide_share_a_label():
     ideal = curve([1, 0.1, 0.001], [0.4, 0.3, 0.2], evm=0.0)
-    real = curve([1, 0.1, 0.0011], [0.4, 0.3, 0.2], evm=0.1)
+    impaired = curve([1, 0.1, 0.0011], [0.4, 0.3, 0.2], evm=0.1)
     far = curve([0.1, 0.001, 0], [0, 0, 0])
-    figure = figures.price({"A": xr.concat([real, ideal], "evm", data_vars="all"), "B": far})
+    figure = figures.price({"A": xr.concat([impaired, ideal], "evm", data_vars="all"), "B": far})
     assert figure.axes[0].texts[0].get_text() == "A\n15.0 dB / 15.1 dB, 4.0 bit/slot, 1.0 $P$"
-    assert len(figure.axes[0].texts) == 2 and "real radios (EVM = 0.1)" in caption(figure)
-    two_kinds = xr.concat([real, ideal.assign_coords(evm=0.2)], "evm", data_vars="all")
+    assert len(figure.axes[0].texts) == 2 and "impaired radios (EVM = 0.1)" in caption(figure)
+    assert "handsets (EVM = 0.1)" in caption(figures.price(impaired, labels={"radios": "handsets"}))
+    two_kinds = xr.concat([impaired, ideal.assign_coords(evm=0.2)], "evm", data_vars="all")
     labels = [text.get_text().split("\n")[0] for text in figures.price(two_kinds).axes[0].texts]
     assert labels == ["EVM = 0.1", "EVM = 0.2"]
 
