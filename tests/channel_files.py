@@ -128,7 +128,7 @@ def load(path, variable=None, axes=AXES, normalise="none", **keys):
 
 def refusal(*args, **kwargs):
     with pytest.raises(
-        ConfigError, match=r"^channel\.(path|variable|axes|same_user|normalise|.x_antennas)"
+        ConfigError, match=r"^channel\.(path|variable|axes|same_user|select|normalise|.x_antennas)"
     ) as caught:
         load(*args, **kwargs)
     return str(caught.value)
@@ -146,6 +146,11 @@ def suggestions(message):
         for line in lines
         if line.lstrip("'\"").startswith(("channel.variable=", "channel.axes="))
     ]
+
+
+def to_type(notice):
+    """The arguments with which a notice ends."""
+    return shlex.split(notice.rpartition("type ")[2])
 
 
 def notices(*overrides):

@@ -1,11 +1,12 @@
 """Channel matrices from a user's .mat, .npy, .npz, HDF5 or netCDF-4 files.
 
 `reading` leads through the steps: `formats` opens a file, `selection` finds a variable, `layout` fits the
-`axes` to it, and `pooling` reads it. Then `cleaning`, `places` and `precisions` prepare the matrices, and
-`model` draws from them. `clues` and `conversion` serve the error messages.
+`axes` to it, `pooling` reads it, and `positions` keeps a part. Then `cleaning`, `places` and `precisions`
+prepare the matrices, and `model` draws from them. `clues`, `measurements` and `conversion` serve the error
+messages, and `doubts` and `unwanted` the notices.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,13 +14,16 @@ import numpy as np
 
 from anoncore.arrays import Complexes
 from anoncore.linalg import column_basis, energy
-from pipeline.channel_files.axes import parse_axes, parse_same_user
+from pipeline.channel_files.axes import Axis, parse_axes, parse_same_user
 from pipeline.channel_files.cleaning import normalise_in_place, pick_antennas, valid_samples
 from pipeline.channel_files.layout import describe_samples
 from pipeline.channel_files.places import Origins, Places, arrange, count_places
+from pipeline.channel_files.positions import Asked, Written, parse_select
 from pipeline.channel_files.precisions import Precision
 from pipeline.channel_files.reading import Contents, list_files, read_files
+from pipeline.channel_files.unwanted import copied_users, weak_positions
 from pipeline.config.shell import printable
+from pipeline.errors import ConfigError
 
 _RANK_PROBES = 101  # matrices, evenly spread over the file, whose median rank is called typical
 
@@ -31,16 +35,18 @@ class ChannelData:
     matrices: Complexes  # (n_samples, [n_users,] n_rx, n_tx), normalised and C-contiguous
     n_positions: int | None  # with `same_user`: so many samples in a row are one place
     places: Places
-    variable: str | list[str]  # this and the next two are the keys in the form that a store records
-    axes: tuple[str, ...]  # roles, but for the names in `same_user`
+    variable: str | list[str]  # this and the next three are the keys in the form that a store records
+    axes: tuple[str, ...]  # roles, but for the names that `same_user` or `select` needs
     same_user: list[str]
+    select: dict[str, Written]
     mean_power: float  # of an entry before normalisation; 0 or inf beyond the range of a float
     sha256: str  # of the file's bytes; for several files, of their digests in order
     n_files: int
     n_dropped: int  # invalid samples
     precision: Precision
     corrections: list[str]  # how the first release misread this; part of the identity, so never reworded
-    doubts: list[str]  # notices about a reading that is valid, but may not be meant
+    misreading: str  # a notice that the axes were probably not read as meant, or ""
+    doubts: list[str]  # all notices about a reading that is valid, but may not be meant
 
     def facts(self) -> dict[str, Any]:
         """What a store records about the file."""
@@ -63,6 +69,7 @@ class ChannelData:
             sizes += (
                 f", as places × positions = {len(self.matrices) // self.n_positions:,} × {self.n_positions:,}"
             )
+        selected = f", selected along {' and '.join(self.select)}" if self.select else ""
         dropped = f"; {self.n_dropped:,} invalid dropped" * (self.n_dropped > 0)
 
         flat = self.matrices.reshape(-1, *self.matrices.shape[-2:])
@@ -70,7 +77,7 @@ class ChannelData:
         powers = np.maximum(energy(flat) / flat[0].size, np.finfo(float).tiny)
         low, high = np.round(10 * np.log10(np.percentile(powers, [5, 95])), 1) + 0.0
         return (
-            printable(f"Read {name}{files} as [{','.join(self.axes)}]: {sizes}{dropped}.")
+            printable(f"Read {name}{files} as [{','.join(self.axes)}]{selected}: {sizes}{dropped}.")
             + f"\n{self.precision.value.capitalize()}; typical rank {np.median(ranks):g}; as simulated, "
             f"90 % of the matrices have a power per entry from {low:+.1f} to {high:+.1f} dB."
         )
@@ -82,6 +89,7 @@ def load_channels(
     variable: str | Sequence[str] | None,
     axes: str | Sequence[str] | None,
     same_user: str | Sequence[str] | None = None,
+    select: Mapping[str, Any] | None = None,
     normalise: str = "mean",
     invalid: str = "refuse",
     rx_antennas: Sequence[int] | None = None,
@@ -94,8 +102,10 @@ def load_channels(
     """
     named_axes, files = parse_axes(axes), list_files(path)
     along = parse_same_user(same_user, named_axes)
-    contents = read_files(files, variable, named_axes, along)
-    pool, doubts = contents.pool, contents.doubts
+    asked = parse_select(select, named_axes)
+    _refuse_two_choices(asked, named_axes, {"rx": rx_antennas, "tx": tx_antennas})
+    contents = read_files(files, variable, named_axes, along, asked)
+    pool, doubts = contents.pool, [contents.misreading, *contents.doubts]
 
     matrices = pick_antennas(pool.matrices, rx_antennas, tx_antennas)
     valid = valid_samples(matrices, invalid)
@@ -104,29 +114,50 @@ def load_channels(
     if not np.array_equal(used, np.arange(len(matrices))):
         matrices = matrices[used]
     if n_lost := valid.sum() - len(used):
-        doubts = [*doubts, f"Every place must have every position, so {n_lost:,} valid samples are left out."]
+        doubts.append(f"Every place must have every position, so {n_lost:,} valid samples are left out.")
+    origins = Origins(contents.origins.axes, contents.origins.coordinates[used])
+    doubts += weak_positions(matrices, origins, along, contents.selection)
     n_truncated = pool.precision.remove_rounding_rank(matrices, pool.cancellation[used])
     mean_power = normalise_in_place(matrices, normalise)
+    places = count_places(matrices, origins, along)
+    doubts.append(copied_users(matrices, places, contents.selection))
 
-    # Of the names, a store keeps only those that `same_user` needs. The others must not be taken for them.
-    roles = ["place" if role == "sample" and role in along else role for role in contents.layout.roles]
     return ChannelData(
         matrices=matrices,
         n_positions=table.shape[1] if along else None,
-        places=count_places(
-            matrices, Origins(contents.origins.axes, contents.origins.coordinates[used]), along
-        ),
+        places=places,
         variable=contents.choice.key,
-        axes=tuple(a.name if a.name in along else role for a, role in zip(named_axes, roles, strict=True)),
+        axes=_recorded_axes(contents, along),
         same_user=along,
+        select=contents.selection.key,
         mean_power=mean_power,
         sha256=contents.sha256,
         n_files=len(files),
         n_dropped=int(np.sum(~valid)),
         precision=pool.precision,
         corrections=_corrections(contents, normalise, n_truncated),
-        doubts=doubts,
+        misreading=contents.misreading,
+        doubts=[printable(doubt) for doubt in doubts if doubt],
     )
+
+
+def _refuse_two_choices(asked: Asked, axes: Sequence[Axis], antennas: Mapping[str, object]) -> None:
+    for axis in axes:
+        if axis.name in asked and antennas.get(axis.role) is not None:
+            raise ConfigError(
+                f"channel.select.{axis.name} and channel.{axis.role}_antennas both choose the antennas. "
+                "Give only one of them."
+            )
+
+
+def _recorded_axes(contents: Contents, same_user: Sequence[str]) -> tuple[str, ...]:
+    """Roles, but for the names in `same_user`. With `channel.select`, every name as it was typed."""
+    names = tuple(axis.name for axis in contents.selection.axes)
+    if contents.selection.kept:  # Some names, such as num_rx, have a meaning only beside others.
+        return names
+    # The axes that are not in `same_user` must not be taken for those that are.
+    roles = ["place" if role == "sample" and role in same_user else role for role in contents.layout.roles]
+    return tuple(name if name in same_user else role for name, role in zip(names, roles, strict=True))
 
 
 def _corrections(contents: Contents, mode: str, n_truncated: int) -> list[str]:

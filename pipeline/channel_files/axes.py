@@ -1,7 +1,7 @@
 """Turn the names in `channel.axes` into roles: sample, user, rx, tx, path or complex."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from typing import TypeAlias
@@ -39,10 +39,8 @@ _SUGGESTIVE = {
 _DOUBTFUL = {"user": r"device|station|sta|ms|mt|node", "path": r"cluster"}
 _STATIONS = r"bs|base_?station|gnb|enb|ap|site|sector"
 # Words for an axis along which the user stays the same.
-_ONE_PLACE = (
-    r"t|time[a-z]*|snap(shot)?|packet|(sub)?frame|slot|tti|sym(bol)?|ofdm"
-    r"|f|freq[a-z]*|(sub)?carrier|subc|sc|tone|fft|p?rb|subband"
-)
+_TIME = r"t|time[a-z]*|snap(shot)?|packet|(sub)?frame|slot|tti|sym(bol)?|ofdm"
+_FREQUENCY = r"f|freq[a-z]*|(sub)?carrier|subc|sc|tone|fft|p?rb|subband"
 
 
 @dataclass(frozen=True)
@@ -94,19 +92,22 @@ def settle_roles(axes: Sequence[Axis], lengths: Sequence[int]) -> Roles:
     """The roles, now that the lengths are known. Summing or pooling an axis of length 1 is all the same."""
     roles = []
     for axis, length in zip(axes, lengths, strict=True):
-        if length > 1 and axis.role == "sample":
-            _refuse_to_pool(axis.name, length)
         keeps_role = length > 1 or axis.role in ("rx", "tx") or axis.name == "user"
         roles.append(axis.role if keeps_role else "sample")
     return tuple(roles)
 
 
-def doubtful_names(axes: Sequence[Axis], lengths: Sequence[int]) -> list[str]:
-    """A notice for each pooled axis whose name may mean something else."""
+def check_pooled_names(axes: Sequence[Axis], lengths: Sequence[int]) -> list[str]:
+    """Refuse to pool an axis whose name probably means something else. Return notices for those that may."""
     notices = []
-    for name in (a.name for a, n in zip(axes, lengths, strict=True) if n > 1 and a.role == "sample"):
+    for axis, length in zip(axes, lengths, strict=True):
+        if length == 1 or axis.role != "sample":
+            continue
+        name = axis.name
+        _refuse_to_pool(name, length)
         if _has_word(name, _STATIONS):
-            fix = "If it counts base stations, save one of them: a trial has only one. Otherwise write sample"
+            pick = override("select", {name: 0})
+            fix = f"If it counts base stations, pick one, as with {pick}. Otherwise write sample"
         elif role := _suggested_role(name, _DOUBTFUL):
             fix = f"Write {role} if that is meant, or sample"
         else:
@@ -121,15 +122,22 @@ def suggests_one_place(name: str) -> bool:
     >>> [suggests_one_place(name) for name in ("num_time_steps", "fft_size", "batch_size")]
     [True, True, False]
     """
-    return _has_word(name, _ONE_PLACE)
+    return _has_word(name, _TIME) or suggests_frequency(name)
 
 
-def override(key: str, value: str | Sequence[str]) -> str:
+def suggests_frequency(name: str) -> bool:
+    """Whether an axis has a name for frequency."""
+    return _has_word(name, _FREQUENCY)
+
+
+def override(key: str, value: str | Sequence[str] | Mapping[str, object]) -> str:
     """The argument that sets a key of `channel`, ready to paste into a shell.
 
     >>> print(override("variable", "arr_*"), override("axes", ["rx", "tx"]))
     "channel.variable=arr_*" "channel.axes=[rx,tx]"
     """
+    if isinstance(value, Mapping):
+        return shell.join(list(literals.overrides(f"channel.{key}", value)))
     is_list = not isinstance(value, str)
     text = ",".join(value) if is_list else str(value)
     if re.search(r"[*{(]", text) and all(map(_PLAIN_NAME.fullmatch, value if is_list else [text])):
@@ -165,7 +173,7 @@ def _refuse_to_pool(name: str, length: int) -> None:
         raise ConfigError(
             f"channel.axes: {name!r} counts {length} receivers, but the model has one. In a downlink file "
             "they are the users: write user, tx for their antennas and rx for the base station's. "
-            "If they are base stations, save one of them."
+            f"If they are base stations, pick one: type {override('select', {name: 0})}"
         )
     role = _suggested_role(name, _SUGGESTIVE)
     if role and (role != "complex" or length == 2):

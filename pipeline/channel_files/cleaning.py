@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.arrays import Booleans, Complexes
+from anoncore.arrays import Booleans, Complexes, Floats
 from pipeline.errors import ConfigError
 
 _MAX_LISTED = 5
@@ -69,15 +69,21 @@ def batches(array: NDArray[Any]) -> list[slice]:
     return [slice(start, start + step) for start in range(0, len(array), step)]
 
 
+def powers_db(matrices: Complexes) -> Floats:
+    """Each valid matrix's mean |entry|² in dB, flattened, at any scale that a float can hold."""
+    parts, peaks = _parts_and_peaks(np.ascontiguousarray(matrices))
+    exponents = np.frexp(peaks)[1]
+    with np.errstate(under="ignore"):
+        return np.asarray(10 * np.log10(_scaled_powers(parts, exponents)) + 20 * np.log10(2) * exponents)
+
+
 def normalise_in_place(matrices: NDArray[np.complex128], mode: str) -> float:
     """Scale valid, C-contiguous matrices (n_samples, [n_users,] n_rx, n_tx); return their mean |entry|².
 
     The mean is that before the scaling. Entries are scaled by a power of two before they are squared, which
     is exact and keeps the squares in range.
     """
-    parts = matrices.reshape(-1, matrices.shape[-2] * matrices.shape[-1]).view(np.float64)
-    peaks = np.maximum(parts.max(axis=1), -parts.min(axis=1))
-
+    parts, peaks = _parts_and_peaks(matrices)
     with np.errstate(over="ignore", under="ignore"):
         exponents = np.frexp(peaks)[1]
         powers = _scaled_powers(parts, exponents)
@@ -102,6 +108,12 @@ def normalise_in_place(matrices: NDArray[np.complex128], mode: str) -> float:
             "Type channel.normalise=sample, or remove those samples."
         )
     return mean_power
+
+
+def _parts_and_peaks(matrices: Complexes) -> tuple[Floats, Floats]:
+    """A view with a row of real and imaginary parts for each matrix, and each row's largest magnitude."""
+    parts = matrices.reshape(-1, matrices.shape[-2] * matrices.shape[-1]).view(np.float64)
+    return parts, np.maximum(parts.max(axis=1), -parts.min(axis=1))
 
 
 def _scaled_powers(parts: NDArray[np.float64], exponents: NDArray[np.int32]) -> NDArray[np.float64]:

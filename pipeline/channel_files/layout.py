@@ -118,7 +118,8 @@ def _check_restored_antennas(variable: Variable, roles: Roles, n_files: int) -> 
     sums_cells = variable.has_cells and roles[0] in ("path", "complex")
     restored = roles[_n_dimensions(variable) :]
     if "rx" in restored and not variable.has_cells:
-        raise Misfit(f"[{','.join(roles)}] names {len(roles)} axes, but {variable.name!r} has fewer.")
+        shape = variable.blocks[0].shape
+        raise Misfit(f"[{','.join(roles)}] names {len(roles)} axes, but {variable.name!r} has shape {shape}.")
     if "rx" in restored or ("tx" in restored and (variable.gathered or n_files > 1 or sums_cells)):
         raise Misfit(
             f"[{','.join(roles)}] names more axes than an array of {variable.name!r} has, and the first do "

@@ -13,7 +13,7 @@ from anoncore.link.channels import Samples, Tracks
 from pipeline.channel_files import layout
 from pipeline.channel_files.cleaning import locate, normalise_in_place
 from pipeline.channel_files.precisions import Precision
-from pipeline.config.checks import axis
+from pipeline.config.checks import Bounded, axis
 from pipeline.config.parameters import PARAMETERS
 from pipeline.errors import ConfigError
 
@@ -64,8 +64,35 @@ class FileModel:
         return part
 
 
-def fill_sizes(model: FileModel, params: dict[str, Any]) -> dict[str, Any]:
-    """The params with the file's sizes in place of null. Sizes that the file cannot serve are refused."""
+class _Unserved(ConfigError):
+    """The file's sizes do not serve the experiment. The advice holds if the file was read as meant."""
+
+    def __init__(self, problem: str, advice: str) -> None:
+        super().__init__(f"{problem} {advice}")
+        self.problem = problem
+
+
+def fill_sizes(model: FileModel, misreading: str, params: dict[str, Any]) -> dict[str, Any]:
+    """The params with the file's sizes in place of null. Sizes that the file cannot serve are refused.
+
+    `misreading` is a sign that `channel.axes` was not read as meant. It is then the likelier cause.
+    """
+    try:
+        return _with_sizes(model, params)
+    except _Unserved as error:
+        if not misreading:
+            raise ConfigError(f"channel=file: {error}") from None
+        raise ConfigError(f"channel.axes: {misreading}\nAs it is read now, {error.problem}") from None
+
+
+def most(name: str) -> int:
+    """The largest value that a size in `params` may have."""
+    check = PARAMETERS[name].check
+    assert isinstance(check, Bounded)
+    return int(check.high)
+
+
+def _with_sizes(model: FileModel, params: dict[str, Any]) -> dict[str, Any]:
     n_samples, *users, n_rx, n_tx = model.matrices.shape
     rx_counts, tx_counts = _antenna_counts(params, "n_rx", n_rx), _antenna_counts(params, "n_tx", n_tx)
     _prepare_subsets(model, list(itertools.product(rx_counts, tx_counts)))
@@ -80,19 +107,21 @@ def fill_sizes(model: FileModel, params: dict[str, Any]) -> dict[str, Any]:
     n_places = n_samples // (model.n_positions or 1)
     if users:
         _check_user_axis(filled["n_users"], users[0])
-    elif (most := max(_checked("n_users", filled["n_users"]))) > n_places:
+    elif (n_users := max(_checked("n_users", filled["n_users"]))) > n_places:
         unit = "place" if model.follows_users else "sample"
-        raise ConfigError(
-            f"params.n_users is {most}, but each user needs a {unit} of its own and the file holds "
-            f"{n_places}. {'Lower params.n_users, or pool' if n_places > 1 else 'Pool'} more files."
+        raise _Unserved(
+            f"params.n_users is {n_users}, but each user needs a {unit} of its own and the file holds "
+            f"{n_places}.",
+            f"{'Lower params.n_users, or pool' if n_places > 1 else 'Pool'} more files.",
         )
     if (
         model.n_positions
-        and (most := max(_checked("n_blocks", params.get("n_blocks", 1)))) > model.n_positions
+        and (n_blocks := max(_checked("n_blocks", params.get("n_blocks", 1)))) > model.n_positions
     ):
-        raise ConfigError(
-            f"params.n_blocks is {most}, but each linked block needs a position of its own, and the axes of "
-            f"channel.same_user have {model.n_positions}. Lower params.n_blocks, or save more positions."
+        raise _Unserved(
+            f"params.n_blocks is {n_blocks}, but each linked block needs a position of its own, and the axes "
+            f"of channel.same_user have {model.n_positions}.",
+            "Lower params.n_blocks, or save more positions.",
         )
     return filled
 
@@ -105,16 +134,16 @@ def _checked(name: str, value: Any) -> tuple[int, ...]:
 
 def _antenna_counts(params: dict[str, Any], name: str, in_file: int) -> tuple[int, ...]:
     if params.get(name) is None:
-        try:
-            return _checked(name, in_file)
-        except ConfigError as error:
-            raise ConfigError(
-                f"{error} That is the file's: set a lower one, or check channel.axes."
-            ) from None
+        if in_file > most(name):
+            raise _Unserved(
+                f"the file has {in_file:,} {name[2:]} antennas, over the limit of {most(name):,}.",
+                f"Check channel.axes, or use the first of them with params.{name}.",
+            )
+        return (in_file,)
     counts = _checked(name, params[name])
     if max(counts) > in_file:
-        raise ConfigError(
-            f"params.{name} is {max(counts)}, but the file has {in_file}. Lower it, or leave the key out."
+        raise _Unserved(
+            f"params.{name} is {max(counts)}, but the file has {in_file}.", "Lower it, or leave the key out."
         )
     return counts
 
@@ -122,13 +151,11 @@ def _antenna_counts(params: dict[str, Any], name: str, in_file: int) -> tuple[in
 def _check_user_axis(asked: Any, in_file: int) -> None:
     advice = "To draw fewer users from all of them, name that axis sample in channel.axes."
     if asked not in (in_file, [in_file]):
-        raise ConfigError(
-            f"params.n_users is {asked}, but the file has {in_file}. Leave the key out. {advice}"
+        raise _Unserved(
+            f"params.n_users is {asked}, but the file has {in_file}.", f"Leave the key out. {advice}"
         )
-    try:
-        _checked("n_users", in_file)
-    except ConfigError as error:
-        raise ConfigError(f"{error} That is the length of the file's user axis. {advice}") from None
+    if in_file > most("n_users"):
+        raise _Unserved(f"the file has {in_file:,} users, over the limit of {most('n_users'):,}.", advice)
 
 
 def _prepare_subsets(model: FileModel, sizes: list[tuple[int, int]]) -> None:

@@ -1,6 +1,6 @@
 """Which samples are one place: what `channel.same_user` says, and what the names and the data show."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ UNNAMED = ("the files", "the cells")  # which are pooled though channel.axes has
 _ANTENNAS = (slice(32), slice(8))  # so many show whether two samples are alike, at a bounded cost
 _ONE_PLACE = 0.95  # likeness of any two samples; antennas correlated by 0.9 give only 0.55
 _MANY_COPIES = 0.05  # as a share of the places
+_ESTIMATE_ERROR = 2  # the factor within which correlation lengths give the number of places
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,25 @@ class Origins:
             labels = labels * (values.max() + 1) + values
         return np.unique(labels, return_inverse=True)[1]
 
+    def records(self, column: int) -> Integers:
+        """Numbers from 0 that two samples share if they differ on this axis alone."""
+        return self.labels([other for other in range(len(self.axes)) if other != column])
+
+
+@dataclass(frozen=True)
+class Copies:
+    """How many of some matrices are exactly the same as an earlier one."""
+
+    n_all: int
+    n_distinct: int
+    axis: str  # along which they all lie, or ""
+    originals: Integers  # the positions on that axis that hold no copy
+
+    @property
+    def are_many(self) -> bool:
+        """Whether they are worth a notice."""
+        return self.n_distinct < (1 - _MANY_COPIES) * self.n_all
+
 
 @dataclass(frozen=True)
 class Places:
@@ -39,6 +59,7 @@ class Places:
     count: int
     named: list[str]  # axes outside channel.same_user whose names mean time or frequency
     measured: list[str]  # what the data show besides, in words
+    copies: Copies
 
 
 def arrange(origins: Origins, same_user: Sequence[str], valid: Booleans) -> Integers:
@@ -84,19 +105,34 @@ def count_places(matrices: Complexes, origins: Origins, same_user: Sequence[str]
     others = [column for column in free if origins.axes[column] not in named]
     _, one_of_each = np.unique(origins.labels(others), return_index=True)
 
+    originals = one_of_each[without_copies(matrices[sample] for sample in one_of_each)]
+    if len(others) == 1:
+        axis, positions = origins.axes[others[0]], origins.coordinates[originals, others[0]]
+    else:
+        axis, positions = "", originals[:0]
+    copies = Copies(len(one_of_each), len(originals), axis, positions)
+
     if others and likeness.at_random(likeness.of_directions, first_users).mean() > _ONE_PLACE:
-        return Places(1, named, ["any two samples are alike"])
+        return Places(1, named, ["any two samples are alike"], copies)
 
     count, measured = float(len(one_of_each)), []
     for column in others:
-        lines = origins.labels([other for other in range(len(origins.axes)) if other != column])
+        lines = origins.records(column)
         measures = likeness.of_directions, likeness.of_magnitudes
         if (length := max(likeness.correlation_length(m, first_users, lines) for m in measures)) > 1:
             name = origins.axes[column]
             axis = name if name in UNNAMED else f"pooled axis {column + 1 - len(UNNAMED)} ({name!r})"
             measured.append(f"about {length:.1f} neighbours along {axis} are alike")
             count /= length
-    distinct = len({hash(matrices[sample].tobytes()) for sample in one_of_each})
-    if distinct < (1 - _MANY_COPIES) * len(one_of_each):
-        measured.append(f"only {distinct:,} of {len(one_of_each):,} samples differ")
-    return Places(max(1, min(round(count), distinct)), named, measured)
+    if copies.are_many and _ESTIMATE_ERROR * count > copies.n_distinct:
+        measured = []  # The copies explain why neighbours are alike.
+    return Places(max(1, min(round(count), copies.n_distinct)), named, measured, copies)
+
+
+def without_copies(arrays: Iterable[Complexes]) -> Integers:
+    """The indices of the arrays that differ from all before them.
+
+    >>> without_copies(np.array([[1j], [2j], [1j], [3j]])).tolist()
+    [0, 1, 3]
+    """
+    return np.sort(np.unique([hash(array.tobytes()) for array in arrays], return_index=True)[1])

@@ -3,7 +3,7 @@
 Samples are pooled cell by cell and, within an array, with the last sample axis varying fastest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,12 +27,18 @@ class Pool:
     precision: Precision
 
 
-def read_pool(variable: Variable, layout: Layout) -> Pool:
-    """The variable's matrices, with parts combined and paths summed."""
-    pools = [
-        _read_block(block.read().reshape(layout.fitted[block.shape]), layout.block_roles)
-        for block in variable.blocks
-    ]
+def read_pool(variable: Variable, layout: Layout, paths: Mapping[int, Integers]) -> Pool:
+    """The variable's matrices, with parts combined and paths summed.
+
+    `paths` has the positions to sum, by the index of their axis in the layout. Elsewhere all are summed.
+    """
+    pools = []
+    for block in variable.blocks:
+        values = block.read().reshape(layout.fitted[block.shape])
+        for index, positions in paths.items():
+            axis = index - len(layout.cell_lengths)
+            values = values.take(positions[positions < values.shape[axis]], axis)  # a cell may have fewer
+        pools.append(_read_block(values, layout.block_roles))
     if not layout.on_grid:
         return concatenate(pools)
     return Pool(

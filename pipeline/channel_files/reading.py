@@ -12,12 +12,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from anoncore.arrays import Integers
-from pipeline.channel_files import layout
-from pipeline.channel_files.axes import Axis, Roles, doubtful_names, override, settle_roles
+from pipeline.channel_files import doubts, layout
+from pipeline.channel_files.axes import Axis, Roles, check_pooled_names, settle_roles
 from pipeline.channel_files.clues import clues
 from pipeline.channel_files.formats import FORMATS, open_file
 from pipeline.channel_files.places import UNNAMED, Origins
 from pipeline.channel_files.pooling import Pool, concatenate, coordinates, read_pool
+from pipeline.channel_files.positions import Asked, Selection, check_positions
 from pipeline.channel_files.selection import Choice, natural_order, select
 from pipeline.channel_files.variable import Variable
 from pipeline.config.shell import printable
@@ -33,14 +34,16 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Contents:
-    """What the files hold, before any sample is dropped or scaled."""
+    """What the files hold at the selected positions, before any sample is dropped or scaled."""
 
     pool: Pool
     origins: Origins
+    selection: Selection
     choice: Choice  # in the first file, which is closed by now
     layout: layout.Layout  # likewise
     sha256: str
-    doubts: list[str]
+    misreading: str  # a sign that the axes were not read as meant, which would explain odd sizes; or ""
+    doubts: list[str]  # other notices; some are ""
 
 
 class _File(NamedTuple):
@@ -69,7 +72,11 @@ def list_files(path: str) -> list[str]:
 
 
 def read_files(
-    files: list[str], key: str | Sequence[str] | None, axes: Sequence[Axis], same_user: Sequence[str]
+    files: list[str],
+    key: str | Sequence[str] | None,
+    axes: Sequence[Axis],
+    same_user: Sequence[str],
+    asked: Asked,
 ) -> Contents:
     """Check the shapes and sizes in all the files, and only then read their data, file after file."""
     roles = tuple(axis.role for axis in axes)
@@ -97,18 +104,35 @@ def read_files(
         lengths = [max(axis) for axis in zip(*(fitted.lengths for fitted in layouts), strict=True)]
         settled = settle_roles(axes, lengths)
         fitted = fit(first, settled)
-        pools, rows, digests = zip(*_visit(first, files, lambda f: _read(f, fit(f, settled))), strict=True)
+        kept = check_positions(asked, axes, _with_files(lengths, variable, fitted, len(files)))
+        selection = Selection(axes, fitted.roles, kept)
+        n_kept = [len(kept[a.name]) if a.name in kept else n for a, n in zip(axes, lengths, strict=True)]
+        found = check_pooled_names(axes, n_kept)
+        found += [fitted.doubt, doubts.swapped(fitted), doubts.nested(variable, fitted)]
+        found.append(doubts.unlike_paths(variable, fitted))
+        pools, rows, digests = zip(
+            *_visit(first, files, lambda f: _read(f, fit(f, settled), selection)), strict=True
+        )
 
+    misreading = doubts.one_list(variable, fitted, axes, len(files), same_user)
     pooled = (axis.name for axis, role in zip(axes, fitted.roles, strict=True) if role == "sample")
-    doubts = [*doubtful_names(axes, lengths), fitted.doubt, _swapped(fitted), _nested(variable, fitted)]
+    pool, origins = selection.apply(concatenate(pools), Origins((*UNNAMED, *pooled), np.concatenate(rows)))
     return Contents(
-        pool=concatenate(pools),
-        origins=Origins((*UNNAMED, *pooled), np.concatenate(rows)),
+        pool=pool,
+        origins=origins,
+        selection=selection,
         choice=first.choice,
         layout=fitted,
         sha256=digests[0] if len(files) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest(),
-        doubts=[printable(doubt) for doubt in doubts if doubt],
+        misreading=printable(misreading or doubts.too_many_names(variable, fitted, axes)),
+        doubts=found,
     )
+
+
+def _with_files(lengths: list[int], variable: Variable, fitted: layout.Layout, n_files: int) -> list[int]:
+    """The lengths of the axes in all the files together. A layout describes one, so it gives their axis 1."""
+    counts_files = -1 if variable.has_cells else len(fitted.cell_lengths) - 1
+    return [n_files if index == counts_files else length for index, length in enumerate(lengths)]
 
 
 def _visit(first: _File, files: list[str], action: Callable[[_File], _Result]) -> list[_Result]:
@@ -123,8 +147,8 @@ def _visit(first: _File, files: list[str], action: Callable[[_File], _Result]) -
     return results
 
 
-def _read(file: _File, fitted: layout.Layout) -> tuple[Pool, Integers, str]:
-    pool = read_pool(file.choice.variable, fitted)
+def _read(file: _File, fitted: layout.Layout, selection: Selection) -> tuple[Pool, Integers, str]:
+    pool = read_pool(file.choice.variable, fitted, selection.paths)
     file.stream.seek(0)
     digest = hashlib.file_digest(file.stream, "sha256").hexdigest()
     return pool, coordinates(file.choice.variable, fitted, file.number), digest
@@ -141,24 +165,3 @@ def _check_alike(files: list[str], layouts: Sequence[layout.Layout]) -> None:
                 f"channel.path: {path!r} holds {other}, but {files[0]!r} {layouts[0]}. "
                 "Only samples and paths may differ between files."
             )
-
-
-def _swapped(fitted: layout.Layout) -> str:
-    n_rx, n_tx = fitted.sample_shape[-2:]
-    if n_rx >= max(n_tx, 2):
-        return ""
-    return (
-        f"channel.axes reads {fitted}, which is few antennas for a base station. rx and tx may be swapped, "
-        "as in a downlink file, or another axis may be taken for antennas."
-    )
-
-
-def _nested(variable: Variable, fitted: layout.Layout) -> str:
-    """A notice if cells along several axes were pooled without a name for each."""
-    is_list = variable.cell_shape is not None and sum(length > 1 for length in variable.cell_shape) < 2
-    if is_list or not variable.part or fitted.on_grid or "user" in fitted.roles:
-        return ""
-    return (
-        f"{variable.name!r} pools several lists of cells. If each is a base station's, the users of one "
-        f"trial reach different stations. To pick one, type {override('variable', variable.part)}"
-    )

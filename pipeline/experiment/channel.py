@@ -34,6 +34,7 @@ _FILE = {
     "variable": optional(texts),
     "axes": optional(texts),
     "same_user": optional(texts),
+    "select": lambda key, value: value,  # checked against the axes, when the file is read
     "normalise": choice(("mean", "sample", "none")),
     "invalid": choice(("refuse", "drop")),
     "rx_antennas": _ANTENNAS,
@@ -42,6 +43,7 @@ _FILE = {
 # Keys that the first release lacked. At these defaults they are no part of an experiment's identity.
 _LATER_FILE_KEYS: dict[str, Any] = {
     "same_user": [],
+    "select": {},
     "invalid": "refuse",
     "rx_antennas": None,
     "tx_antennas": None,
@@ -93,12 +95,13 @@ def _file(given: dict[str, Any]) -> Channel:
         raise ConfigError("channel=file needs channel.path, the file to read.")
     data = load_channels(**{key: value for key, value in options.items() if key != "name"})
     model = FileModel(data.matrices, data.precision, options["normalise"], data.n_positions)
-    options |= {"variable": data.variable, "axes": list(data.axes), "same_user": data.same_user}
+    options |= {"variable": data.variable, "axes": list(data.axes)}
+    options |= {"same_user": data.same_user, "select": data.select}
     return Channel(
         make=model.make,
         fixed={key: value for key, value in options.items() if (key, value) not in _LATER_FILE_KEYS.items()},
         sources={"channel.path": data.facts()},
-        fill_sizes=functools.partial(fill_sizes, model),
+        fill_sizes=functools.partial(fill_sizes, model, data.misreading),
         file=data,
     )
 

@@ -247,7 +247,9 @@ def _same_place(file: "ChannelData", n_blocks: int) -> str | None:
         if has_users
         else "two users of a trial can be the same place, which overstates the DER"
     )
-    if file.places.count == 1 and not has_users:
+    if file.misreading:
+        fix = "The notice above, on how the axes were read, may explain this."
+    elif file.places.count == 1 and not has_users:
         fix = "It seems to hold one place: pool files from several, and set channel.same_user."
     elif named:
         names = ",".join(dict.fromkeys(file.same_user + named))

@@ -213,7 +213,7 @@ def test_axes_of_length_one_for_users_or_receive_antennas():
     path = save(H=channels(50, 1, 4, 2))
     assert_reads(channels(50, 4, 2), path, axes=["sample", "user", "rx", "tx"])
     assert "1 rx × 2 tx" in load(path, axes=["sample", "rx", "sample", "tx"]).doubts[0]
-    assert "has fewer" in refusal(save("v5.mat", H=channels(4, 2)), axes=["sample", "user", "rx", "tx"])
+    assert "has shape (4, 2)" in refusal(save("v5.mat", H=channels(4, 2)), axes="sample,user,rx,tx")
 
 
 def test_singleton_axes():

@@ -224,7 +224,7 @@ def one_place_each(kind):
 )
 def test_the_data_show_one_place_whatever_the_axes_are_called(kind):
     same, few = notices(*file_keys(one_place_each(kind), "sample,sample,rx,tx"), "params.precoder=zf")
-    assert "channel.same_user" in same
+    assert ("exact copies" if kind == "shuffled copies" else "channel.same_user") in same
     assert 30 <= int(re.search(r"about (\d+) independent places in its 400 samples", few)[1]) <= 70
 
 
