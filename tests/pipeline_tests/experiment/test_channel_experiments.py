@@ -129,6 +129,15 @@ def write_recipe_file(name):
             return grid.swapaxes(-1, -2).reshape(4, 5, 6, 4, 24)
         case "downlink.npy":  # as from CDL, with one user
             np.save(name, np.einsum("bprat->barpt", paths)[:, None, :, None])
+        case "traced.npy":  # rx, rx_ant, tx, tx_ant, path, time
+            np.save(name, np.einsum("uprat->ruapt", drops[0])[None])
+            return drops[:1].sum(2)
+        case "traced_downlink.npy":
+            np.save(name, np.einsum("uprat->uarpt", paths)[:, :, None])
+        case "guards.npy":
+            tones = channels(20, 64, 6, 4)
+            np.save(name, tones)
+            return np.moveaxis(np.delete(tones, [0, 1, 2, 32, 62, 63], 1), 1, 3)
         case "deepmimo.npy":
             np.save(name, np.concatenate([blocked, downlinks]))
         case "deepmimo.mat":
@@ -185,6 +194,7 @@ def test_the_documented_commands(typed, name):
         ("sionna.npy", "Sionna's path coefficients, uplink", 1),
         ("sionna_ofdm.npy", "Sionna's OFDM channel, uplink", 2),
         ("downlink.npy", "Sionna's path coefficients, downlink", 1),
+        ("traced.npy", "Sionna RT's paths.cir, uplink", 1),
         ("quadriga.mat", "QuaDRiGa's coefficients, downlink", 1),
         ("nr.mat", "the 5G Toolbox", 1),
     ],
