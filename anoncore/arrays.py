@@ -1,7 +1,7 @@
 """Array types, and the checks on arrays that users pass in."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,14 +11,81 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Booleans: TypeAlias = NDArray[np.bool_]
 
+_MAY_BE_EMPTY = ("L", "n_aliases")  # Without slots or aliases the answer is still clear.
 
-def checked(name: str, value: ArrayLike, *axes: str) -> Complexes:
-    """The value as a finite complex array that has at least the named axes."""
+
+class Argument(NamedTuple):
+    """A caller's array, with the names of its last axes. Any axes before those are a batch."""
+
+    name: str
+    array: NDArray[Any]
+    axes: tuple[str, ...]
+
+    @property
+    def batch(self) -> tuple[int, ...]:
+        return self.array.shape[: self.array.ndim - len(self.axes)]
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return self.array.shape[self.array.ndim - len(self.axes) :]
+
+    @property
+    def form(self) -> str:
+        return f"(..., {', '.join(self.axes)})"
+
+
+def finite(name: str, value: ArrayLike) -> Complexes:
+    """The value as a complex array, if it is finite."""
     array = np.asarray(value, np.complex128)
-    if array.ndim < len(axes):
-        raise ValueError(f"{name} must have shape (..., {', '.join(axes)}), not {array.shape}")
     if not np.isfinite(array.sum()):
         raise ValueError(f"{name} holds NaN or infinite values")
+    return array
+
+
+def checked(name: str, value: ArrayLike, *axes: str) -> Argument:
+    """A finite complex argument, whose shape `flatten` goes on to check."""
+    return Argument(name, finite(name, value), axes)
+
+
+def common_batch(*arguments: Argument) -> tuple[int, ...]:
+    """The arguments' batch shape. Each must have its axes, and axes of one name must have one size."""
+    first_with: dict[str, Argument] = {}
+    for each in arguments:
+        if each.array.ndim < len(each.axes):
+            raise ValueError(f"{each.name} must have shape {each.form}, not {each.array.shape}")
+        for axis, size in zip(each.axes, each.sizes, strict=True):
+            if size == 0 and axis not in _MAY_BE_EMPTY:
+                raise ValueError(f"{each.name} must have shape {each.form} with {axis} at least 1, not 0")
+            first = first_with.setdefault(axis, each)
+            if size != first.sizes[first.axes.index(axis)]:
+                raise ValueError(
+                    f"{each.name} holds {each.sizes[-2:]} matrices, but {first.name} {first.sizes[-2:]}. "
+                    f"Their shapes must be {each.form} and {first.form}, with the same {axis}"
+                )
+    batches = {each.name: each.batch for each in arguments}
+    try:
+        return np.broadcast_shapes(*batches.values())
+    except ValueError:
+        raise ValueError(f"the batch dimensions do not broadcast: {batches}") from None
+
+
+def flatten(*arguments: Argument) -> tuple[tuple[int, ...], list[NDArray[Any]]]:
+    """The `common_batch`, and each array with that as one first axis.
+
+    The compiled kernels check no index, so a caller's arrays must pass through here to reach one.
+    """
+    batch, flat = common_batch(*arguments), []
+    for each in arguments:
+        whole = each.array if each.batch == batch else np.broadcast_to(each.array, batch + each.sizes)
+        flat.append(whole.reshape(math.prod(batch), *each.sizes))
+    return batch, flat
+
+
+def positive(name: str, value: ArrayLike) -> Floats:
+    """The value as a real array, if it is positive and finite."""
+    array = np.asarray(value, float)
+    if not np.all((array > 0) & np.isfinite(array)):
+        raise ValueError(f"{name} must be positive and finite")
     return array
 
 
@@ -31,18 +98,3 @@ def rows_of(batch: NDArray[Any], rows: Integers) -> NDArray[Any]:
     """batch[rows] in C order for any indices, without a copy if that is the batch itself."""
     is_whole = batch.flags.c_contiguous and np.array_equal(rows, np.arange(len(batch)))
     return batch if is_whole else batch[rows]
-
-
-def flatten(**arrays: tuple[NDArray[Any], int]) -> tuple[tuple[int, ...], list[NDArray[Any]]]:
-    """Broadcast the batch axes of (array, number of core axes) pairs and merge them into one."""
-    leading = {name: array.shape[: array.ndim - core] for name, (array, core) in arrays.items()}
-    try:
-        batch = np.broadcast_shapes(*leading.values())
-    except ValueError:
-        raise ValueError(f"the batch dimensions do not broadcast: {leading}") from None
-    flat = []
-    for array, core in arrays.values():
-        tail = array.shape[array.ndim - core :]
-        whole = array if array.shape == batch + tail else np.broadcast_to(array, batch + tail)
-        flat.append(whole.reshape(math.prod(batch), *tail))
-    return batch, flat

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anoncore import contract
-from anoncore.arrays import Complexes, Floats, Integers, checked
+from anoncore.arrays import Complexes, Floats, Integers, finite
 from anoncore.coding import graph, ldpc
 from anoncore.coding.soft import soft_decisions
 from anoncore.link.modulation import gray_labels, order_of
@@ -51,7 +51,7 @@ class Framing:
 
     def decode(self, outputs: Complexes, *, steady: bool) -> Integers:
         """A combiner's outputs (count, n_streams, L) to messages (count, k). See `soft_decisions`."""
-        ratios = soft_decisions(checked("the combiner's output", outputs), self.modulation, steady=steady)
+        ratios = soft_decisions(finite("the combiner's output", outputs), self.modulation, steady=steady)
         llr = ratios.reshape(len(ratios), self.carried.size).take(np.argsort(self.carried, axis=None), axis=1)
         return _checked_bits(self.code.decode, contract.read_only(llr), self.k)
 

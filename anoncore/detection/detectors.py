@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anoncore.arrays import Complexes, Floats, checked, flatten
+from anoncore.arrays import Argument, Complexes, Floats, checked, flatten, positive
 from anoncore.contract import checked_reals, read_only
 from anoncore.detection import residuals
 from anoncore.detection.observation import Effort, Observation
@@ -34,19 +34,16 @@ def glrt_statistics(
     >>> int(glrt_statistics(h[3, :, :4] @ s, h, s, np.full(5, 0.01)).argmax())
     3
     """
-    variances = np.atleast_1d(np.asarray(noise_variances, float))
-    if not np.all((variances > 0) & np.isfinite(variances)):
-        raise ValueError("noise_variances must be positive and finite")
     batch, (y, h, s, variances) = flatten(
-        received=(checked("received", received, "n_rx", "L"), 2),
-        channels=(checked("channels", channels, "n_users", "n_rx", "n_tx"), 3),
-        symbols=(checked("symbols", symbols, "n_streams", "L"), 2),
-        noise_variances=(variances, 1),
+        checked("received", received, "n_rx", "L"),
+        checked("channels", channels, "n_users", "n_rx", "n_tx"),
+        checked("symbols", symbols, "n_streams", "L"),
+        Argument("noise_variances", np.atleast_1d(positive("noise_variances", noise_variances)), ("levels",)),
     )
-    if y.shape[1:] != (h.shape[2], s.shape[2]) or variances.shape[1] not in (1, h.shape[1]):
+    if variances.shape[1] not in (1, h.shape[1]):
         raise ValueError(
-            f"sizes disagree: received {y.shape[1:]}, channels {h.shape[1:]}, symbols {s.shape[1:]}, "
-            f"noise_variances {variances.shape[1:]}"
+            f"noise_variances holds {variances.shape[1]} levels; it needs one for each of the {h.shape[1]} "
+            "users in channels, or one for all"
         )
     terms = residuals.SymbolFit([y, np.zeros_like(y)], s).of(h).terms
     statistics = -y.shape[1] * y.shape[2] * np.log(np.pi * variances) - terms[..., 0] / variances

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anoncore.arrays import Floats, Integers, checked, flatten
+from anoncore.arrays import Floats, Integers, checked, flatten, positive
 from anoncore.detection import residuals
 
 
@@ -15,6 +15,9 @@ def e_const(ratio: ArrayLike, *, n_rx: int, n_tx: int, n_streams: int, block_len
     >>> e_const([0.8325, 0.9, 1], n_rx=12, n_tx=8, n_streams=4, block_length=30).round(1)
     array([0. , 1.5, 0. ])
     """
+    sizes = {"n_rx": n_rx, "n_tx": n_tx, "n_streams": n_streams, "block_length": block_length}
+    for name, size in sizes.items():
+        positive(name, size)
     r, entries = np.asarray(ratio, float), n_rx * block_length
     return np.asarray(-entries * np.log(r) + (1 - 1 / r) * (entries - n_streams * n_tx))
 
@@ -35,11 +38,10 @@ def kld(
     20.0
     """
     batch, (signal, alias) = flatten(
-        noiseless=(checked("noiseless", noiseless, "n_rx", "L"), 2),
-        alias_channel=(checked("alias_channel", alias_channel, "n_rx", "n_tx"), 2),
+        checked("noiseless", noiseless, "n_rx", "L"), checked("alias_channel", alias_channel, "n_rx", "n_tx")
     )
+    sender, other = positive("sender_variance", sender_variance), positive("alias_variance", alias_variance)
     delta = residuals.subspace_fit(alias[:, None], [signal, np.zeros_like(signal)]).terms[..., 0]
-    sender, other = np.asarray(sender_variance, float), np.asarray(alias_variance, float)
     sizes = {"n_rx": alias.shape[1], "n_tx": alias.shape[2], "block_length": signal.shape[-1]}
     return np.asarray(delta.reshape(batch) / other - e_const(other / sender, n_streams=n_streams, **sizes))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anoncore.arrays import Complexes, Floats
+from anoncore.arrays import Argument, Complexes, Floats, common_batch
 
 
 def pegc_matrix(n_rx: int, n_streams: int) -> Floats:
@@ -34,9 +34,10 @@ def post_combining_sdr(
     array([[ 4., 16.],
            [ 4., 16.]])
     """
-    matrices = np.asarray(channel)
-    combiner = pegc_matrix(matrices.shape[-2], n_streams)
-    outputs = combiner @ matrices @ np.asarray(signal)
+    h, x = np.asarray(channel), np.asarray(signal)
+    common_batch(Argument("channel", h, ("n_rx", "n_tx")), Argument("signal", x, ("n_tx", "L")))
+    combiner = pegc_matrix(h.shape[-2], n_streams)
+    outputs = combiner @ h @ x
     return np.asarray(np.abs(outputs) ** 2 / (combiner.sum(1)[:, None] * noise_variance))
 
 

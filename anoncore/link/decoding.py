@@ -64,4 +64,5 @@ def count_errors(decided: NDArray[np.uint8], sent: NDArray[np.int64], modulation
 
 
 def _flat(outputs: Complexes) -> Complexes:
-    return contiguous(outputs, np.complex128).reshape(*outputs.shape[:2], -1)
+    rows, n_parts, n_streams, length = outputs.shape
+    return contiguous(outputs, np.complex128).reshape(rows, n_parts, n_streams * length)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anoncore import linalg
-from anoncore.arrays import Booleans, Complexes, Floats, checked, flatten
+from anoncore.arrays import Argument, Booleans, Complexes, Floats, checked, common_batch, flatten
 from anoncore.kernels.jit import contiguous
 from anoncore.link.combining import combine, pegc_matrix
 from anoncore.link.modulation import as_psk, order_of
@@ -162,22 +162,18 @@ def _checked_blocks(
         raise ValueError(f"power must be positive and finite, not {power}")
     if solver not in SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
-    own = {} if combiner is None else {"combiner": (checked("combiner", combiner, "n_streams", "n_rx"), 2)}
+    own = [] if combiner is None else [checked("combiner", combiner, "n_streams", "n_rx")]
     batch, (h, aliases, s, *given) = flatten(
-        channel=(_checked_channels("channel", channel), 2),
-        alias_channels=(_checked_channels("alias_channels", alias_channels, "n_aliases"), 3),
-        symbols=(checked("symbols", symbols, "n_streams", "L"), 2),
-        **own,
+        _checked_channels("channel", channel),
+        _checked_channels("alias_channels", alias_channels, "n_aliases"),
+        checked("symbols", symbols, "n_streams", "L"),
+        *own,
     )
-    if aliases.shape[2:] != h.shape[1:]:
-        raise ValueError(f"alias_channels holds {aliases.shape[2:]} matrices, but channel {h.shape[1:]}")
     if not 1 <= s.shape[1] <= min(h.shape[1:]):
         raise ValueError(
             f"symbols has {s.shape[1]} streams; a {h.shape[1:]} channel carries 1 to {min(h.shape[1:])}"
         )
     listening = given[0] if given else pegc_matrix(h.shape[1], s.shape[1])
-    if listening.shape[-2:] != (s.shape[1], h.shape[1]):
-        raise ValueError(f"combiner holds {listening.shape[-2:]} matrices, not {(s.shape[1], h.shape[1])}")
     if solver == "fast":
         certified.prepare(several_limits=limit_per_alias and aliases.shape[1] > 1 and h.shape[1] > h.shape[2])
     return _Blocks(
@@ -185,13 +181,14 @@ def _checked_blocks(
     )
 
 
-def _checked_channels(name: str, value: ArrayLike, *axes: str) -> Complexes:
+def _checked_channels(name: str, value: ArrayLike, *axes: str) -> Argument:
     """Channels in double precision, with the rank that they have in the precision given."""
     given = np.asarray(value)
     channels = checked(name, given, *axes, "n_rx", "n_tx")
     if given.dtype in (np.complex64, np.float32, np.float16):
-        for index in np.ndindex(channels.shape[:-2]):  # One by one, so that none depends on its batch.
-            remove_rounding_rank(channels[index][None], given.dtype)
+        common_batch(channels)  # Only matrices have a rank.
+        for index in np.ndindex(given.shape[:-2]):  # One by one, so that none depends on its batch.
+            remove_rounding_rank(channels.array[index][None], given.dtype)
     return channels
 
 

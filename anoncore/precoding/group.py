@@ -58,11 +58,9 @@ def design_group(
     True
     """
     batch, (h, aliases) = flatten(
-        channel=(checked("channel", channel, "n_rx", "n_tx"), 2),
-        alias_channels=(checked("alias_channels", alias_channels, "n_aliases", "n_rx", "n_tx"), 3),
+        checked("channel", channel, "n_rx", "n_tx"),
+        checked("alias_channels", alias_channels, "n_aliases", "n_rx", "n_tx"),
     )
-    if aliases.shape[2:] != h.shape[1:]:
-        raise ValueError(f"alias_channels holds {aliases.shape[2:]} matrices, but channel {h.shape[1:]}")
     directions, gain = _checked_beams(np.concatenate([h[:, None], aliases], axis=1), n_streams, power)
     beams = directions * gain[:, None, None]
     weights = linalg.solve(h, beams)
@@ -89,12 +87,10 @@ def receive_group(
     (5, True)
     """
     batch, (y, groups) = flatten(
-        received=(checked("received", received, "n_rx", "L"), 2),
-        group_channels=(checked("group_channels", group_channels, "n_groups", "size", "n_rx", "n_tx"), 4),
+        checked("received", received, "n_rx", "L"),
+        checked("group_channels", group_channels, "n_groups", "size", "n_rx", "n_tx"),
     )
-    count, n_groups, _, n_rx, _ = groups.shape
-    if y.shape[1] != n_rx or not n_groups:
-        raise ValueError(f"sizes disagree: received {y.shape[1:]}, group_channels {groups.shape[1:]}")
+    count, n_groups = groups.shape[:2]
     beams = _checked_beams(groups.reshape(-1, *groups.shape[2:]), n_streams, power)
     outputs = (beams.combiner @ y.repeat(n_groups, axis=0))[:, None]
     fit = decoding.fit(outputs, np.ones((len(outputs), 1, 1)), beams.gain[:, None], modulation)

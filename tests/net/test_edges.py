@@ -89,7 +89,7 @@ def test_designs_refuse_a_power_that_is_not_positive_and_finite(rng, power):
 def test_mismatched_sizes_are_named(rng):
     with pytest.raises(ValueError, match=r"holds \(4, 2\) matrices, but channel \(4, 3\)"):
         anoncore.design_group(gaussian(rng, 4, 3), gaussian(rng, 1, 4, 2), 1)
-    with pytest.raises(ValueError, match=r"noise_variances \(3,\)"):
+    with pytest.raises(ValueError, match="noise_variances holds 3 levels"):
         anoncore.glrt_statistics(gaussian(rng, 4, 5), gaussian(rng, 2, 4, 3), psk(rng, 1, 5), np.ones(3))
 
 
