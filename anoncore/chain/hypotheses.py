@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from anoncore.arrays import Integers
+from anoncore.arrays import Floats, Integers
 from anoncore.chain.scene import Scene
 from anoncore.chain.scheme import Scheme
 
@@ -49,14 +49,15 @@ class Distinct(NamedTuple):
 
 
 def list_hypotheses(scene: Scene) -> Hypotheses:
-    """All of each trial's. A user's are equally likely."""
+    """All of each trial's that agree with what the base station is told. A user's are equally likely."""
     scheme, (count, n_users) = scene.scheme, scene.levels.shape
     size, mutual = scheme.group_size, scheme.alias_selection.mutual
     if not _aliases_matter(scheme):
         members, size = np.broadcast_to(np.arange(n_users)[:, None], (count, n_users, 1)), 1
+    elif scene.told_group is not None:
+        members = _each_member_first(scene.told_group[:, None])
     elif mutual:
-        turns = [[i, *range(i), *range(i + 1, size)] for i in range(size)]
-        members = scene.groups(scene.at_tx)[:, :, turns].reshape(count, -1, size)
+        members = _each_member_first(scene.groups(scene.at_tx))
     else:
         members = scene.groups(scene.at_tx)
     trial, own = np.meshgrid(np.arange(count), np.arange(members.shape[1]), indexing="ij")
@@ -68,11 +69,26 @@ def list_hypotheses(scene: Scene) -> Hypotheses:
     return Hypotheses(trial, members, design, group)
 
 
+def log_chances_of_group(scene: Scene) -> Floats:
+    """ln P(the told group | user i sends), but for a term that all members share, (count, n_users)."""
+    told, (count, n_users) = scene.told_group, scene.levels.shape
+    assert told is not None
+    is_member = (told[:, None] == np.arange(n_users)[:, None]).any(-1)
+    if scene.scheme.alias_selection.mutual:
+        return np.where(is_member, 0, -np.inf)
+    choices = np.sort(scene.groups(scene.at_tx), axis=-1).reshape(count, n_users, -1, told.shape[1])
+    share = (choices == told[:, None, None]).all(-1).mean(-1)
+    # On wrong estimates the rule may give this group to no member. One of them has sent all the same.
+    return np.where(is_member, np.log(np.maximum(share, np.finfo(float).tiny)), -np.inf)
+
+
 def count_hypotheses(scheme: Scheme, n_users: int) -> int:
     """The (sender, aliases) pairs in one block."""
     if not _aliases_matter(scheme):
         return n_users
     rule, size = scheme.alias_selection, scheme.group_size
+    if scheme.reveals_group:
+        return size
     return rule.count_groups(n_users, size) * (size if rule.mutual else 1)
 
 
@@ -81,8 +97,15 @@ def count_designs(scheme: Scheme, n_users: int, *, exact_estimates: bool) -> int
     if _sender_decides(scheme):
         return n_users
     if _group_decides(scheme) and exact_estimates:
-        return scheme.alias_selection.count_groups(n_users, scheme.group_size)
+        return count_hypotheses(scheme, n_users) // scheme.group_size
     return count_hypotheses(scheme, n_users)
+
+
+def _each_member_first(groups: Integers) -> Integers:
+    """(count, n_groups, size) to (count, n_groups · size, size): every member's turn to send."""
+    count, _, size = groups.shape
+    turns = [[i, *range(i), *range(i + 1, size)] for i in range(size)]
+    return groups[:, :, turns].reshape(count, -1, size)
 
 
 def _sender_decides(scheme: Scheme) -> bool:

@@ -30,6 +30,7 @@ class Scene:
     nominal: Floats  # σ², (n_snrs,)
     spread_db: Floats  # d, (n_spreads,)
     rngs: Callable[[Integers], Sequence[np.random.Generator]]  # for a randomised precoder, by trial
+    told_group: Integers | None = None  # if the scheme reveals it: in the order of the indices, (count, size)
 
     @property
     def channels(self) -> Complexes:

@@ -30,6 +30,7 @@ class Scheme:
     alias_selection: AliasRule
     published: BeamFinder | None  # how the base station finds a group's combiner, if it publishes one
     sought: BeamFinder | None  # how it finds each group's, if it is not told the group
+    reveals_group: bool  # whether it is told the group
     precoder: Precoder
     epsilon: float
     solver: str
@@ -52,6 +53,7 @@ class Scheme:
             "precoder": precoder,
             "published": precoder.find_beams if traits.publishes_beams else published,
             "sought": precoder.find_beams if traits.receiver_finds_group else None,
+            "reveals_group": reveals_group(settings["combiner"], traits),
             "impairments": active_impairments(settings),
             "epsilon": settings["epsilon"] if traits.uses_epsilon else np.inf,
             "code_rate": settings["code_rate"] if settings["code"] else 1,
@@ -89,6 +91,11 @@ class Scheme:
     def goes_point_by_point(self) -> bool:
         """Whether a radio must see the data's scale, which differs at every SNR and noise spread."""
         return self.uses_levels and not self.is_linear
+
+
+def reveals_group(combiner: str, precoder: Traits) -> bool:
+    """Whether the base station is told the sender's group, in order to compute the combiner."""
+    return COMBINERS[combiner] is not None and not precoder.own_combiner
 
 
 def active_impairments(settings: Mapping[str, Any]) -> tuple[Impairment, ...]:

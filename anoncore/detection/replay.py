@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from anoncore.arrays import Floats
+from anoncore.chain.hypotheses import log_chances_of_group
 from anoncore.detection.observation import Effort, Observation
 from anoncore.detection.search import Search
 
@@ -19,7 +20,8 @@ class Replay:
     """ln p(Y | user i): the Gaussian likelihood of each rerun signal, averaged over i's alias sets.
 
     With `prune`, the statistic of a user who is ruled out is only a bound that shows it. The genie is given
-    the true channels and both ends' estimates.
+    the true channels and both ends' estimates. Where the base station is told the group, the statistic is
+    ln p(Y, group | user i), and −∞ outside the group.
     """
 
     prune: bool = True
@@ -27,12 +29,22 @@ class Replay:
 
     def __call__(self, blocks: Sequence[Observation], efforts: Sequence[Effort]) -> list[Floats]:
         blocks = [seen.to_the_genie() if self.is_genie else seen for seen in blocks]
+        if blocks[0].scene.scheme.reveals_group:
+            return [_within_group(seen, effort) for seen, effort in zip(blocks, efforts, strict=True)]
         searches = [Search(seen, effort) for seen, effort in zip(blocks, efforts, strict=True)]
         for search in searches:
             search.settle(search.best_found() - (RULED_OUT if self.prune else np.inf))
         if len(searches) > 1:
             _settle_jointly(searches)
         return [search.statistics().reshape(blocks[0].variances.shape) for search in searches]
+
+
+def _within_group(seen: Observation, effort: Effort) -> Floats:
+    """Each member has one hypothesis, so all are solved."""
+    search = Search(seen, effort)
+    search.settle(search.best_found() - np.inf)
+    statistics = search.statistics() + log_chances_of_group(seen.scene)[:, None]
+    return statistics.reshape(seen.variances.shape)
 
 
 def _settle_jointly(searches: Sequence[Search]) -> None:

@@ -51,6 +51,7 @@ def log_mean_by_user(
     """For each user, ln of the mean of exp(score) over the hypotheses in which that user sends.
 
     scores (count, n_hypotheses, n_points) and owners (count, n_hypotheses) give (count, n_points, n_users).
+    A user without a hypothesis gets −∞.
     """
     count, n_hypotheses, n_points = scores.shape
     result = np.empty((count, n_points, n_users))
@@ -70,5 +71,6 @@ def log_mean_by_user(
                 elif scores[trial, h, point] - best[user] > NEGLIGIBLE:
                     mass[user] += math.exp(scores[trial, h, point] - best[user])
             for user in range(n_users):
-                result[trial, point, user] = best[user] + math.log(mass[user] / number[user])
+                mean = mass[user] / number[user] if number[user] else 1.0
+                result[trial, point, user] = best[user] + math.log(mean)
     return result

@@ -59,7 +59,8 @@ def identify(
 
 def decide(statistics: Floats, tie_priority: Floats) -> Verdict:
     flat = contiguous(statistics.reshape(len(statistics), -1, statistics.shape[-1]), np.float64)
-    if not np.isfinite(flat.sum()):
+    # A user who cannot have sent has −∞. The sum is the quicker test, and nearly always enough.
+    if not np.isfinite(flat.sum()) and not np.isfinite(flat.max(-1)).all():
         raise SolverError("a detector's statistics overflowed: normalise the channels, or lower snr_db")
     named, entropy, doubt = choose_user(flat, contiguous(tie_priority, np.float64))
     shape = statistics.shape[:-1]

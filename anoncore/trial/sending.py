@@ -103,6 +103,8 @@ def send(draws: Draws, scheme: Scheme, grid: Levels) -> Iterator[Block]:
     listed = partial(whole.groups, whole.at_tx)
     aliases = scheme.alias_selection.pick(draws.sender, draws.alias_priority, scheme.group_size, listed)
     truth = Hypotheses.one_each(np.column_stack([draws.sender, aliases]))
+    if scheme.reveals_group:
+        whole = replace(whole, told_group=np.sort(truth.members, axis=1))
     for cells in _cells(scheme, grid):
         scene = replace(whole, nominal=whole.nominal[cells.snrs], spread_db=whole.spread_db[cells.spreads])
         arrival = arrive(scene, truth)

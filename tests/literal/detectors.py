@@ -37,12 +37,25 @@ def _log_likelihoods(s, block, scene, symbols):
         rerun = Hypothesis(s, block, scene, members, symbols, block.streams.rng("receiver's precoder"))
         return log_density(block.received, rerun.mean, rerun.covariance)
 
+    choices = aliases.choices(s, block.levels, scene.at_tx, symbols)
+    if is_told_the_group(s):
+        return _given_the_group(s, sorted(block.members), choices, under)
     return np.array(
-        [
-            np.logaddexp.reduce([under(members) for members in groups]) - np.log(len(groups))
-            for groups in aliases.choices(s, block.levels, scene.at_tx, symbols)
-        ]
+        [np.logaddexp.reduce(list(map(under, groups))) - np.log(len(groups)) for groups in choices]
     )
+
+
+def is_told_the_group(s):
+    return s.combiner == "averaged" and s.precoder not in ("group", "soft_group", "svd")
+
+
+def _given_the_group(s, group, choices, under):
+    statistics = np.full(s.n_users, -np.inf)
+    for user in group:
+        members = [user, *(other for other in group if other != user)]
+        chance = choices[user].count(members) / len(choices[user]) if s.plugin("alias_selection") else 1
+        statistics[user] = under(members) + np.log(max(chance, np.finfo(float).tiny))
+    return statistics
 
 
 def log_density(received, mean, covariance):
