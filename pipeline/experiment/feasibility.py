@@ -79,6 +79,7 @@ def _obstacle(job: Job, scheme: Scheme, point: dict[str, Any]) -> str:
         _check_cover(scheme, point)
         _check_code(scheme, point)
         _check_enumeration(job, scheme, point)
+        _check_memory(job, scheme, point)
     except ConfigError as error:
         return str(error)
     return ""
@@ -184,11 +185,16 @@ def _check_enumeration(job: Job, scheme: Scheme, point: dict[str, Any]) -> None:
                 f"is {MAX_GROUPS:,}. Lower params.n_aliases or params.n_users. Fixed groups are fewest: "
                 "params.alias_selection=noise_matched, with n_aliases + 1 dividing n_users."
             )
-    multiplied = job.n_blocks > 1 or scheme.traits.receiver_finds_group  # `_check_sizes` bounds the others.
-    if multiplied and (memory := job.trial_bytes(point, scheme)) > MAX_TRIAL_BYTES:
+
+
+def _check_memory(job: Job, scheme: Scheme, point: dict[str, Any]) -> None:
+    if (memory := job.trial_bytes(point, scheme)) > MAX_TRIAL_BYTES:
+        shape = job.grid.shape
         raise ConfigError(
-            f"One trial would take {memory / 2**30:.1f} GiB; the limit is {MAX_TRIAL_BYTES // 2**30} GiB. "
-            "Lower params.n_blocks, the sizes, or the number of SNRs and spreads."
+            f"One trial would take {memory / 2**30:.1f} GiB; the limit is {MAX_TRIAL_BYTES // 2**30} GiB. It "
+            f"holds {job.n_blocks:,} linked block(s) of {point['n_users']:,} users at {shape.snrs:,} SNR(s) "
+            f"× {shape.spreads:,} spread(s). Lower params.n_blocks or the sizes, or split the SNRs or "
+            "spreads among several runs."
         )
 
 
