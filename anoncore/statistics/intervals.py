@@ -7,7 +7,7 @@ import scipy.special
 
 from anoncore.arrays import Floats
 
-TAIL = 0.025
+TAIL = 0.025  # the probability that each limit misses
 
 # From so many bad blocks on, the sample shows how bad they get. With fewer among 128 trials or more, an
 # interval is wider than half the rate, so a stop target of 0.5 or less is met by both clustered intervals.
@@ -17,20 +17,20 @@ MANY_BAD_BLOCKS = 40
 FURTHEST_REACH = 0.6
 
 
-def wilson(errors: Floats, trials: Floats) -> tuple[Floats, Floats]:
+def wilson(errors: Floats, trials: Floats, tail: float = TAIL) -> tuple[Floats, Floats]:
     """Wilson's score interval for one Bernoulli draw a trial.
 
     >>> np.round(wilson(np.array(10.0), np.array(100.0)), 4)
     array([0.0552, 0.1744])
     """
-    z = scipy.special.ndtri(1 - TAIL)
+    z = scipy.special.ndtri(1 - tail)
     centre = (errors + z**2 / 2) / (trials + z**2)
     half = z * np.sqrt(errors * (trials - errors) / trials + z**2 / 4) / (trials + z**2)
     return np.where(errors == 0, 0, centre - half), np.where(errors == trials, 1, centre + half)
 
 
 def clustered(
-    first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats
+    first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats, tail: float = TAIL
 ) -> tuple[Floats, Floats]:
     """An interval for a rate whose errors come in blocks of `size` that share a channel.
 
@@ -43,16 +43,17 @@ def clustered(
     >>> np.round(clustered(*sums)[1] / clustered_as_seen(*sums)[1], 1).tolist()
     [5.2, 1.0]
     """
-    low, high = clustered_as_seen(first, second, third, trials, size)
+    low, high = clustered_as_seen(first, second, third, trials, size, tail)
     with np.errstate(invalid="ignore", divide="ignore"):
         burst, bad_blocks = third / second, first**2 / second
         few = np.where(bad_blocks < MANY_BAD_BLOCKS, bad_blocks, np.nan)  # NaN costs nothing, and is ignored.
         reach = FURTHEST_REACH * (1 - few / MANY_BAD_BLOCKS) ** 2
-        return low, np.fmax(high, _high_with(burst * (size / burst) ** reach, first, second, trials, size))
+        unseen = burst * (size / burst) ** reach
+        return low, np.fmax(high, _high_with(unseen, first, second, trials, size, tail))
 
 
 def clustered_as_seen(
-    first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats
+    first: Floats, second: Floats, third: Floats, trials: Floats, size: Floats, tail: float = TAIL
 ) -> tuple[Floats, Floats]:
     """`clustered`, if unseen bad blocks are like those seen. The stop rule reads this width.
 
@@ -67,9 +68,9 @@ def clustered_as_seen(
     array([0.002 , 0.0039])
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        low = _beta_quantile(first, second, trials, size, TAIL)
-        high = _high_with(third / second, first, second, trials, size)
-        blocks, rate = TAIL ** (1 / trials), first / (trials * size)
+        low = _beta_quantile(first, second, trials, size, tail)
+        high = _high_with(third / second, first, second, trials, size, tail)
+        blocks, rate = tail ** (1 / trials), first / (trials * size)
     low = np.where(rate == 0, 0, np.where(rate == 1, blocks, np.where(trials == 1, 0, low)))
     high = np.where(rate == 0, 1 - blocks, np.where((rate == 1) | (trials == 1), 1, high))
     return np.minimum(low, rate), np.maximum(high, rate)
@@ -114,7 +115,7 @@ class WeightedMean(NamedTuple):
 
 
 def bounded_mean(
-    first: Floats, second: Floats, third: Floats, trials: Floats, ceiling: Floats
+    first: Floats, second: Floats, third: Floats, trials: Floats, ceiling: Floats, tail: float = TAIL
 ) -> tuple[Floats, Floats]:
     """An interval for the mean of x, from Σ x, Σ x², Σ x³ and the knowledge that 0 ≤ x ≤ ceiling.
 
@@ -127,8 +128,8 @@ def bounded_mean(
     array([0.4982, 0.5015])
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        low = WeightedMean.of((first, second, third), trials, ceiling, np.zeros(())).quantile(TAIL)
-        high = WeightedMean.of((first, second, third), trials, ceiling, ceiling).quantile(1 - TAIL)
+        low = WeightedMean.of((first, second, third), trials, ceiling, np.zeros(())).quantile(tail)
+        high = WeightedMean.of((first, second, third), trials, ceiling, ceiling).quantile(1 - tail)
         # They are NaN where all trials equal the unseen one, to rounding.
         low, high, mean = np.fmax(low, 0), np.fmin(high, ceiling), first / trials
     return np.minimum(low, mean), np.maximum(high, mean)
@@ -145,9 +146,11 @@ def standard_error(first: Floats, second: Floats, trials: Floats) -> Floats:
     return np.asarray(np.sqrt(scatter / (trials * np.where(trials > 1, trials - 1, np.nan))))
 
 
-def _high_with(burst: Floats, first: Floats, second: Floats, trials: Floats, size: Floats) -> Floats:
+def _high_with(
+    burst: Floats, first: Floats, second: Floats, trials: Floats, size: Floats, tail: float
+) -> Floats:
     """The upper limit after one more block, with `burst` errors."""
-    return _beta_quantile(first + burst, second + burst**2, trials + 1, size, 1 - TAIL)
+    return _beta_quantile(first + burst, second + burst**2, trials + 1, size, 1 - tail)
 
 
 def _beta_quantile(first: Floats, second: Floats, trials: Floats, size: Floats, level: float) -> Floats:

@@ -12,6 +12,7 @@ from pipeline.config.parameters import PARAMETERS
 from pipeline.config.sweep_file import GROUPS
 from pipeline.experiment.validation import validate
 from pipeline.store import dataset
+from pipeline.store.contents import Contents
 
 PUBLIC_MODULES = ("pipeline", "pipeline.figures", "anoncore")
 WITH_EVERY_VARIABLE = ["params.code=ldpc", "params.detector=replay", "params.noise_model=independent"]
@@ -40,7 +41,7 @@ def keys():
 
 def variables():
     experiment = validate(compose(WITH_EVERY_VARIABLE)).experiment
-    results = dataset.build(experiment, experiment.tally.empty()).data_vars
+    results = dataset.of(Contents(experiment, experiment.tally.empty())).data_vars
     companions = {name: [c for form in COMPANIONS if (c := form.format(name)) in results] for name in results}
     rows = [
         [f"`{name}`", _text(results[name].long_name), results[name].units.strip("1"), _codes(others)]

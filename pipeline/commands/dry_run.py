@@ -26,7 +26,7 @@ def describe(config: Config) -> str:
         [
             "Grid:",
             *(f"  {grid.key(name)} = {grid.as_typed(name)}" for name in grid.axes),
-            f"{len(grid.points):,} design points, {grid.shown.sum():,} cells, "
+            f"{len(grid.points):,} design points, {grid.wanted.sum():,} cells, "
             f"{'at most ' * stops}{config.experiment.trials:,} trials each"
             + (f", as {config.experiment.shard}" if config.experiment.shard else ""),
             solves,

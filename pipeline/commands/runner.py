@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 def plan(config: Config, folder: Folder) -> tuple[Schedule, growth.StartingPoint]:
     """The work left, and what the store holds already."""
     experiment = config.experiment
-    start = growth.nothing_yet(experiment) if config.overwrite else growth.starting_point(folder, config)
+    start = growth.nothing_yet(config) if config.overwrite else growth.starting_point(folder, config)
     if start.damage:
         say(f"Warning: {start.damage}")
-    return Schedule(experiment, start.contents.counts, config.chunk_size), start
+    return Schedule(experiment, start.contents.counts, config.chunk_size, start.contents.answers), start
 
 
 def run_to_store(config: Config, client: "Client | None" = None) -> None:
@@ -41,7 +41,7 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
 
         def save(counts: Floats) -> None:
             named_files.check_unchanged(config.experiment)
-            writer.commit(Contents(config.experiment, counts))
+            writer.commit(Contents(config.experiment, counts, answers=schedule.answers))
 
         schedule, start = plan(config, folder)
         writer.started = start.started
@@ -55,6 +55,11 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
                 with interrupts.deferred():
                     save(schedule.counts)
             return
+        if start.unrecorded:
+            say(
+                f"Notice: the store does not record what {', '.join(start.unrecorded)} answered, so only a "
+                "change in the code or in a file that it names would have been noticed. It does from now on."
+            )
         writer.announce(start.contents)
         owner = f"{socket.gethostname()} {folder.path}" if folder.is_local else folder.location
         with open_executor(config, owner, client) as executor:

@@ -14,7 +14,9 @@ from threadpoolctl import ThreadpoolController
 import anoncore
 from anoncore.arrays import Floats
 from pipeline.execution.failures import Failure, isolate
+from pipeline.experiment.answers import Answers
 from pipeline.experiment.job import Chunk, Job
+from pipeline.experiment.questions import ask_after
 
 
 def _fingerprint() -> str:
@@ -33,6 +35,7 @@ class Result(NamedTuple):
     sums: Floats
     seconds: float
     failures: Mapping[int, Failure]  # by design point; the sums of those are zero
+    answers: Answers = {}  # the plug-ins', just after these trials  # noqa: RUF012
 
 
 class Outlook(Protocol):
@@ -82,7 +85,8 @@ def execute(job: Job, chunk: Chunk) -> Result:
             sums = job.run(chunk)
         except Exception as error:
             sums, failures = isolate(job, chunk, error)
-    return Result(chunk, sums, time.perf_counter() - started, failures)
+        answers = ask_after(job, chunk)
+    return Result(chunk, sums, time.perf_counter() - started, failures, answers)
 
 
 @functools.cache

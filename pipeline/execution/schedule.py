@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore.arrays import Floats, Integers
+from pipeline.errors import PipelineError
 from pipeline.execution.execute import Result
 from pipeline.execution.failures import Failure
-from pipeline.experiment import stopping
+from pipeline.experiment import answers, stopping
+from pipeline.experiment.answers import Answers
 from pipeline.experiment.job import LANES, Chunk
 from pipeline.experiment.record import Experiment
 
@@ -57,7 +59,10 @@ class Schedule:
     point stops never depends on the order in which results came.
     """
 
-    def __init__(self, experiment: Experiment, counts: Floats, chunk_size: int | None) -> None:
+    def __init__(
+        self, experiment: Experiment, counts: Floats, chunk_size: int | None, known: Answers | None = None
+    ) -> None:
+        self.answers: Answers = known or {}  # of the plug-ins that computed the counts
         self.experiment, self.counts, self._fixed_size = experiment, counts, chunk_size
         self.outstanding = 0  # chunks handed out and not yet folded in
         self.threads = 1  # that share the work
@@ -140,6 +145,7 @@ class Schedule:
 
     def absorb(self, result: Result) -> None:
         """Take a chunk's result. It waits here until the chunks before it have arrived."""
+        self._check_answers(result)
         chunk = result.chunk
         bundle = self._owner[chunk.points[0]]
         length = chunk.stop - chunk.start
@@ -154,6 +160,14 @@ class Schedule:
         while bundle.issued and bundle.issued[0] in self._arrived:
             self._fold(self._arrived.pop(bundle.issued.popleft()))
             self.outstanding -= 1
+
+    def _check_answers(self, result: Result) -> None:
+        if changes := answers.changes(self.answers, result.answers):
+            heading = "A plug-in has changed during the run, or is another on a worker:"
+            ending = "Its trials since then are not counted, and the earlier ones are kept."
+            raise PipelineError("\n  ".join([heading, *changes]) + f"\n{ending}")
+        if result.answers:
+            self.answers = answers.joined(self.answers, result.answers)
 
     @property
     def usual_seconds(self) -> float:

@@ -76,8 +76,9 @@ class Grid:
     A *design point* fixes the axes before the SNR; the others need no new design. A *cell* fixes all.
     A *receiver* fixes the axes after the spread: linked blocks, detector and detectors' options.
 
-    The layout is always the whole product. Of that, only the `points` are run and only the `shown` cells
-    have results: those that lie on a step of every group, and are not skipped.
+    The layout is always the whole product. Of that, the results have the cells that are `on_steps` of every
+    group. Only the `points` are run, for the sake of the `wanted` cells: those of them that are not skipped.
+    A skipped point may hold trials from before the grid grew.
     """
 
     axes: Mapping[str, tuple[Value, ...]]
@@ -198,23 +199,28 @@ class Grid:
         return np.broadcast_to(values, outer).reshape(-1, 1, 1, 1)
 
     @cached_property
-    def shown(self) -> Booleans:
-        """The cells that have results, in the layout of `shape`."""
-        shown = np.ones(self.sizes, bool)
+    def on_steps(self) -> Booleans:
+        """The cells that the results have, in the layout of `shape`."""
+        on_steps = np.ones(self.sizes, bool)
         for group in self.groups:
             sizes = [len(axis) if name in group.names else 1 for name, axis in self.axes.items()]
             steps = tuple(self._steps(group, name) if name in group.names else 0 for name in self.axes)
             on_step = np.zeros(sizes, bool)
             on_step[steps] = True
-            shown &= on_step
-        by_cell = shown.reshape(self.shape)
-        by_cell[list(self.skipped)] = False
-        return by_cell
+            on_steps &= on_step
+        return on_steps.reshape(self.shape)
+
+    @cached_property
+    def wanted(self) -> Booleans:
+        """The cells that a run is to fill, in the layout of `shape`."""
+        wanted = self.on_steps.copy()
+        wanted[list(self.skipped)] = False
+        return wanted
 
     @cached_property
     def active(self) -> Booleans:
         """For each design point, whether it is run."""
-        return np.asarray(self.shown.any(axis=(1, 2, 3)))
+        return np.asarray(self.wanted.any(axis=(1, 2, 3)))
 
     @cached_property
     def points(self) -> list[int]:
@@ -276,6 +282,9 @@ class Grid:
 
     def describe_cells(self, cells: Booleans) -> str:
         """Some cells, given in the layout of `shape`, in a few words."""
+        if not (cells & self.on_steps).any():  # The results lack them all, so only the product can name them.
+            sizes = [len(self.axes[name]) for name in self.dims]
+            return describe_region(cells.reshape(sizes), {name: self.axes[name] for name in self.dims})
         dims, arranged = self.arrange(cells, self.dims)
         labels = {**self.axes, **{group.dim: group.labels for group in self.groups}}
         return describe_region(arranged, {dim: labels[dim] for dim in dims})

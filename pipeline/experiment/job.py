@@ -18,6 +18,7 @@ from anoncore.trial.sending import Block, Levels, send
 from anoncore.trial.simulation import Attack, simulate
 from pipeline.config.parameters import Stage, names_at
 from pipeline.experiment.algorithms import CHOSEN_BY, Algorithms
+from pipeline.experiment.answers import Question
 from pipeline.experiment.grid import Grid, Variant
 from pipeline.experiment.outcomes import metric_outcome
 from pipeline.experiment.tally import Tally
@@ -49,6 +50,7 @@ class Job:
     make_channel: Callable[..., ChannelModel]  # takes the values of the channel's axes
     algorithms: Algorithms
     first_trial: int = 0  # the trial that a chunk calls 0
+    questions: tuple[Question, ...] = ()  # by which a change in the plug-ins is noticed
 
     @property
     def grid(self) -> Grid:
@@ -62,7 +64,7 @@ class Job:
     def replays(self) -> list[str]:
         """The detectors that rerun the chain."""
         detectors = self.algorithms.stages["detectors"]
-        return [variant.name for variant in self._detectors if isinstance(detectors[variant], Replay)]
+        return [variant.name for variant in self.detectors if isinstance(detectors[variant], Replay)]
 
     def system(self, point: Mapping[str, Any]) -> System:
         channel = self.make_channel(**{name: point[name] for name in self.grid.channel_axes})
@@ -166,7 +168,7 @@ class Job:
         """One scheme's outcomes, for each place with the metrics that it has."""
         stages = self.algorithms.stages
         levels = Levels(*(np.array(self.grid.axes[name], float) for name in names_at(Stage.NOISE)))
-        detectors = [stages["detectors"][variant] for variant in self._detectors]
+        detectors = [stages["detectors"][variant] for variant in self.detectors]
         n_blocks = {attack.n_blocks for attack in self._places}
         distinct = {
             variant: stages["metrics"][variant] for each in metrics.values() for variant in each.values()
@@ -181,7 +183,7 @@ class Job:
                     yield Piece(place, (*scored.cells, receivers), outcomes)
 
     @cached_property
-    def _detectors(self) -> list[Variant]:
+    def detectors(self) -> list[Variant]:
         """Each once, also if the options of another are swept beside it."""
         return list(dict.fromkeys(self.grid.variant("detector", cell) for cell in self.grid.receivers()))
 
@@ -190,7 +192,7 @@ class Job:
         """Where each distinct attack's outcomes go."""
         places: dict[Attack, list[slice]] = {}
         for place, cell in enumerate(self.grid.receivers()):
-            detector = self._detectors.index(self.grid.variant("detector", cell))
+            detector = self.detectors.index(self.grid.variant("detector", cell))
             attack = Attack(detector, self.grid.setting("n_blocks", cell))
             places.setdefault(attack, []).append(slice(place, place + 1))
         return places

@@ -26,12 +26,14 @@ from pipeline.experiment.grid import Grid
 from pipeline.experiment.plugins import Plugin, pickle_with_code
 
 NOISE_VARIANCE = 0.1
+# What tells the users apart in each of a few trials. In a strong one a detector's prior would be lost.
+STRENGTHS = (1, 1 / 4, 1 / 16, 1 / 64)
 
 
 class Probe(NamedTuple):
     """A few trials at one design point. User 0 sends, behind the next ones."""
 
-    settings: Mapping[str, Any]  # every parameter of the design point
+    settings: Mapping[str, Any]  # the parameters of the design point
     draws: Draws
 
     @property
@@ -49,12 +51,17 @@ class Probe(NamedTuple):
         return np.asarray(self.draws.white("probe", self.settings["n_tx"]) / np.sqrt(self.settings["n_tx"]))
 
     @property
+    def strength(self) -> NDArray[np.float64]:
+        return np.take(STRENGTHS, self.draws.trials, mode="wrap")
+
+    @property
     def received(self) -> Complexes:
-        return np.asarray(self.group[:, 0] @ self.signal + np.sqrt(NOISE_VARIANCE) * self.draws.noise)
+        delivered = self.strength[:, None, None] * self.draws.channels[:, 0] @ self.signal
+        return np.asarray(delivered + np.sqrt(NOISE_VARIANCE) * self.draws.noise)
 
     @property
     def variances(self) -> NDArray[np.float64]:
-        return np.asarray(NOISE_VARIANCE * np.exp(self.draws.levels))
+        return np.asarray(NOISE_VARIANCE * np.exp(self.strength[:, None] * self.draws.levels))
 
 
 def settings_at(grid: Grid, point: Mapping[str, Any]) -> dict[str, Any]:

@@ -80,7 +80,7 @@ class Experiment:
     def exact(self) -> Booleans:
         """The cells in which the detector should be the Bayes rule, in the layout of the counts."""
         exact = dependence.exact_cells(self.grid, self.traits, self.plugins["detectors"])
-        return np.asarray(self.grid.by_cell(exact) & self.grid.shown)
+        return np.asarray(self.grid.by_cell(exact) & self.grid.on_steps)
 
     @property
     def targets(self) -> list[str]:
@@ -212,7 +212,7 @@ class Experiment:
             names = [name for name in old.axes if name in group.names]
             others = tuple(place for place, name in enumerate(old.axes) if name not in names)
             kept = set(zip(*map(group.column, names), strict=True))
-            for places in np.argwhere(old.shown.reshape(old.sizes).any(others)) if names else ():
+            for places in np.argwhere(old.on_steps.reshape(old.sizes).any(others)) if names else ():
                 row = {name: old.axes[name][place] for name, place in zip(names, places, strict=True)}
                 if tuple(row.values()) not in kept:
                     values = ", ".join(f"{name}={value}" for name, value in row.items())

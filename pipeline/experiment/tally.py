@@ -86,18 +86,19 @@ class Tally:
         outcome: Outcome,
         points: Integers | slice = slice(None),
         clustered: Callable[..., tuple[Floats, Floats]] = intervals.clustered,
+        tail: float = intervals.TAIL,
     ) -> Estimate:
         """An error rate, from the counts of these design points. `clustered` serves errors in blocks."""
         sums, trials = self.sums(counts, outcome), self.trials(counts, outcome)
         trials = np.where(trials > 0, trials, np.nan)
         if outcome.kind is Kind.RATE:
-            return Estimate(sums[0] / trials, *intervals.wilson(sums[0], trials))
+            return Estimate(sums[0] / trials, *intervals.wilson(sums[0], trials, tail))
         if outcome.kind is Kind.PROBABILITY:
             ceiling = self.grid.by_point(1 - 1 / self.grid.along("n_users"))[points]
             mean = np.minimum(sums[0] / trials, ceiling)  # Rounding may exceed it.
-            return Estimate(mean, *intervals.bounded_mean(sums[0], sums[1], sums[2], trials, ceiling))
+            return Estimate(mean, *intervals.bounded_mean(sums[0], sums[1], sums[2], trials, ceiling, tail))
         size = self.chances[outcome.kind][points]
-        return Estimate(sums[0] / (trials * size), *clustered(sums[0], sums[1], sums[2], trials, size))
+        return Estimate(sums[0] / (trials * size), *clustered(sums[0], sums[1], sums[2], trials, size, tail))
 
     @cached_property
     def chances(self) -> dict[Kind, Floats]:

@@ -12,7 +12,7 @@ from pipeline.config.checks import Check, axis, choice, flag, mapping, number, o
 from pipeline.config.cluster import ClusterSettings, cluster_settings
 from pipeline.config.parameters import PARAMETERS
 from pipeline.errors import ConfigError
-from pipeline.experiment import algorithms, feasibility, named_files, pairing
+from pipeline.experiment import algorithms, feasibility, named_files, pairing, questions
 from pipeline.experiment.channel import Channel, resolve
 from pipeline.experiment.grid import PARAMS, Grid
 from pipeline.experiment.job import Job
@@ -62,6 +62,7 @@ class Config:
     targets: tuple[Any, ...]  # the plug-ins' functions and classes
     # With plug-ins, the job as it was before any was called: a call may leave state that cannot be sent.
     pickled_job: bytes | None
+    examiner: questions.Examiner
     channel: Channel
     unused_plugins: tuple[str, ...]  # the keys of those that no parameter names
     cluster: ClusterSettings
@@ -111,6 +112,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
     )
     experiment = replace(experiment, grid=_without_impossible(job, top["impossible"]))
     job = replace(job, tally=experiment.tally)
+    job = replace(job, questions=questions.choose(job, has_own_channel=bool(channel.targets)))
     _check_stop_metric(experiment)
     targets, pickled = (*channel.targets, *loaded.targets), None
     if targets:
@@ -127,6 +129,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
         job=job,
         targets=targets,
         pickled_job=pickled,
+        examiner=questions.Examiner(job),
         channel=channel,
         unused_plugins=tuple(
             f"{s}.{name}" for s in PLUGIN_SECTIONS for name in top[s] if name not in specs[s]
@@ -175,7 +178,7 @@ def _without_impossible(job: Job, policy: str) -> Grid:
 def _check_stop_metric(experiment: Experiment) -> None:
     metric = experiment.stop.metric
     scope = BY_NAME[metric].scope if experiment.stop.active and metric in BY_NAME else Scope.EVERYWHERE
-    if scope is Scope.BAYES and not experiment.exact.any():
+    if scope is Scope.BAYES and not (experiment.exact & experiment.grid.wanted).any():
         raise ConfigError(
             "stop.metric=der_expected needs a detector that is the Bayes rule, and this experiment has none. "
             "Use stop.metric=der, or params.detector=replay with params.noise_model=independent, true "

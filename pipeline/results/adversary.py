@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from anoncore.chain.scheme import reveals_group
+from anoncore.detection.limits import leakage
+from anoncore.precoding.interface import Traits, traits_of
+from anoncore.precoding.precoders import PRECODERS
 from pipeline.errors import ConfigError
 from pipeline.experiment.outcomes import DER_EXPECTED, OUTCOMES, Depends, metric_outcome
 from pipeline.results.selections import checked
@@ -24,10 +28,11 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
     """Each point against the detector with the lowest DER, which the coordinate `worst_detector` names.
 
     The result has the dataset's dimensions without `detector` and the detectors' swept options. Anyone can
-    guess, so `der` and its limits are at most 1 − 1/K. `leakage` is then the min-entropy leakage
-    log₂(K (1 − DER)) in bits. `der_expected` is that of the Bayes rule. `upper_bound` is true where none of
-    the detectors is that rule: there a better one may exist, the DER is only an upper bound, and the leakage
-    a lower one. A point that some detector has not reached yet is NaN. A worst case is its own worst case.
+    guess, so `der` and its limits are at most 1 − 1/K, or 1 − 1/(a + 1) where the base station is given the
+    group. `leakage` is then the min-entropy leakage log₂(K (1 − DER)) in bits. `der_expected` is that of the
+    Bayes rule. `upper_bound` is true where none of the detectors is that rule: there a better one may exist,
+    the DER is only an upper bound, and the leakage a lower one. A point that some detector has not reached
+    yet is NaN. A worst case is its own worst case.
 
     The genie knows more than a base station can, so it is no attack. If it ran, `der_genie` and its limits
     hold its DER wherever no detector can have a lower one. If it ran alone, `worst_detector` is "guessing".
@@ -61,10 +66,35 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
         is_floor = exact & is_genie
         floor = _pick(results[_ours(results, _DER)].where(is_floor), ~is_floor, dims)
         worst = _with_floor(_guessing_for_genie(worst), floor)
-    ceiling = _guessing(worst)
+    return _with_flag(_no_worse_than_guessing(worst), ~(exact & ~is_genie).any(dims))
+
+
+def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
+    """Among all users, or within the group where the base station is given that. NaN without `n_users`."""
+    if "n_users" not in results.coords:
+        return xr.DataArray(np.nan)
+    candidates, config = results["n_users"], _config(results)
+    is_ours = "combiner" in config.get("params", ())  # A channel's argument may have that name.
+    if is_ours and {"combiner", "precoder", "n_aliases"} <= set(results.coords):
+
+        def is_given(combiner: str, precoder: str) -> bool:
+            is_own = precoder in config.get("precoders", ())
+            return reveals_group(combiner, Traits() if is_own else traits_of(PRECODERS[precoder]))
+
+        given = xr.apply_ufunc(np.vectorize(is_given, [bool]), results["combiner"], results["precoder"])
+        candidates = xr.where(given, results["n_aliases"] + 1, candidates) if given.any() else candidates
+    return 1 - 1 / candidates
+
+
+def _no_worse_than_guessing(worst: xr.Dataset) -> xr.Dataset:
+    ceiling = der_of_guessing(worst)
     for name in _ours(worst, [*_DER, *_FLOOR]):
         worst[name] = _like(worst[name], worst[name].where(~(worst[name] > ceiling), ceiling))
-    return _with_flag(worst, ~(exact & ~is_genie).any(dims))
+    if "n_users" in worst.coords:
+        least = xr.apply_ufunc(leakage, ceiling, worst["n_users"]).round(12)  # so that a blind guess leaks 0
+        for name in _ours(worst, _LEAKAGE):
+            worst[name] = _like(worst[name], worst[name].where(~(worst[name] < least), least))
+    return worst
 
 
 def _guessing_for_genie(worst: xr.Dataset) -> xr.Dataset:
@@ -75,7 +105,7 @@ def _guessing_for_genie(worst: xr.Dataset) -> xr.Dataset:
     of_detector = [name for o in OUTCOMES if o.depends is Depends.RECEIVER for name in o.variables]
     zero = worst["der"] * 0  # but NaN without trials
     guessed: dict[str, Any] = dict.fromkeys(of_detector, np.nan) | {"bayes": False}
-    guessed |= dict.fromkeys(_DER, zero + _guessing(worst)) | dict.fromkeys(_LEAKAGE, zero)
+    guessed |= dict.fromkeys(_DER, zero + der_of_guessing(worst)) | dict.fromkeys(_LEAKAGE, zero)
     names = _ours(worst, list(guessed))
     worst = worst.assign(
         {name: _like(worst[name], worst[name].where(other, guessed[name])) for name in names}
@@ -96,19 +126,15 @@ def _with_floor(worst: xr.Dataset, floor: xr.Dataset) -> xr.Dataset:
 
 
 def _with_flag(worst: xr.Dataset, is_bound: xr.DataArray) -> xr.Dataset:
-    if "stop_reason" in worst:
-        is_bound = is_bound & (worst["stop_reason"].variable != "skipped")
+    if "stop_reason" in worst:  # A skipped point has no DER to mark, unless it ran before the grid grew.
+        is_run = worst["stop_reason"].variable != "skipped"
+        is_bound = is_bound & (is_run | worst["der"].notnull().variable)
     described = {
         "long_name": "the DER is only an upper bound: no detector here is the Bayes rule",
         "units": "1",
     }
     worst["upper_bound"] = (is_bound.dims, is_bound.values, described)
     return worst.assign_attrs(caution=UPPER_BOUND) if is_bound.any() else worst
-
-
-def _guessing(results: xr.Dataset) -> xr.DataArray:
-    """1 − 1/K, or NaN if the dataset does not say K."""
-    return 1 - 1 / results["n_users"] if "n_users" in results.coords else xr.DataArray(np.nan)
 
 
 def _like(model: xr.DataArray, values: xr.DataArray) -> xr.Variable:

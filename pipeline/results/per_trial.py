@@ -91,10 +91,10 @@ def in_scope(
     contents: Contents, outcome: Outcome, cell: Mapping[str, Any], detectors: Sequence[Value]
 ) -> Booleans:
     """For each of these detectors, whether the outcome has a meaning at the cell."""
-    stored, grid = contents.experiment, contents.experiment.grid
+    grid = contents.experiment.grid
     if outcome.scope is Scope.EVERYWHERE:
         return np.ones(len(detectors), bool)
-    holds = judge(stored, contents.counts, uncorrected=contents.uncorrected).scopes[outcome.scope]
+    holds = judge(contents).scopes[outcome.scope]
     return np.array(
         [holds.reshape(grid.sizes)[grid.places({**cell, "detector": name})] for name in detectors]
     )

@@ -40,7 +40,7 @@ def read(store: Location, *, quiet: bool = False) -> tuple[Contents, xr.Dataset]
     contents, attributes, *_ = layout.find(folder)
     results = dataset.of(contents)
     cautions = json.loads(results.attrs.get("cautions", "[]"))
-    if contents.uncorrected and (faults := corrections.faults(contents.experiment, contents.counts)):
+    if faults := corrections.faults(contents):
         cautions.append(corrections.remedy(contents, faults, folder.location))
     results.attrs = attributes | ({"cautions": json.dumps(cautions)} if cautions else {})
     results.encoding["source"] = folder.location

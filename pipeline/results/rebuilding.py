@@ -7,6 +7,7 @@ from typing import Any
 
 from pipeline.config.compose import compose
 from pipeline.errors import ConfigError
+from pipeline.experiment import answers
 from pipeline.experiment.grid import Group
 from pipeline.experiment.job import Job
 from pipeline.experiment.record import Experiment
@@ -28,7 +29,9 @@ def rebuild(contents: Contents, seed: int | None, import_plugins: bool, channel_
     if channel_path is not None:
         config["channel"]["path"] = os.fspath(channel_path)
     rebuilt = validate(compose([]) | config)  # The stored values bypass Hydra: no interpolation is resolved.
-    if differences := rebuilt.experiment.differences(stored):
+    differences = rebuilt.experiment.differences(stored)
+    differences = differences or answers.changes(contents.answers, rebuilt.examiner.ask(contents.answers))
+    if differences:
         raise ConfigError("The trial's inputs have changed since the run:\n  " + "\n  ".join(differences))
     return dataclasses.replace(rebuilt.job, seed=seeds[0] if seed is None else seed)
 

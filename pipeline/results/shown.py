@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from anoncore.detection.limits import leakage
 from pipeline.config.parameters import PARAMETERS, PLUGIN_SECTIONS
 from pipeline.experiment.outcomes import BY_NAME
-from pipeline.results.adversary import GENIE
+from pipeline.results.adversary import GENIE, der_of_guessing
 
 ENDS = ("", "_low", "_high")  # of the names of a rate and its limits
 POWER = "radiated_power"
@@ -127,8 +127,8 @@ def is_genie(results: xr.Dataset) -> xr.DataArray:
 
 
 def is_guessing(worst: xr.Dataset) -> xr.DataArray:
-    """Where no detector beats a blind guess, so that the worst case is that."""
-    return worst.get("der_counted", worst["der"]) >= 1 - 1 / worst["n_users"]
+    """Where no detector beats a guess, so that the worst case is that."""
+    return worst.get("der_counted", worst["der"]) >= der_of_guessing(worst)
 
 
 def strongest_detector(worst: xr.Dataset) -> xr.DataArray:
@@ -138,8 +138,8 @@ def strongest_detector(worst: xr.Dataset) -> xr.DataArray:
 
 
 def is_skipped(results: xr.Dataset) -> xr.DataArray:
-    """The design points that are impossible."""
-    return results["stop_reason"] == "skipped"
+    """The cells that stay empty, since their design point is impossible."""
+    return (results["stop_reason"] == "skipped") & (results["n_trials"] == 0)
 
 
 def rests_on_few_errors(value: NDArray[Any] | float, low: NDArray[Any] | float) -> NDArray[np.bool_]:

@@ -9,7 +9,7 @@ import xarray as xr
 from pipeline.config.parameters import defaults
 from pipeline.config.shell import printable
 from pipeline.results import quantities
-from pipeline.results.adversary import UPPER_BOUND, detector_axes, worst_case
+from pipeline.results.adversary import UPPER_BOUND, der_of_guessing, detector_axes, worst_case
 from pipeline.results.cautions import cautions
 from pipeline.results.columns import label, wrapped
 from pipeline.results.needed import ALONG, snr_needed
@@ -170,6 +170,8 @@ class _Summary:
             yield "A dash stands where nothing is computed yet."
         if self.is_capped:
             yield "Anyone can guess, so the worst-case DER is at most 1 - 1/n_users."
+            if (der_of_guessing(worst) < 1 - 1 / worst["n_users"]).any():
+                yield "Under combiner=averaged the guess is within the group: 1 - 1/(n_aliases + 1)."
         if len(self.ders) > 1:
             yield "The genie knows more than any detector: the lowest DER lies between the two."
         if EXPECTED_MARK in text:

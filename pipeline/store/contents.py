@@ -4,15 +4,15 @@ import importlib.metadata
 import json
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, Self
 
 from anoncore.arrays import Floats
+from pipeline.experiment.answers import Answers, as_json, from_json
 from pipeline.experiment.record import Experiment, to_json
 
-FORMAT, FORMAT_VERSION = "anonymous-precoding", 3
-CORRECTED_SINCE = 3  # Some trials of earlier formats are wrong; corrections.py says which.
+FORMAT, FORMAT_VERSION = "anonymous-precoding", 4
 _PACKAGES = ("anonymous-precoding", "numpy", "numba", "scipy", "cvxpy", "clarabel", "dask", "xarray", "zarr")
 
 
@@ -21,7 +21,9 @@ class Contents:
     experiment: Experiment
     counts: Floats
     merged_seeds: tuple[int, ...] = ()
-    uncorrected: bool = False  # An earlier release computed the trials, and they are not known to be sound.
+    # That of the release which computed the trials, unless they are known to be sound. See corrections.py.
+    trials_format: int = FORMAT_VERSION
+    answers: Answers = field(default_factory=dict)  # of the plug-ins that computed them
 
     @property
     def seeds(self) -> tuple[int, ...]:
@@ -29,9 +31,12 @@ class Contents:
 
     def attributes(self, generation: int) -> dict[str, Any]:
         experiment = self.experiment
+        is_outdated = self.trials_format < FORMAT_VERSION
         unusual = {
             "merged_seeds": list(self.merged_seeds),
-            "uncorrected": self.uncorrected,
+            "uncorrected": is_outdated,
+            "trials_format": self.trials_format if is_outdated else None,
+            "answers": as_json(self.answers) if self.answers else None,
             "skipped": experiment.grid.skipped and json.dumps(experiment.grid.obstacles()),
         }
         return {
@@ -53,11 +58,22 @@ class Contents:
         """Axes that the store lacks get their defaults, and fields that it lacks get no trials."""
         experiment = described(attributes, axes)
         counts = experiment.tally.adopt(counts, experiment.grid, fields)
-        return cls(experiment, counts, tuple(attributes.get("merged_seeds", ())), is_uncorrected(attributes))
+        seeds = tuple(attributes.get("merged_seeds", ()))
+        return cls(experiment, counts, seeds, format_of_trials(attributes), answers_in(attributes))
 
 
-def is_uncorrected(attributes: Mapping[str, Any]) -> bool:
-    return bool(attributes["format_version"] < CORRECTED_SINCE or attributes.get("uncorrected"))
+def answers_in(attributes: Mapping[str, Any]) -> Answers:
+    return from_json(attributes.get("answers", "[]"))
+
+
+def format_of_trials(attributes: Mapping[str, Any]) -> int:
+    if "trials_format" in attributes:
+        return int(attributes["trials_format"])
+    if attributes.get(
+        "uncorrected"
+    ):  # Format 3 says no more of parts of formats 1 and 2, whose faults agree.
+        return 2
+    return int(attributes["format_version"])
 
 
 def described(attributes: Mapping[str, Any], axes: list[str]) -> Experiment:

@@ -35,29 +35,25 @@ class Verdict(NamedTuple):
     cautions: list[str]
 
 
-def judge(experiment: Experiment, counts: Floats, *, uncorrected: bool) -> Verdict:
+def judge(contents: Contents) -> Verdict:
     """Where outcomes have a meaning, and what speaks against the stored numbers."""
-    faults = corrections.faults(experiment, counts) if uncorrected else []
+    experiment, counts, faults = contents.experiment, contents.counts, corrections.faults(contents)
     spoilt = np.zeros_like(experiment.exact)
     for fault in faults:
         spoilt |= fault.cells & fault.spoils_bayes
     failed = self_check.Failures(*(cells & ~spoilt for cells in self_check.failures(counts, experiment)))
     cautions = [*self_check.explain(failed, experiment), *(fault.explain(experiment) for fault in faults)]
-    bayes = experiment.exact & ~spoilt & ~failed.cells
+    has_results = experiment.grid.wanted | (counts[..., TRIALS] > 0)
+    bayes = experiment.exact & has_results & ~spoilt & ~failed.cells
     return Verdict({Scope.BAYES: bayes, Scope.CODED: experiment.coded}, cautions)
 
 
 def of(contents: Contents) -> xr.Dataset:
-    merged = bool(contents.merged_seeds)
-    return build(contents.experiment, contents.counts, merged=merged, uncorrected=contents.uncorrected)
-
-
-def build(
-    experiment: Experiment, counts: Floats, *, merged: bool = False, uncorrected: bool = False
-) -> xr.Dataset:
     """Its only attribute is `cautions`, if there are any."""
-    grid, variables = experiment.grid, {}
-    verdict = judge(experiment, counts, uncorrected=uncorrected)
+    experiment, counts, merged = contents.experiment, contents.counts, bool(contents.merged_seeds)
+    grid, variables, verdict = experiment.grid, {}, judge(contents)
+    stopped_low = stopping.may_have_stopped_below(counts, experiment, merged=merged)
+    cautions = [*verdict.cautions, *stopping.explain_wider_limits(stopped_low, counts, experiment)]
 
     def add(column: _Column, inner_axes: Collection[str]) -> None:
         names = [name for name in grid.dims if name in grid.design_axes or name in inner_axes]
@@ -72,7 +68,8 @@ def build(
         known = (
             counts if outcome.scope is Scope.EVERYWHERE else counts * verdict.scopes[outcome.scope][..., None]
         )
-        for column in _columns(experiment, _fullest(experiment, known, outcome, inner_axes), outcome):
+        fullest = _fullest(experiment, known, outcome, inner_axes)
+        for column in _columns(experiment, fullest, outcome, stopped_low):
             add(column, inner_axes)
     add(
         _Column("bayes", verdict.scopes[Scope.BAYES], "the detector is the Bayes rule for what it knows"),
@@ -85,7 +82,7 @@ def build(
         else stopping.reasons(counts, experiment)
     )
     add(_Column("stop_reason", np.array(why, object), "why the design point stopped"), ())
-    attributes = {"cautions": json.dumps(verdict.cautions)} if verdict.cautions else {}
+    attributes = {"cautions": json.dumps(cautions)} if cautions else {}
     # A metric may be older than our parameter of the same name, which then has its default.
     coordinates = {name: coordinate(grid, name) for name in grid.axes if name not in variables}
     for group in grid.groups:
@@ -117,11 +114,13 @@ def _fullest(experiment: Experiment, counts: Floats, outcome: Outcome, inner_axe
     return counts
 
 
-def _columns(experiment: Experiment, counts: Floats, outcome: Outcome) -> Iterator[_Column]:
+def _columns(
+    experiment: Experiment, counts: Floats, outcome: Outcome, stopped_low: Booleans
+) -> Iterator[_Column]:
     name, long_name, units = outcome.name, outcome.long_name, outcome.units
     sums, trials = experiment.tally.sums(counts, outcome), experiment.tally.trials(counts, outcome)
     if outcome.is_rate:
-        rate = experiment.tally.rate(counts, outcome)
+        rate = stopping.rate_after_stopping(counts, experiment, outcome, stopped_low)
         yield from _with_limits(name, rate, long_name)
         if outcome is DER:
             yield from _with_limits("leakage", _leakage(experiment.grid, rate), "min-entropy leakage", "bit")

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anoncore.arrays import Floats
 from pipeline.config.parameters import PARAMETERS, Stage, names_at
 from pipeline.errors import StoreError
+from pipeline.experiment import answers
 from pipeline.experiment.grid import Grid, Group
-from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS
 from pipeline.experiment.validation import Config
 from pipeline.store import corrections, layout
-from pipeline.store.contents import Contents, described, is_uncorrected
+from pipeline.store.contents import FORMAT_VERSION, Contents, described, format_of_trials
 from pipeline.store.files import Folder
 from pipeline.store.root import SUMS, read_root
 
 _VALUES = "To extend it, keep every stored value and add yours."
+_ANSWERS = "To extend it, restore what has changed."
 _SHARDS = "Each shard has a store of its own, and more trials are added after merging."
 
 
@@ -26,10 +26,12 @@ class StartingPoint(NamedTuple):
     is_saved: bool = False  # The store describes just this, and needs no repair.
     started: float | None = None
     damage: str = ""
+    unrecorded: tuple[str, ...] = ()  # the plug-ins that have trials in the store, but no answers
 
 
-def nothing_yet(experiment: Experiment) -> StartingPoint:
-    return StartingPoint(Contents(experiment, experiment.tally.empty()))
+def nothing_yet(config: Config) -> StartingPoint:
+    experiment, present = config.experiment, config.examiner.ask(config.job.questions)
+    return StartingPoint(Contents(experiment, experiment.tally.empty(), answers=present))
 
 
 def refuse_early(folder: Folder, config: Config) -> None:
@@ -37,8 +39,9 @@ def refuse_early(folder: Folder, config: Config) -> None:
     root = read_root(folder)
     if root and SUMS in root.nodes:
         stored = described(root.attributes, root.nodes[SUMS]["attributes"]["axes"])
-        is_unusual = "merged_seeds" in root.attributes or is_uncorrected(root.attributes)
-        if is_unusual or config.experiment.differences(stored):
+        is_outdated = format_of_trials(root.attributes) < FORMAT_VERSION
+        needs_a_look = is_outdated or "merged_seeds" in root.attributes or "answers" in root.attributes
+        if needs_a_look or config.experiment.differences(stored):
             starting_point(folder, config)
 
 
@@ -47,7 +50,7 @@ def starting_point(folder: Folder, config: Config) -> StartingPoint:
     experiment = config.experiment
     found = layout.read(folder)
     if found is None or not found.contents.counts[..., TRIALS].any():
-        return nothing_yet(experiment)
+        return nothing_yet(config)
     if found.contents.merged_seeds:
         raise StoreError(
             f"{folder.location} is a merged store and cannot grow. Grow its parts and merge again."
@@ -55,21 +58,36 @@ def starting_point(folder: Folder, config: Config) -> StartingPoint:
     stored = _without_idle_plugins(found.contents)
     if differences := experiment.differences(stored.experiment):
         advice = _VALUES if experiment.shard == stored.experiment.shard else _SHARDS
-        raise StoreError(
-            f"{folder.location} holds another experiment, and is left as it is:\n  "
-            + "\n  ".join(differences)
-            + f"\n{advice} Otherwise set another output, or overwrite=true to discard it."
-        )
+        raise _another_experiment(folder, differences, advice)
+    present = config.examiner.ask([*stored.answers, *config.job.questions])
+    if changes := answers.changes(stored.answers, present):
+        raise _another_experiment(folder, changes, _ANSWERS)
     counts = experiment.tally.adopt(stored.counts, stored.experiment.grid, stored.experiment.tally.fields)
     is_saved = found.tidy and found.contents.experiment.config() == experiment.config()
-    if found.contents.uncorrected and corrections.faults(experiment, counts):
+    adopted = Contents(experiment, counts, trials_format=stored.trials_format)
+    if corrections.faults(adopted):
         is_saved = False  # Suspects that are cleared now should not be named again.
-        _discard_wrong_cells(counts, folder, config)
-    return StartingPoint(Contents(experiment, counts), is_saved, found.started, found.damage)
+        _discard_wrong_cells(adopted, folder, config)
+    unrecorded = {each.key for each in present} - {each.key for each in stored.answers}
+    return StartingPoint(
+        Contents(experiment, counts, answers=answers.joined(stored.answers, present)),
+        is_saved,
+        found.started,
+        found.damage,
+        tuple(sorted(unrecorded & stored.experiment.sources.keys())),
+    )
 
 
-def _discard_wrong_cells(counts: Floats, folder: Folder, config: Config) -> None:
-    faults = corrections.faults(config.experiment, counts, config.job)
+def _another_experiment(folder: Folder, differences: list[str], advice: str) -> StoreError:
+    return StoreError(
+        f"{folder.location} holds another experiment, and is left as it is:\n  "
+        + "\n  ".join(differences)
+        + f"\n{advice} Otherwise set another output, or overwrite=true to discard it."
+    )
+
+
+def _discard_wrong_cells(contents: Contents, folder: Folder, config: Config) -> None:
+    faults = corrections.faults(contents, config.job)
     if faults and not config.rerun_affected:
         raise StoreError(
             f"{folder.location} holds results that have since been corrected, and is left as it is:\n  "
@@ -77,7 +95,7 @@ def _discard_wrong_cells(counts: Floats, folder: Folder, config: Config) -> None
             + "\nAdd rerun_affected=true to compute these cells again and keep the others."
         )
     for fault in faults:
-        counts[fault.cells] = 0
+        contents.counts[fault.cells] = 0
 
 
 def _without_idle_plugins(contents: Contents) -> Contents:
@@ -124,4 +142,9 @@ def _without_idle(contents: Contents, parameter: str, section: str) -> Contents:
         plugins={**experiment.plugins, section: {name: own[name] for name in own.keys() - idle}},
         sources={k: v for k, v in experiment.sources.items() if k.removeprefix(f"{section}.") not in idle},
     )
-    return Contents(experiment, counts.reshape(*smaller.shape, -1))
+    return dataclasses.replace(
+        contents,
+        experiment=experiment,
+        counts=counts.reshape(*smaller.shape, -1),
+        answers={each: answer for each, answer in contents.answers.items() if each.key in experiment.sources},
+    )

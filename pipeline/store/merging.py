@@ -3,18 +3,28 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from pipeline.errors import StoreError
+from pipeline.experiment import answers
+from pipeline.experiment.answers import Answers
 from pipeline.experiment.channel_notices import with_places_recounted
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS
 from pipeline.store import corrections, layout
-from pipeline.store.contents import Contents
+from pipeline.store.contents import FORMAT_VERSION, Contents
 from pipeline.store.files import Folder
 from pipeline.store.status import Status, status
 
 MAX_PROBLEMS = 20  # in a message
 TOO_FEW = "merge needs a list of at least two stores."
+
+
+class _Outdated(NamedTuple):
+    """A store with wrong cells."""
+
+    mended_in: int  # the first format whose trials differ from its own
+    why: str
 
 
 def added_up(folders: list[Folder]) -> Contents:
@@ -40,11 +50,43 @@ def _of_shards(parts: list[Status]) -> Contents:
     if problems:
         more = [f"and {len(problems) - MAX_PROBLEMS} more."] * (len(problems) > MAX_PROBLEMS)
         raise StoreError("\n  ".join(["The shards are not merged:", *problems[:MAX_PROBLEMS], *more]))
-    counts = whole.tally.empty()
+    total = _Total(whole)
     for _, holder in sorted(holders.items()):
-        part = layout.find(Folder(holder.location)).contents
-        counts += whole.tally.adopt(part.counts, part.experiment.grid, part.experiment.tally.fields)
-    return Contents(whole, counts)
+        total.add(layout.find(Folder(holder.location)).contents, holder.location)
+    return total.contents()
+
+
+class _Total:
+    """The sum of stores of one experiment. It never mixes old and corrected trials, or changed plug-ins."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment, self._counts = experiment, experiment.tally.empty()
+        self._answers: Answers = {}
+        self._formats: dict[str, int] = {}  # of the trials, by location
+        self._outdated: dict[str, _Outdated] = {}
+
+    def add(self, part: Contents, location: str) -> None:
+        own = part.experiment
+        if changes := answers.changes(self._answers, part.answers):
+            heading = f"{location} ran with other plug-ins than the stores before it, so they are not merged:"
+            raise StoreError("\n  ".join([heading, *changes]))
+        self._answers = answers.joined(self._answers, part.answers)
+        self._counts += self._experiment.tally.adopt(part.counts, own.grid, own.tally.fields)
+        self._formats[location] = part.trials_format
+        if faults := corrections.faults(part):
+            lines = [*(fault.explain(own) for fault in faults), corrections.remedy(part, faults, location)]
+            mended_in = min(fault.mended_in for fault in faults)
+            self._outdated[location] = _Outdated(mended_in, "\n  ".join([f"{location}:", *lines]))
+
+    def contents(self) -> Contents:
+        newest = max(self._formats, key=self._formats.__getitem__)
+        if behind := [
+            each.why for each in self._outdated.values() if each.mended_in <= self._formats[newest]
+        ]:
+            heading = f"The trials of {newest} are corrected, and cannot be added to those of"
+            raise StoreError("\n".join([heading, *behind]))
+        oldest = min((self._formats[location] for location in self._outdated), default=FORMAT_VERSION)
+        return Contents(self._experiment, self._counts, trials_format=oldest, answers=self._answers)
 
 
 def _enter(part: Status, model: Experiment, holders: dict[int, Status]) -> Iterator[str]:
@@ -93,8 +135,8 @@ def _differences(wanted: Experiment, stored: Experiment) -> list[str]:
 
 def _of_seeds(folders: list[Folder]) -> Contents:
     first = layout.find(folders[0]).contents
-    model, seeds, outdated, corrected = first.experiment, list[int](), [], []
-    counts = model.tally.empty()
+    model, seeds, stop_rules = first.experiment, list[int](), []
+    total = _Total(model)
     for folder in folders:
         part = first if folder is folders[0] else layout.find(folder).contents
         own = dataclasses.replace(part.experiment, seed=model.seed)
@@ -107,14 +149,11 @@ def _of_seeds(folders: list[Folder]) -> Contents:
                 "Merge stores of different seeds only."
             )
         seeds += part.seeds
-        counts += model.tally.adopt(part.counts, own.grid, own.tally.fields)
-        if not part.uncorrected:
-            corrected.append(folder.location)
-        elif faults := corrections.faults(own, part.counts):
-            remedy = corrections.remedy(part, faults, folder.location)
-            outdated.append("\n  ".join([f"{folder.location}:", *(f.explain(own) for f in faults), remedy]))
-    if outdated and corrected:
-        heading = f"The trials of {corrected[0]} are corrected, and cannot be added to those of"
-        raise StoreError("\n".join([heading, *outdated]))
-    experiment = dataclasses.replace(model, trials=int(counts[..., TRIALS].max()))
-    return Contents(with_places_recounted(experiment), counts, tuple(seeds), uncorrected=bool(outdated))
+        stop_rules.append(own.stop)
+        total.add(part, folder.location)
+    contents = total.contents()
+    stop = max(stop_rules, key=lambda rule: rule.below or 0)  # The limits must allow for any part's.
+    experiment = dataclasses.replace(model, trials=int(contents.counts[..., TRIALS].max()), stop=stop)
+    return dataclasses.replace(
+        contents, experiment=with_places_recounted(experiment), merged_seeds=tuple(seeds)
+    )

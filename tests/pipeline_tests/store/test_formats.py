@@ -62,7 +62,7 @@ def test_format_1_resumes_and_its_bler_is_over_the_new_trials_alone(store):
     run(store, **keys_of(store))
     assert snapshot(store) == before
     grown, fresh = (run(output, **keys_of(store, trials=60)) for output in (store, "fresh.zarr"))
-    assert grown.attrs["format_version"] == 3
+    assert grown.attrs["format_version"] == 4
     assert_same(comparable(grown), comparable(fresh))
     first = run("first.zarr", **keys_of(store, trials=old))
     whole = grown["n_bler_trials"] == 60 - old
