@@ -9,9 +9,16 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+/** A form control. A browser would restore its state on Back or Reload, with no event for the plots to follow. */
+function control(tag, properties) {
+  const made = element(tag, properties);
+  made.setAttribute("autocomplete", "off");
+  return made;
+}
+
 /** A labelled selector in `parent`; `options` are pairs of a value and its text. */
 function selector(parent, name, heading, options, chosen) {
-  const select = element("select", { name });
+  const select = control("select", { name });
   for (const [value, text] of options) select.append(element("option", { value }, text));
   select.value = chosen;
   parent.append(element("label", {}, element("span", {}, heading), select));
@@ -98,7 +105,7 @@ class Panel {
     this.readAxes = readAxes;
     this.y = selector(controls, "y", "Variable", variables, shown);
     this.x = selector(controls, "x", "Against", [["", "the swept axis"], ...variables], "");
-    this.log = element("input", { type: "checkbox", name: "log", checked: VARIABLES.get(shown).log });
+    this.log = control("input", { type: "checkbox", name: "log", checked: VARIABLES.get(shown).log });
     controls.append(element("label", {}, this.log, " logarithmic"));
     [this.plot, this.legend, this.notes] = ["plot", "legend", "notes"].map((className) => element("div", { className }));
     this.table = element("table", {});

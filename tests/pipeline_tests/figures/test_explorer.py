@@ -285,3 +285,25 @@ def test_a_der_comes_with_the_cost_of_cover_and_the_genies_bound(browser, store)
     for name in ("der_genie", "radiated_power", "coded_bler"):
         assert f"{worst[name]:.4g} [" in page.text("section tr:last-child")
     assert f"to {worst['radiated_power']:.4g}; Coded BLER" in page.text(".notes")
+
+
+@pytest.mark.system
+def test_after_going_back_the_numbers_are_those_of_the_controls(page):
+    page.choose("along", "Relaxation ε")
+    page.choose("at-snr_db", "10")
+    page.choose("y", "BER")
+    page.find("[name=log]")[0].click()
+    Path("other.html").write_text("<p>Elsewhere</p>", encoding="utf-8")
+    page.browser.get(Path("other.html").resolve().as_uri())
+    page.browser.back()
+    page.settle()
+
+    def drawn():
+        script = "return PANELS.map((panel) => panel.view.model.y_scale.type)"
+        tables = [table.get_attribute("textContent") for table in page.find("#panels table")]
+        return page.browser.execute_script(script), tables, [s.is_enabled() for s in page.find("select")]
+
+    on_return = drawn()
+    page.browser.execute_script("axes.dispatchEvent(new Event('change', {bubbles: true}))")
+    page.settle()
+    assert on_return == drawn()
