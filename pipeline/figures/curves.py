@@ -4,16 +4,19 @@ import enum
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from anoncore.arrays import Floats
-from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
+from pipeline.errors import ConfigError
+from pipeline.figures.slugs import slug
+from pipeline.figures.wording import Wording, is_numeric, is_worst_case
 from pipeline.results.adversary import detector_axes, worst_case
 from pipeline.results.reading import Location, load
+from pipeline.results.selections import checked
 from pipeline.results.shown import ENDS, costs, has, is_bound, is_genie
 from pipeline.results.thinning import distinct, ignores
 from pipeline.results.variables import estimates, with_limits
@@ -46,12 +49,23 @@ class Estimate(NamedTuple):
         return Estimate(*(np.where(kept, array, np.nan) for array in self))
 
 
+class Key(NamedTuple):
+    """What tells a curve, or a column of a figure's table, from the others."""
+
+    texts: tuple[str, ...]  # as the user gave them
+    name: str  # in the table, unless another key has the same
+
+    @classmethod
+    def of(cls, *texts: str) -> "Key":
+        return cls(texts, "_".join(map(slug, texts)))
+
+
 @dataclass(frozen=True)
 class Curve:
     """One combination of settings, along one dimension or at a single point."""
 
     label: str  # for the legend
-    key: str  # for the columns of the figure's table
+    key: Key
     along: str | None
     steps: NDArray[Any]  # the values of `along`
     estimates: dict[str, Estimate]  # by variable
@@ -64,15 +78,26 @@ class Curve:
     precoders: Sequence[str] = ()  # one, unless it runs along them
 
 
-def datasets(sources: Sources, label: str) -> dict[str, xr.Dataset]:
-    """Each source as a dataset, under the label that its curves begin with."""
-    named = {"": sources} if isinstance(sources, xr.Dataset | str | os.PathLike) else sources
-    if not isinstance(named, Mapping) or not named:
-        raise ValueError('Give a dataset, a store, or several under their labels: {"A": first, "B": second}.')
-    return {
-        _joined(label, str(name)): source if isinstance(source, xr.Dataset) else load(source)
-        for name, source in named.items()
-    }
+def datasets(
+    sources: Sources, label: str, variables: Sequence[str] = ("der", "ser")
+) -> dict[str, xr.Dataset]:
+    """Each source as a dataset that has these variables, under the label that its curves begin with."""
+    is_several = isinstance(sources, Mapping) and not isinstance(sources, xr.Dataset)
+    named = cast(Mapping[str, Any], sources if is_several else {"": sources})
+    if not named:
+        raise ConfigError(
+            'Give a dataset, a store, or several under their labels: {"A": first, "B": second}.'
+        )
+    return {_joined(label, str(name)): _dataset(source, variables) for name, source in named.items()}
+
+
+def _dataset(source: xr.Dataset | Location, variables: Sequence[str]) -> xr.Dataset:
+    """With a coordinate on each dimension. That of `xarray.concat` may have none, and is then numbered."""
+    results = checked(load(source) if isinstance(source, str | os.PathLike) else source, variables)
+    for name, index in results.indexes.items():
+        if index.nlevels > 1:
+            raise ConfigError(f"A figure cannot show the stacked dimension {name}. Call unstack() first.")
+    return results.assign_coords({dim: results[dim] for dim in results.dims if dim not in results.coords})
 
 
 def choose_x(array: xr.DataArray) -> str | None:
@@ -128,7 +153,7 @@ def curves_of(
         )
         yield Curve(
             label=_joined(label, wording.settings(settings)),
-            key="_".join(filter(None, [slug(label), *(_key(*item) for item in settings.items())])),
+            key=_key(label, settings),
             along=along,
             steps=steps,
             estimates={name: estimate_of(part, name, len(steps)) for name in names},
@@ -166,8 +191,11 @@ def estimate_of(part: xr.Dataset, name: str, length: int) -> Estimate:
     return Estimate(*(np.broadcast_to(array.values.astype(float), length) for array in arrays))
 
 
-def _key(name: str, value: object) -> str:
-    return slug(value) if name in ("precoder", "detector") else f"{slug(name)}_{slug(value)}"
+def _key(label: str, settings: Mapping[str, Any]) -> Key:
+    texts = [label] if label else []
+    for name, value in settings.items():
+        texts += [str(value)] if name in ("precoder", "detector") else [name, str(value)]
+    return Key.of(*texts)
 
 
 def _joined(*labels: str) -> str:

@@ -10,8 +10,10 @@ import xarray as xr
 from pipeline.config.parameters import PARAMETERS
 from pipeline.figures.curves import choose_x, strongest
 from pipeline.figures.palette import COLOURS
-from pipeline.figures.wording import Wording, is_numeric, is_worst_case, slug
+from pipeline.figures.slugs import slugs
+from pipeline.figures.wording import Wording, is_numeric, is_worst_case
 from pipeline.results.adversary import detector_axes
+from pipeline.results.names import claim
 from pipeline.results.shown import Option, config_of, costs, link_rates, swept_options, working_rate
 from pipeline.results.thinning import combinations, ignores, thin
 
@@ -53,9 +55,10 @@ def cuts_for(results: xr.Dataset) -> Iterator[Cut]:
     for dim in map(str, list(results.dims)):
         if ignores(results, dim, ["der", *link_rates(results), *metrics]):
             results = results.isel({dim: 0}, drop=True)
+    stems = set[str]()
     for plan in _plans(results, metrics):
         for suffix, cut in _cuts(plan):
-            yield Cut(plan.stem + suffix, plan, cut, _title(cut, plan, results))
+            yield Cut(claim(plan.stem + suffix, stems), plan, cut, _title(cut, plan, results))
 
 
 def _plans(results: xr.Dataset, metrics: Sequence[str]) -> Iterator[Plan]:
@@ -73,13 +76,14 @@ def _plans(results: xr.Dataset, metrics: Sequence[str]) -> Iterator[Plan]:
         yield _against_longest("der_by_detector", seen_by("der", results), "der")._replace(most_cuts=1)
     if "modulation" in results.dims:
         yield _against_longest("ber", seen_by("ser"), "ber")
-    for metric in metrics:
-        yield _against_longest(f"metric_{slug(metric)}", seen_by(metric), metric)
-    stems = {name: name for name in ("der", *link_rates(lead))} | {n: f"metric_{slug(n)}" for n in metrics}
+    stems = {metric: f"metric_{name}" for metric, name in slugs(metrics).items()}
+    for metric, stem in stems.items():
+        yield _against_longest(stem, seen_by(metric), metric)
+    stems = {name: name for name in ("der", *link_rates(lead))} | stems
     for axis, (variable, stem) in itertools.product(options, stems.items()):
         data = seen_by(variable, results if axis in detector_axes(results) else lead)
         if axis in data[variable].dims and axis != choose_x(data[variable]):
-            yield _against(f"{stem}_vs_{slug(axis)}", data, variable, axis)._replace(most_cuts=1)
+            yield _against(f"{stem}_vs_{slugs(options)[axis]}", data, variable, axis)._replace(most_cuts=1)
 
 
 def _may_move(option: Option, variable: str, results: xr.Dataset) -> bool:
@@ -141,11 +145,13 @@ def _cuts(plan: Plan) -> Iterator[tuple[str, xr.Dataset]]:
             series.append(dim)
         else:
             facets.append(dim)
-    for settings, cut in combinations(thin(data, facets, plan.most_cuts), facets):
+    data = thin(data, facets, plan.most_cuts)
+    names, values = slugs(facets), {dim: slugs(data[dim].values.tolist()) for dim in facets}
+    for settings, cut in combinations(data, facets):
         if facets and cut[plan.variables[0]].isnull().all():  # skipped, or not computed yet
             continue
         named = settings.items() if plan.most_cuts > 1 else ()
-        yield "".join(f"-{slug(dim)}_{slug(value)}" for dim, value in named), cut
+        yield "".join(f"-{names[dim]}_{values[dim][value]}" for dim, value in named), cut
 
 
 def _title(cut: xr.Dataset, plan: Plan, results: xr.Dataset) -> str:

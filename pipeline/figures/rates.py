@@ -17,6 +17,7 @@ from pipeline.figures import captions, scales, style
 from pipeline.figures.curves import Curve, Estimate, Sources, choose_x, curves_of, datasets
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric
+from pipeline.results.selections import checked
 from pipeline.results.shown import with_expected
 
 _MARKERS_ON_A_CURVE = 12
@@ -69,11 +70,11 @@ def draw_rate(
     expected: bool = False,
 ) -> None:
     """`rate` without its title and legend. Panels `split_like` the same variables have the same curves."""
-    sources, curves = datasets(results, label), list[Curve]()
+    sources, curves = datasets(results, label, ()), list[Curve]()
     if all(map(_is_crossing, sources.values())) and variable in ("der", "value"):
         variable = "value"
         sources = {name: data.rename(low="value_low", high="value_high") for name, data in sources.items()}
-    sources = {name: _along(data, x) for name, data in sources.items()}
+    sources = {name: _along(checked(data, [variable]), x) for name, data in sources.items()}
     first = next(iter(sources.values()))
     x = x or choose_x(first[variable])
     for name, data in sources.items():

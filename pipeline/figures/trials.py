@@ -11,11 +11,13 @@ from matplotlib.figure import Figure
 import anoncore
 from anoncore.arrays import Complexes
 from anoncore.link.modulation import QAM
+from pipeline.errors import ConfigError
 from pipeline.figures import style
-from pipeline.figures.curves import Curve, Estimate
+from pipeline.figures.curves import Curve, Estimate, Key
 from pipeline.figures.palette import COLOURS
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, literal
+from pipeline.results.selections import checked
 from pipeline.results.shown import is_genie
 
 _BOUNDARY: dict[str, Any] = {"color": "0.4", "linewidth": 0.6}
@@ -33,6 +35,8 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     >>> constellation(pipeline.replay_trial(results.encoding["source"], 0)).axes[0].get_xlabel()
     'In-phase / gain'
     """
+    trial = _checked_trial(trial, ["combined", "combined_noiseless", "decided", "symbols", "margin"])
+    trial = trial.expand_dims([dim for dim in ("stream", "slot") if dim not in trial.dims])
     panel, modulation = Panel.of(ax, height=3.3), trial["modulation"].item()
     axes, points = panel.axes, anoncore.constellation(modulation)
     by_gain = modulation in QAM or trial["precoder"].item() in ("group", "soft_group")
@@ -55,6 +59,12 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     axes.set(xlabel=f"In-phase{per}", ylabel=f"Quadrature{per}")
     axes.grid(False)
     return panel.finish("", own_figure=ax is None)
+
+
+def _checked_trial(trial: xr.Dataset, variables: list[str]) -> xr.Dataset:
+    if not isinstance(trial, xr.Dataset) or not set(variables) <= set(trial.variables):
+        raise ConfigError(f"Give a trial from pipeline.replay_trial, with its {', '.join(variables)}.")
+    return checked(trial)
 
 
 def _mark_decisions(panel: Panel, trial: xr.Dataset, noisy: Complexes) -> None:
@@ -121,11 +131,16 @@ def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     >>> len(gaps), bool(gaps.max() > 0) == bool(results["der"])
     (15, True)
     """
+    trial = _checked_trial(trial, ["statistics", "sender", "aliases"])
+    if "detector" not in trial.coords or not np.array_equal(trial["user"], range(int(trial["n_users"]))):
+        raise ConfigError("statistics needs the coordinate detector, and all of the trial's users in order.")
     panel, sender = Panel.of(ax), int(trial["sender"])
     axes, trial = panel.axes, trial if "detector" in trial.dims else trial.expand_dims("detector")
-    for detector, values in zip(trial["detector"].values, trial["statistics"].values, strict=True):
+    rows = trial["statistics"].transpose("detector", "user").values
+    for detector, values in zip(trial["detector"].values, rows, strict=True):
         label, gaps = Wording(trial).value("detector", detector), values - values[sender]
-        curve = Curve(label, str(detector), "user", np.arange(len(gaps)), {"gap": Estimate(gaps, gaps, gaps)})
+        key = Key((str(detector),), str(detector))
+        curve = Curve(label, key, "user", np.arange(len(gaps)), {"gap": Estimate(gaps, gaps, gaps)})
         panel.name(
             axes.plot(gaps, markerfacecolor="none", **panel.add(curve, joined=False))[0],
             label,
@@ -153,7 +168,7 @@ def e_const(
     panel, ratio = Panel.of(ax), np.linspace(0.7, 1.3, 601)
     axes = panel.axes
     values = anoncore.e_const(ratio, n_rx=n_rx, n_tx=n_tx, n_streams=n_streams, block_length=block_length)
-    panel.add(Curve("", "", "r", ratio, {"e_const": Estimate(values, values, values)}), joined=True)
+    panel.add(Curve("", Key.of(), "r", ratio, {"e_const": Estimate(values, values, values)}), joined=True)
     axes.axhline(0, **_BOUNDARY)
     axes.fill_between(ratio, 0, values, where=list(values >= 0), color=COLOURS[1], alpha=0.3, linewidth=0)
     axes.plot(ratio, values, color="black")

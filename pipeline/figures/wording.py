@@ -15,17 +15,11 @@ from pipeline.results.shown import config_of, in_sentence, is_genie, keys_of
 
 _LOG_SPAN = 100  # Values that span two decades are read as logarithmic.
 _PLAIN_FROM, _PLAIN_BELOW = 2e-3, 1e5  # Between these, decimals are easier to read than powers of ten.
-_LONGEST_SLUG = 40
 
 
 def literal(value: object) -> str:
     """Text that matplotlib draws as it is, and never reads as mathematics."""
     return str(value).replace("$", r"\$")
-
-
-def slug(value: object) -> str:
-    """A value as part of the name of a file or a column."""
-    return re.sub(r"[^A-Za-z0-9._-]", "_", str(value))[:_LONGEST_SLUG]
 
 
 def is_numeric(values: xr.DataArray) -> bool:

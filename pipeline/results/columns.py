@@ -2,10 +2,11 @@
 
 import itertools
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pipeline.config.shell import printable
+from pipeline.results.names import Label, distinct_names
 
 WIDTH = 80
 GAP = "  "
@@ -31,6 +32,11 @@ def label(value: object) -> str:
     text = f"{value:.10g}" if isinstance(value, float) else printable(value)
     half = (MAX_TEXT - 2) // 2
     return text if len(text) <= MAX_TEXT else f"{text[:half]}..{text[-half:]}"
+
+
+def labels(values: Iterable[Label]) -> dict[Label, str]:
+    """Each value's `label`. Those that would read alike are given in full."""
+    return distinct_names(values, label, printable)
 
 
 def fits(columns: Sequence[Column]) -> bool:

@@ -53,7 +53,17 @@ def as_netcdf(results: xr.Dataset) -> bytes:
         if variable.dtype.kind == "i" and np.abs(variable.values).max() > _INT32.max:
             plain[name] = variable.astype(float)
     plain.attrs = {key: _attribute(value) for key, value in results.attrs.items()}
+    plain = plain.rename({name: _netcdf_name(str(name)) for name in plain.variables})
     return bytes(plain.to_netcdf(engine="scipy", format="NETCDF3_64BIT"))
+
+
+def _netcdf_name(name: str) -> str:
+    """SciPy writes names as Latin-1. Any other is passed to it as the bytes of UTF-8, netCDF's encoding."""
+    try:
+        name.encode("latin-1")
+    except UnicodeEncodeError:
+        return name.encode("utf-8").decode("latin-1")
+    return name
 
 
 def _for_matlab(values: Any) -> Any:

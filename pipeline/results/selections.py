@@ -1,17 +1,20 @@
 """A dataset as a user hands it over: perhaps selected, masked or reduced since it was loaded."""
 
 from collections.abc import Iterable
+from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from pipeline.errors import ConfigError
 
+# xarray's `where` and `mean` turn flags into numbers. A mean is the Bayes rule's if all its terms are, and
+# only a bound if any is.
+_FLAGS = {"bayes": partial(np.equal, 1), "upper_bound": partial(np.less, 0)}
+
 
 def checked(results: object, variables: Iterable[str] = ()) -> xr.Dataset:
     """The results, if they hold a point and these variables, with their flags as booleans.
-
-    xarray's `where` and `mean` turn flags into numbers. A mean is of the Bayes rule if all its terms are,
-    and only a bound if any is.
 
     >>> checked(xr.Dataset({"bayes": ("snr_db", [1, 0.5, float("nan")])}))["bayes"].values.tolist()
     [True, False, False]
@@ -27,9 +30,9 @@ def checked(results: object, variables: Iterable[str] = ()) -> xr.Dataset:
         if name not in results.variables:
             held = ", ".join(map(str, results.data_vars)) or "none"
             raise ConfigError(f"The dataset has no {name}, which is needed here. Its variables: {held}.")
-    results = results.copy()
-    if "bayes" in results.data_vars:
-        results["bayes"] = results["bayes"].copy(data=results["bayes"].values == 1)
-    if "upper_bound" in results.data_vars:
-        results["upper_bound"] = results["upper_bound"].copy(data=results["upper_bound"].values > 0)
-    return results
+    flags = {
+        name: results.variables[name].copy(data=is_set(results[name].values))
+        for name, is_set in _FLAGS.items()
+        if name in results.data_vars
+    }
+    return results.assign(flags)

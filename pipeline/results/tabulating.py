@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from pipeline.results.columns import Column, fits, label, lines, wrapped
+from pipeline.results.columns import Column, fits, label, labels, lines, wrapped
 from pipeline.results.quantities import BOUND_MARK, EXPECTED_MARK, Quantity
 from pipeline.results.shown import keys_of
 from pipeline.results.thinning import distinct
@@ -65,8 +65,9 @@ def across(shown: xr.Dataset, x: str, quantity: Quantity, beside: Sequence[Quant
     texts = [[quantity.brief(cell.isel({x: place})) for cell in cells] for place in range(shown.sizes[x])]
     marks = (BOUND_MARK, EXPECTED_MARK)
     common = "".join(mark for mark in marks if all(mark in text for column in texts for text in column))
+    headings = labels(shown[x].values.tolist())
     steps = [
-        Column(label(value), [text.rstrip(common) for text in column])
+        Column(headings[value], [text.rstrip(common) for text in column])
         for value, column in zip(shown[x].values.tolist(), texts, strict=True)
     ]
     columns = [*keys, *steps, *(Column(other.name, list(map(other.brief, cells))) for other in beside)]
@@ -82,9 +83,10 @@ def _rows(
     dims = [str(dim) for dim in shown["der"].dims if shown.sizes[dim] > 1 and dim != skip]
     dims = [dim for dim in dims if any(dim in shown[name].dims for name in variables)]
     rows = list(distinct(shown.squeeze(), dims, variables))
-    keys = [
-        Column(label(key), [label(cell[key].item()) if dim in settings else _ANY for settings, cell in rows])
-        for dim in dims
-        for key in keys_of(shown, dim)
-    ]
+    headings, keys = labels(key for dim in dims for key in keys_of(shown, dim)), []
+    for dim in dims:
+        for key in keys_of(shown, dim):
+            texts = labels(shown[key].values.ravel().tolist())
+            cells = [texts[cell[key].item()] if dim in settings else _ANY for settings, cell in rows]
+            keys.append(Column(headings[key], cells))
     return keys, [cell for _, cell in rows]

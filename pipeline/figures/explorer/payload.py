@@ -16,6 +16,7 @@ from pipeline.figures.palette import COLOURS, MARKERS
 from pipeline.figures.plans import Cut, cuts_for
 from pipeline.figures.wording import Wording
 from pipeline.results.adversary import detector_axes, worst_case
+from pipeline.results.names import distinct_names
 from pipeline.results.shown import (
     config_of,
     costs,
@@ -109,10 +110,11 @@ def _axis(results: xr.Dataset, name: str) -> Json:
     declared = PARAMETERS.get(name) if name in config_of(results)["params"] else None
     label = _without_mathematics(declared.label) if declared else axis.attrs.get("long_name", name)
     is_numeric = axis.dtype.kind in "iuf"
+    texts = distinct_names(values, lambda v: f"{v:.6g}" if isinstance(v, float) else _word(declared, v))
     return {
         "name": name,
         "label": _with_units(label, axis),
-        "texts": [f"{value:.6g}" if isinstance(value, float) else _word(declared, value) for value in values],
+        "texts": [texts[value] for value in values],
         # JSON has no infinity, but JavaScript's Number reads the word.
         "numbers": [v if math.isfinite(v) else json.dumps(v) for v in values] if is_numeric else None,
         "log": is_logarithmic(name),

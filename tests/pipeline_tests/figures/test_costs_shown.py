@@ -12,7 +12,7 @@ from helpers import run
 import pipeline
 from pipeline import figures
 from pipeline.figures.automatic import figures_for
-from pipeline.figures.files import table
+from pipeline.figures.tables import table
 from pipeline.results.table import print_summary
 
 GROUPS = {"n_users": 6, "precoder": "soft_group", "masking": "outputs", "noise_model": "independent"}

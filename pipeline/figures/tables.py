@@ -1,0 +1,77 @@
+"""What a figure shows, as CSV for pgfplots."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from pipeline.figures.curves import Curve, Estimate, Key
+from pipeline.figures.panel import Panel
+from pipeline.figures.slugs import slug, spelled
+from pipeline.results.names import distinct_names
+from pipeline.results.shown import ENDS
+
+_AS_STORED = {"der": "der_expected", "der_counted": "der"}  # the names of a curve that shows the expected DER
+
+
+def table(figure: Figure) -> str:
+    """CSV with a row for each step along the curves, and the value and limits of each curve as columns."""
+    curves = [curve for panel in Panel.all_in(figure) for curve in panel.curves]
+    if not curves:
+        return ""
+    axes = dict.fromkeys(map(_axis, curves))
+    keys = [*axes, *(key for curve in curves for key, _ in _columns(curve))]
+    names = distinct_names(keys, lambda key: key.name, lambda key: "_".join(map(spelled, key.texts)))
+    steps = {
+        axis: distinct_names(
+            (step for curve in curves if _axis(curve) == axis for step in curve.steps.tolist()),
+            _cell,
+            _full_cell,
+        )
+        for axis in axes
+    }
+    rows: dict[tuple[str, Any], dict[str, str]] = {}
+    header: dict[str, object] = {names[axis]: axis for axis in axes}  # with what each column holds
+    for curve in curves:
+        axis = _axis(curve)
+        for key, estimate in _columns(curve):
+            columns = _add_columns(header, names[key], (key, curve.steps.tobytes(), estimate.value.tobytes()))
+            for step, *numbers in zip(curve.steps.tolist(), *estimate, strict=True):
+                row = rows.setdefault((names[axis], step), {names[axis]: steps[axis][step]})
+                row |= zip(columns, map(_cell, numbers), strict=True)
+    if not any(isinstance(step, str) for _, step in rows):
+        rows = dict(sorted(rows.items()))
+    lines = [list(header), *([row.get(name, "nan") for name in header] for row in rows.values())]
+    return "".join(",".join(line) + "\n" for line in lines)
+
+
+def _axis(curve: Curve) -> Key:
+    return Key.of(curve.along or "point")
+
+
+def _columns(curve: Curve) -> Iterator[tuple[Key, Estimate]]:
+    for variable, estimate in curve.estimates.items():
+        stored = _AS_STORED.get(variable, variable) if curve.is_expected else variable
+        name = "_".join(filter(None, [slug(stored), curve.key.name]))
+        yield Key((stored, *curve.key.texts), name), estimate
+
+
+def _add_columns(header: dict[str, object], name: str, content: object) -> list[str]:
+    """The columns for a value and its limits. Other numbers may have the name, or that of a limit."""
+    while any(header.get(name + end, content) != content for end in ENDS):
+        name += "_again"
+    columns = [name + end for end in ENDS]
+    header |= dict.fromkeys(columns, content)
+    return columns
+
+
+def _cell(value: str | float) -> str:
+    """A spreadsheet would take text with a leading minus for a formula."""
+    return (slug(value).lstrip("-") or "0") if isinstance(value, str) else f"{value:.10g}"
+
+
+def _full_cell(value: str | float) -> str:
+    if not isinstance(value, str):
+        return str(value)
+    text = spelled(value) or "empty"
+    return f"minus{text[1:]}" if text.startswith("-") else text
