@@ -7,7 +7,7 @@ import threading
 import time
 
 import pytest
-from helpers import free_port, wait_for
+from helpers import free_port, run, wait_for
 
 from pipeline import StoreError
 from pipeline.store import lock
@@ -177,6 +177,22 @@ def test_a_refusal_is_understood_without_amazons_wording(service):
     service.intercept = lambda *_: (412, "PreconditionFailed")
     with pytest.raises(StoreError, match="Another run is writing"), lock.exclusive(Folder(service.url)):
         pass
+
+
+@on_s3
+def test_the_manuals_setting_helps_where_a_service_rejects_checksums(service, monkeypatch):
+    import s3fs
+
+    def intercept(request, serve):
+        return (400, "InvalidArgument") if any("CHECKSUM" in name for name in request) else None
+
+    service.intercept = intercept
+    with pytest.raises(StoreError, match="Cannot lock"):
+        run(service.url, trials=2, csv=False)
+    monkeypatch.setenv("AWS_REQUEST_CHECKSUM_CALCULATION", "when_required")
+    monkeypatch.setattr(lock, "EXPIRY_SECONDS", 20)  # Uploads need a lease that outlasts them.
+    s3fs.S3FileSystem.clear_instance_cache()
+    assert run(service.url, trials=2, csv=False)["n_trials"] == 2
 
 
 @on_s3
