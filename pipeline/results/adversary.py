@@ -82,7 +82,8 @@ def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
             return reveals_group(combiner, Traits() if is_own else traits_of(PRECODERS[precoder]))
 
         given = xr.apply_ufunc(np.vectorize(is_given, [bool]), results["combiner"], results["precoder"])
-        candidates = xr.where(given, results["n_aliases"] + 1, candidates) if given.any() else candidates
+        if given.any():
+            candidates = xr.apply_ufunc(np.where, given, results["n_aliases"] + 1, candidates)
     return 1 - 1 / candidates
 
 

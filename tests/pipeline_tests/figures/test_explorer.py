@@ -17,6 +17,7 @@ from pipeline.figures.explorer import index_html
 from pipeline.results.command import command_line
 from pipeline.results.reading import read
 from pipeline.store import dataset
+from pipeline.store.contents import Contents
 
 HOSTILE = '</script><img src=x onerror="window.hacked=1"><!-- $$\\x$$ $name @y &amp; \''
 SWEPT = {
@@ -206,7 +207,7 @@ def test_points_without_trials_have_no_marker(browser, results):
     contents = read(results.encoding["source"])[0]
     counts = contents.counts.copy()
     counts[:, 0] = 0
-    page = Page(browser, dataset.build(contents.experiment, counts).assign_attrs(results.attrs))
+    page = Page(browser, dataset.of(Contents(contents.experiment, counts)).assign_attrs(results.attrs))
     assert page.markers("x") == [[], []] and "without trials: 8" in page.text(".notes")
     page.choose("along", "Transmit SNR (dB)")
     assert page.markers("x") == [[0, 10, 60]] * 2 and "unfinished" in page.text("h1 + p")
