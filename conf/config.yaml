@@ -25,8 +25,9 @@ output: null               # a path or s3:// URL; null is runs/<name>-<hash of t
 name: experiment           # a sweep file's name replaces this
 overwrite: false           # discard the results already in the store
 rerun_affected: false      # recompute the stored cells that an earlier release got wrong
-figures: true              # draw figures beside the store
-csv: true                  # write the results as CSV beside the store
+report: true               # write a report beside the store; false writes the store alone
+figures: true              # draw the report's figures
+csv: true                  # write the results as CSV in the report
 dry_run: false             # print the grid, the number of solves and a time estimate, then stop
 
 precoders: {}              # your own, as name: {_target_: module.function}

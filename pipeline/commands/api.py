@@ -36,7 +36,8 @@ def run(*overrides: str | Sequence[str], client: "Client | None" = None, **keys:
         pipeline.run(sweep="snr", params={"epsilon": [0, 1e-3]}, cluster="serial", output="runs/a.zarr")
 
     An existing `client` takes the place of `cluster` and is left open. The store's location is in
-    `dataset.encoding["source"]`. A dry run prints its estimate and returns an empty dataset.
+    `dataset.encoding["source"]`. `report=False` writes the store alone. A dry run prints its estimate and
+    returns an empty dataset.
 
     Numbers in keywords lose their rounding artefacts: `np.arange(0, 1, 0.1)` holds 0.3, as if typed. If some
     design points fail, the others are stored and reported before the error is raised. Several threads may
@@ -65,26 +66,33 @@ def settle(config: Config, composed: dict[str, Any], keywords: Mapping[str, Any]
     """
     settled = artefacts.tidied(composed, keywords)
     if not config.overwrite and (root := read_root(Folder(config.output))):
-        with contextlib.suppress(
-            KeyError, TypeError, ValueError, AttributeError
-        ):  # The run names the damage.
+        # If the stored config is damaged, the run will say so.
+        with contextlib.suppress(KeyError, TypeError, ValueError, AttributeError):
             settled = artefacts.as_stored(settled, json.loads(root.attributes["config"]))
     return config if settled == composed else dataclasses.replace(validate(settled), output=config.output)
 
 
 def run_and_report(
-    config: Config, client: "Client | None" = None, show: Callable[["xr.Dataset", str], None] | None = None
+    config: Config,
+    client: "Client | None" = None,
+    show: Callable[["xr.Dataset", str | None], None] | None = None,
 ) -> "xr.Dataset":
-    """Run, and write the report. `show` gets the results and its folder, also if some points fail."""
+    """Run, and write the report if the config asks for one.
 
-    def report() -> "xr.Dataset":
-        from pipeline.commands.report import report_on
+    `show` gets the results and the report's folder or None, also if some points fail.
+    """
+
+    def finish() -> "xr.Dataset":
         from pipeline.results.cautions import cautions
         from pipeline.results.reading import read, warn
 
         _, results = read(config.output, quiet=True)
-        with _DRAWING:
-            folder = report_on(results, figures=config.figures, csv=config.csv)
+        folder = None
+        if config.report:
+            from pipeline.commands.report import report_on
+
+            with _DRAWING:
+                folder = report_on(results, figures=config.figures, csv=config.csv)
         if show:
             show(results, folder)
         else:
@@ -95,6 +103,6 @@ def run_and_report(
         run_to_store(preflight(config), client)
     except PointsFailed:
         if (found := status(config.output)) and found.trials_done:
-            report()
+            finish()
         raise
-    return report()
+    return finish()

@@ -41,7 +41,8 @@ def main(arguments: Sequence[str] | None = None, program: Sequence[str] = shell.
 def _dispatch(words: list[str], program: str) -> None:
     command = words[0] if words and words[0] in _COMMANDS else None
     parser = _store_parser(program, command) if command else _run_parser(program)
-    words = words[bool(command) :]
+    if command:
+        words = words[1:]
     options, unknown = parser.parse_known_intermixed_args(words)
     if command in (None, "resume") and not getattr(options, "help", False):
         mistakes.refuse(words, unknown, options.overrides, _COMMANDS)
@@ -79,7 +80,13 @@ def _on_stores(command: str, options: argparse.Namespace) -> None:
     elif command == "show":
         stores.show(options.store)
     elif command == "merge":
-        stores.merge(options.output, options.parts, figures=not options.no_figures, csv=not options.no_csv)
+        stores.merge(
+            options.output,
+            options.parts,
+            report=not options.no_report,
+            figures=not options.no_figures,
+            csv=not options.no_csv,
+        )
     elif command == "export":
         stores.export(options.store, options.file)
     else:
@@ -111,6 +118,7 @@ def _store_parser(program: str, command: str) -> argparse.ArgumentParser:
         parser.add_argument(
             "parts", nargs="+", metavar="IN", help="stores, or patterns such as runs/a-*.zarr"
         )
+        parser.add_argument("--no-report", action="store_true", help="write the store alone")
         parser.add_argument("--no-figures", action="store_true", help="leave them out of the report")
         parser.add_argument("--no-csv", action="store_true", help="leave it out of the report")
         return parser

@@ -80,11 +80,13 @@ def _run_one(config: "Config", composed: dict[str, Any]) -> None:
         api.run_and_report(config, show=print_ending)
 
 
-def print_ending(results: "xr.Dataset", report: str) -> None:
+def print_ending(results: "xr.Dataset", report: str | None) -> None:
     from pipeline.results.table import print_summary
 
     print_summary(results)
-    print(f"Report: {report}\nStore: {results.encoding['source']}", flush=True)
+    if report:
+        print(f"Report: {report}")
+    print(f"Store: {results.encoding['source']}", flush=True)
 
 
 def _separate(configs: "list[Config]") -> "list[Config]":

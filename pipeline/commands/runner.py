@@ -70,6 +70,8 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
 
 def _import_report(config: Config) -> None:
     """Load the report's libraries while the workers compute or compile, and not after them."""
+    if not config.report:
+        return
     importlib.import_module("pipeline.commands.report")
     if config.figures:
         importlib.import_module("pipeline.figures.automatic")

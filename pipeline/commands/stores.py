@@ -107,7 +107,7 @@ def export(location: str, file: str) -> None:
     print(f"Exported: {file}")
 
 
-def merge(output: str, parts: Sequence[str], *, figures: bool, csv: bool) -> None:
+def merge(output: str, parts: Sequence[str], *, report: bool, figures: bool, csv: bool) -> None:
     """Join stores, and end as a run does. Patterns are expanded here, since Windows' shells do not."""
     from pipeline.commands.jobs import print_ending
     from pipeline.commands.report import report_on
@@ -115,7 +115,7 @@ def merge(output: str, parts: Sequence[str], *, figures: bool, csv: bool) -> Non
     found = ([part] if os.path.exists(part) else sorted(glob.glob(part)) or [part] for part in parts)
     write_merged([store for stores in found for store in stores], output)
     _, results = read(output, quiet=True)
-    print_ending(results, report_on(results, figures=figures, csv=csv))
+    print_ending(results, report_on(results, figures=figures, csv=csv) if report else None)
 
 
 def _candidates(location: str) -> Iterator[str]:
@@ -165,5 +165,6 @@ def _summary(experiment: Experiment) -> str:
     others = [word for word in model_arguments(config) if not word.startswith("params.")]
     keys = {key: config[key] for key in ("trials", "seed", "paired", "impossible", "shard") if key in config}
     rest = [word for key, value in keys.items() for word in literals.overrides(key, value)]
-    rest += [f"solver={experiment.solver}"] * (experiment.solver != "fast")
+    if experiment.solver != "fast":
+        rest.append(f"solver={experiment.solver}")
     return f"{experiment.name or 'experiment'}: {' '.join([*changed, *others, *rest])}"

@@ -38,7 +38,7 @@ _STOP = {
 }
 MAX_SHARDS = 10**6
 _SHARD = {"index": whole(0, MAX_SHARDS - 1), "count": whole(1, MAX_SHARDS)}
-_SWITCHES = ("overwrite", "rerun_affected", "figures", "csv", "dry_run")
+_SWITCHES = ("overwrite", "rerun_affected", "report", "figures", "csv", "dry_run")
 _TOP: dict[str, Check] = {
     **dict.fromkeys(("params", "channel", "cluster", *PLUGIN_SECTIONS), mapping),
     **dict.fromkeys(_SWITCHES, flag),
@@ -70,6 +70,7 @@ class Config:
     chunk_size: int | None
     overwrite: bool
     rerun_affected: bool
+    report: bool
     figures: bool
     csv: bool
     dry_run: bool

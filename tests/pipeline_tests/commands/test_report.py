@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import run
+from helpers import run, snapshot
 from PIL import Image
 
 import pipeline
@@ -58,6 +58,41 @@ def test_the_worst_case_and_the_cautions_are_always_written():
     assert Path("x_report/notices.txt").read_text("utf-8").splitlines() == ["First.", "Second.", UPPER_BOUND]
     run("y.zarr", trials=4, params={"detector": "replay", "noise_model": "independent"})
     assert "upper bound" not in Path("y_report/notices.txt").read_text("utf-8")
+
+
+def test_without_a_report_the_same_store_is_written_alone():
+    keys = {"trials": 4, "cluster": "serial", "figures": False}
+    alone = pipeline.run(report=False, **keys)
+    store = Path(alone.encoding["source"])
+    assert list(store.parent.iterdir()) == [store]
+    reported = pipeline.run(**keys)
+    assert reported.encoding["source"] == alone.encoding["source"]
+    xr.testing.assert_identical(reported, alone)
+    assert store.with_name(f"{store.stem}_report").joinpath("index.html").exists()
+
+
+def test_every_command_can_leave_the_report_out(capsys):
+    keys = ["cluster=serial", "report=false"]
+    for words in (
+        ["trials=4", "output=a.zarr", *keys],
+        ["trials=4", "seed=1", "output=b.zarr", *keys],
+        ["resume", "a.zarr", "trials=8", *keys],
+        ["merge", "both.zarr", "a.zarr", "b.zarr", "--no-report"],
+    ):
+        assert main(words) == 0
+        printed = capsys.readouterr().out
+        assert "DER" in printed and "Store: " in printed and "Report" not in printed
+    assert {path.name for path in Path().iterdir()} == {"a.zarr", "b.zarr", "both.zarr"}
+    assert pipeline.load("both.zarr")["n_trials"] == 12
+
+
+def test_a_run_without_a_report_leaves_an_earlier_one_alone():
+    run("x.zarr", trials=4, report=True)
+    before = snapshot("x_report")
+    run("x.zarr", trials=8, report=False)
+    assert before and snapshot("x_report") == before
+    with pytest.raises(pipeline.ConfigError, match="report"):
+        run("x.zarr", report="no")
 
 
 def test_the_worst_case_leads(store, capsys):
