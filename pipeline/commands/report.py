@@ -33,8 +33,11 @@ def write_report(store: Location, *, figures: bool = True, csv: bool = True) -> 
 
 def report_on(results: xr.Dataset, *, figures: bool, csv: bool = True) -> str:
     """`write_report` for a store that is loaded already."""
-    worst = worst_case(results)
-    files = {"index.html": index_html(results), "notices.txt": _notes(results, worst)}
+    worst, warnings = worst_case(results), cautions(results)
+    files = {
+        "index.html": index_html(results, worst, warnings),
+        "notices.txt": _notes(results, worst, warnings),
+    }
     if csv:
         files |= {"results.csv": tidy_csv(results), "worst_case.csv": tidy_csv(worst)}
     if figures:
@@ -51,9 +54,9 @@ def report_on(results: xr.Dataset, *, figures: bool, csv: bool = True) -> str:
     return folder.location
 
 
-def _notes(results: xr.Dataset, worst: xr.Dataset) -> bytes:
+def _notes(results: xr.Dataset, worst: xr.Dataset, warnings: list[str]) -> bytes:
     """The run's notices and cautions, one to a line."""
-    lines = [*json.loads(results.attrs.get("notices", "[]")), *cautions(results), worst.attrs.get("caution")]
+    lines = [*json.loads(results.attrs.get("notices", "[]")), *warnings, worst.attrs.get("caution")]
     return "".join(f"{line}\n" for line in dict.fromkeys(lines) if line).encode() or b"No notices.\n"
 
 

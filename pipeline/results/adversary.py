@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -51,17 +51,19 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
             "first, and then select or reduce."
         )
     dims = [dim for dim in detector_axes(results) if dim in results.dims]
-    exact = results["bayes"] if _has_flags(results) else xr.zeros_like(results["der"], bool)
-    is_genie = (results["detector"] == GENIE) & (GENIE not in _config(results).get("detectors", ()))
+    # Bare variables, because arithmetic on a DataArray compares its dozens of coordinates at every step.
+    der, detector = results["der"].variable, results["detector"].variable
+    exact = results["bayes"].variable if _has_flags(results) else xr.zeros_like(der, bool)
+    is_genie = (detector == GENIE) & (GENIE not in _config(results).get("detectors", ()))
 
-    def best_attack(candidates: xr.Dataset, rank: xr.DataArray) -> xr.Dataset:
-        return _pick(candidates, rank.where(~is_genie, np.inf), dims)
+    def best_attack(candidates: xr.Dataset, rank: xr.Variable) -> xr.Dataset:
+        return _pick(candidates, _replaced(rank, is_genie, np.inf), dims)
 
-    worst = best_attack(results, results["der"].fillna(-1))
+    worst = best_attack(results, _replaced(der, der.isnull(), -1))
     worst = worst.assign_coords(worst_detector=worst["detector"].variable).drop_vars("detector")
     if expected := _ours(results, DER_EXPECTED.variables):
         of_bayes = best_attack(results[expected], ~exact)
-        worst = worst.assign({name: _like(worst[name], of_bayes[name]) for name in expected})
+        worst = worst.assign({name: _like(worst[name], of_bayes[name].variable) for name in expected})
     if is_genie.any():
         is_floor = exact & is_genie
         floor = _pick(results[_ours(results, _DER)].where(is_floor), ~is_floor, dims)
@@ -88,28 +90,31 @@ def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
 
 
 def _no_worse_than_guessing(worst: xr.Dataset) -> xr.Dataset:
-    ceiling = der_of_guessing(worst)
+    ceiling, limited = der_of_guessing(worst).variable, {}
     for name in _ours(worst, [*_DER, *_FLOOR]):
-        worst[name] = _like(worst[name], worst[name].where(~(worst[name] > ceiling), ceiling))
+        der = worst[name].variable
+        limited[name] = _like(worst[name], _replaced(der, der > ceiling, ceiling))
     if "n_users" in worst.coords:
-        least = xr.apply_ufunc(leakage, ceiling, worst["n_users"]).round(12)  # so that a blind guess leaks 0
+        n_users = worst["n_users"].variable
+        least = xr.apply_ufunc(leakage, ceiling, n_users).round(12)  # so that a blind guess leaks 0
         for name in _ours(worst, _LEAKAGE):
-            worst[name] = _like(worst[name], worst[name].where(~(worst[name] < least), least))
-    return worst
+            bits = worst[name].variable
+            limited[name] = _like(worst[name], _replaced(bits, bits < least, least))
+    return worst.assign(limited)
 
 
 def _guessing_for_genie(worst: xr.Dataset) -> xr.Dataset:
     """Where the genie was picked for want of another detector, the one attack known is to guess."""
-    other = worst["worst_detector"] != GENIE
-    if other.all():
+    if (worst["worst_detector"].variable != GENIE).all():
         return worst
+    other = worst["worst_detector"] != GENIE
     of_detector = [name for o in OUTCOMES if o.depends is Depends.RECEIVER for name in o.variables]
     zero = worst["der"] * 0  # but NaN without trials
     guessed: dict[str, Any] = dict.fromkeys(of_detector, np.nan) | {"bayes": False}
     guessed |= dict.fromkeys(_DER, zero + der_of_guessing(worst)) | dict.fromkeys(_LEAKAGE, zero)
     names = _ours(worst, list(guessed))
     worst = worst.assign(
-        {name: _like(worst[name], worst[name].where(other, guessed[name])) for name in names}
+        {name: _like(worst[name], worst[name].where(other, guessed[name]).variable) for name in names}
     )
     return worst.assign_coords(
         worst_detector=worst["worst_detector"].astype(object).where(other, "guessing").variable
@@ -121,15 +126,15 @@ def _with_floor(worst: xr.Dataset, floor: xr.Dataset) -> xr.Dataset:
     if _user_names(worst).isdisjoint(_FLOOR):
         for name, own in zip(_DER, _FLOOR, strict=True):
             if name in floor:
-                worst[own] = _like(worst[name], floor[name])
+                worst[own] = _like(worst[name], floor[name].variable)
                 worst[own].attrs["long_name"] = f"the genie's {worst[name].attrs.get('long_name', name)}"
     return worst
 
 
-def _with_flag(worst: xr.Dataset, is_bound: xr.DataArray) -> xr.Dataset:
+def _with_flag(worst: xr.Dataset, is_bound: xr.Variable) -> xr.Dataset:
     if "stop_reason" in worst:  # A skipped point has no DER to mark, unless it ran before the grid grew.
         is_run = worst["stop_reason"].variable != "skipped"
-        is_bound = is_bound & (is_run | worst["der"].notnull().variable)
+        is_bound = is_bound & (is_run | worst["der"].variable.notnull())
     described = {
         "long_name": "the DER is only an upper bound: no detector here is the Bayes rule",
         "units": "1",
@@ -138,14 +143,20 @@ def _with_flag(worst: xr.Dataset, is_bound: xr.DataArray) -> xr.Dataset:
     return worst.assign_attrs(caution=UPPER_BOUND) if is_bound.any() else worst
 
 
-def _like(model: xr.DataArray, values: xr.DataArray) -> xr.Variable:
+def _replaced(values: xr.Variable, where: xr.Variable, other: xr.Variable | float) -> xr.Variable:
+    """The values, with `other` in their place where the condition holds."""
+    return cast(xr.Variable, values.where(~where, other))  # type: ignore[no-untyped-call]
+
+
+def _like(model: xr.DataArray, values: xr.Variable) -> xr.Variable:
     """The values, with the model's attributes and order of dimensions."""
     return xr.Variable(model.dims, values.transpose(*model.dims).values, dict(model.attrs))
 
 
 def _ours(results: xr.Dataset, names: Sequence[str]) -> list[str]:
     """Those of these variables that the dataset has, and that are no user's metric."""
-    return [name for name in names if name in results.data_vars and name not in _user_names(results)]
+    taken = _user_names(results)
+    return [name for name in names if name in results.data_vars and name not in taken]
 
 
 def detector_axes(results: xr.Dataset) -> list[str]:
@@ -156,7 +167,7 @@ def detector_axes(results: xr.Dataset) -> list[str]:
     return axes + ["_".join(group) for group in config.get("paired", ()) if set(group) <= set(axes)]
 
 
-def _pick(results: xr.Dataset, rank: xr.DataArray, dims: list[str]) -> xr.Dataset:
+def _pick(results: xr.Dataset, rank: xr.Variable, dims: list[str]) -> xr.Dataset:
     """At each point, the detector with the lowest rank."""
     if not dims:
         return results

@@ -24,7 +24,7 @@ def tidy_csv(results: xr.Dataset) -> bytes:
     0,0.5
     10,nan
     """
-    fullest = max(results.data_vars.values(), key=lambda variable: variable.ndim)
+    fullest = max((results.variables[name] for name in results.data_vars), key=lambda each: each.ndim)
     sizes = {dim: results.sizes[dim] for dim in (*fullest.dims, *results.dims)}
     names = [*_coordinates(results), *_grouped([str(name) for name in results.data_vars])]
     neighbours = itertools.groupby((results.variables[name] for name in names), lambda each: each.dims)
@@ -34,9 +34,8 @@ def tidy_csv(results: xr.Dataset) -> bytes:
 
 
 def _coordinates(results: xr.Dataset) -> list[str]:
-    paired = {
-        dim: results[dim].attrs["keys"].split() for dim in results.coords if "keys" in results[dim].attrs
-    }
+    described = {name: results.variables[name].attrs for name in results.coords}
+    paired = {dim: attrs["keys"].split() for dim, attrs in described.items() if "keys" in attrs}
     leading = [key for dim in results.coords if dim in results.dims for key in paired.get(dim, [dim])]
     return [
         str(n) for n in dict.fromkeys([*leading, *results.coords]) if n in results.coords and n not in paired
@@ -60,7 +59,9 @@ def _texts(values: NDArray[Any]) -> list[str]:
 
 
 def _text(value: object) -> str:
-    text = "'" * bool(_FORMULA.match(str(value))) + str(value)
+    text = str(value)
+    if _FORMULA.match(text):
+        text = "'" + text
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,"\r\n]', text) else text
 
 

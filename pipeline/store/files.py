@@ -56,7 +56,11 @@ class Folder:
             raise
         except Exception as error:
             full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            hint = " The disk or quota is full. Free some space; what was saved before is intact." * full
+            hint = (
+                " The disk or quota is full. Free some space; what was saved before is intact."
+                if full
+                else ""
+            )
             detail = _without_secrets(f"{type(error).__name__}: {error}")
             raise StoreError(f"Cannot {action} {self.location}: {detail}.{hint}") from None
 
@@ -69,7 +73,9 @@ class Folder:
             return None
 
     def read_all(self, names: Collection[str]) -> dict[str, bytes | None]:
-        with ThreadPoolExecutor(1 if self.is_local else THREADS) as pool:
+        if self.is_local:
+            return {name: self.read(name) for name in names}
+        with ThreadPoolExecutor(THREADS) as pool:
             return dict(zip(names, pool.map(self.read, names), strict=True))
 
     def write(self, files: Mapping[str, bytes]) -> None:

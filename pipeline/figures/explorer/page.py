@@ -4,7 +4,7 @@ import html
 import importlib.util
 import json
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ import xarray as xr
 from pipeline.errors import PipelineError
 from pipeline.figures.explorer import payload
 from pipeline.results.adversary import UPPER_BOUND
-from pipeline.results.cautions import cautions
 from pipeline.results.command import command_line
 from pipeline.results.shown import is_skipped
 
@@ -23,24 +22,23 @@ _OWN_SCRIPTS = ("data.js", "plot.js", "controls.js")
 MAX_LISTED = 24  # values of one setting; the selectors have them all
 
 
-def index_html(results: xr.Dataset) -> bytes:
+def index_html(results: xr.Dataset, worst: xr.Dataset, cautions: Sequence[str]) -> bytes:
     """A page with the settings, command, notices and plots of a dataset from `pipeline.load`.
 
-    It needs no other file and no network. Equal datasets give equal bytes.
+    `worst` and `cautions` are the dataset's worst case and cautions, which the rest of a report needs too.
+    The page needs no other file and no network. Equal datasets give equal bytes.
     """
     scripts = [*(_bokeh_folder() / name for name in _BOKEH_SCRIPTS), *(_HERE / name for name in _OWN_SCRIPTS)]
     page = string.Template((_HERE / "page.html").read_text("utf-8")).substitute(
         name=html.escape(results.attrs.get("name") or "experiment"),
         summary=html.escape(_summary(results)),
-        notices=_elements(
-            "li", dict.fromkeys([*cautions(results), *json.loads(results.attrs.get("notices", "[]"))])
-        ),
+        notices=_elements("li", dict.fromkeys([*cautions, *json.loads(results.attrs.get("notices", "[]"))])),
         upper_bound=html.escape(UPPER_BOUND),
         command=html.escape(command_line(results)),
         settings=_rows(_settings(results)),
         versions=_rows(json.loads(results.attrs.get("versions", "{}"))),
         # Without a "<", no text can end the element that holds the data.
-        data=json.dumps(payload.describe(results), allow_nan=False).replace("<", r"\u003c"),
+        data=json.dumps(payload.describe(results, worst), allow_nan=False).replace("<", r"\u003c"),
         scripts="\n".join(f"<script>{path.read_text('utf-8')}</script>" for path in scripts),
     )
     return page.encode("utf-8", "backslashreplace")
@@ -57,13 +55,17 @@ def _bokeh_folder() -> Path:
 
 
 def _summary(results: xr.Dataset) -> str:
+    results = payload.without_settings(results)
     trials = results["n_trials"]
     skipped, most = is_skipped(results).broadcast_like(trials), int(trials.max())
     fewest = int(trials.where(~skipped, most).min())
     each = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     text = f"Points: {trials.size:,}. Trials at each: {each}. Bars are 95 % intervals."
-    text += f" Points skipped as impossible: {int(skipped.sum()):,}." * bool(skipped.any())
-    return text + " The run is unfinished." * bool((results["stop_reason"] == "unfinished").any())
+    if skipped.any():
+        text += f" Points skipped as impossible: {int(skipped.sum()):,}."
+    if (results["stop_reason"] == "unfinished").any():
+        text += " The run is unfinished."
+    return text
 
 
 def _settings(results: xr.Dataset) -> dict[str, Any]:

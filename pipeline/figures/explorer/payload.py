@@ -15,7 +15,7 @@ from pipeline.figures.curves import ANONYMITY, curves_of
 from pipeline.figures.palette import COLOURS, MARKERS
 from pipeline.figures.plans import Cut, cuts_for
 from pipeline.figures.wording import Wording
-from pipeline.results.adversary import detector_axes, worst_case
+from pipeline.results.adversary import detector_axes
 from pipeline.results.names import distinct_names
 from pipeline.results.shown import (
     config_of,
@@ -47,24 +47,26 @@ _WORST = "worst-case "  # begins the name of such a variable; no metric's name h
 _SINGLE = np.finfo(np.float32)
 
 
-def describe(results: xr.Dataset) -> Json:
-    """The axes, the variables and the first view."""
+def describe(results: xr.Dataset, worst: xr.Dataset) -> Json:
+    """The axes, the variables and the first view of a dataset and its worst case."""
     if not results.dims:  # A single point is drawn at its SNR.
-        results = results.expand_dims("snr_db")
+        results, worst = results.expand_dims("snr_db"), worst.expand_dims("snr_db")
     axes = [_axis(results, str(dim)) for dim in results["n_trials"].dims]
-    variables = [_variable(results, name) for name in estimates(results)]
+    numbers = without_settings(results)
+    variables = [_variable(numbers, name) for name in estimates(results)]
+    genie = is_genie(results).variable
+    kind_of_bound = 2 * genie + is_bound(numbers).variable  # an index into `texts`
     for variable in variables:
         if words := _ANONYMITY.get(variable["name"]):
             texts = ["", words.bound, words.genie_bound, "the genie's, and no bound"]
-            variable["bound"] = {"where": _packed(2 * is_genie(results) + is_bound(results)), "texts": texts}
+            variable["bound"] = {"where": _packed(kind_of_bound), "texts": texts}
         elif variable["name"] == "der_expected":
-            variable["bound"] = {
-                "where": _packed(is_genie(results)),
-                "texts": ["", _ANONYMITY["der"].genie_bound],
-            }
-    worst = _worst_case(results)
-    for variable in (*worst, *variables):
-        variable["beside"] += costs(results) * (variable["name"].removeprefix(_WORST) in ANONYMITY)
+            variable["bound"] = {"where": _packed(genie), "texts": ["", _ANONYMITY["der"].genie_bound]}
+    variables = [*_worst_case(worst), *variables]
+    prices = costs(results)
+    for variable in variables:
+        if variable["name"].removeprefix(_WORST) in ANONYMITY:
+            variable["beside"] += prices
 
     receivers = detector_axes(results)
     varying = [axis["name"] for axis in axes if len(axis["texts"]) > 1] or [axes[0]["name"]]
@@ -74,21 +76,28 @@ def describe(results: xr.Dataset) -> Json:
     preferred = ("precoder", "detector", "epsilon", *(leading.data["der"].dims if leading else ()), *others)
     series = next((name for name in preferred if name in others), "")
     has_rivals = any(name in receivers for name in others) and series not in receivers
-    first = with_expected(worst_case(results) if has_rivals else results)
+    first = with_expected(without_settings(worst) if has_rivals else numbers)
     is_expected = "is_expected" in first and (first["is_expected"] | first["der"].isnull()).all()
     der = "der_expected" if is_expected else "der"
+    if has_rivals:
+        der = _WORST + der
     return {
         "axes": axes,
-        "variables": [*worst, *variables],
+        "variables": variables,
         "colours": COLOURS,
         "markers": [[marker.bokeh, marker.symbol] for marker in MARKERS],
         "figureCurves": _curves_of_figure(leading, results) if leading else [],
         "first": {
             "along": along,
             "series": series,
-            "shown": [_WORST * has_rivals + der, *(costs(results) or link_rates(results))],
+            "shown": [der, *(prices or link_rates(results))],
         },
     }
+
+
+def without_settings(results: xr.Dataset) -> xr.Dataset:
+    """With no coordinates but those of its dimensions. xarray compares the others in every operation."""
+    return results.reset_coords(drop=True)
 
 
 def _curves_of_figure(cut: Cut, results: xr.Dataset) -> list[dict[str, int]]:
@@ -131,7 +140,7 @@ def _variable(results: xr.Dataset, name: str) -> Json:
     value, low, high = with_limits(results, name)
     declared = None if name in config_of(results).get("metrics", ()) else BY_NAME.get(name)
     label = declared.label if declared else "Leakage" if name == "leakage" else name
-    trials = results.get(f"n_{name}_trials", results["n_trials"])
+    trials = results.variables.get(f"n_{name}_trials", results.variables["n_trials"])
     return {
         "name": name,
         "label": _with_units(label, value),
@@ -145,9 +154,9 @@ def _variable(results: xr.Dataset, name: str) -> Json:
     }
 
 
-def _worst_case(results: xr.Dataset) -> list[Json]:
-    worst = worst_case(results)
-    best = strongest_detector(worst).transpose(*worst["der"].dims)
+def _worst_case(worst: xr.Dataset) -> list[Json]:
+    best = strongest_detector(worst).variable.transpose(*worst["der"].dims)
+    worst = without_settings(worst)
     keys, places = np.unique(best.values.astype(str), return_inverse=True)
     names = [_word(PARAMETERS["detector"], key) for key in keys]
     which = xr.DataArray(places.reshape(worst["der"].shape), dims=worst["der"].dims)
@@ -169,7 +178,7 @@ def _worst_case(results: xr.Dataset) -> list[Json]:
     return [variable | {"name": _WORST + name} for name, variable in variables.items()]
 
 
-def _packed(array: xr.DataArray) -> Json:
+def _packed(array: xr.DataArray | xr.Variable) -> Json:
     """Deflated and in base 64. Single precision, where it will do, halves the page."""
     values = array.values.astype(float)
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])

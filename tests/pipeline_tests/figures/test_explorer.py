@@ -14,6 +14,7 @@ from helpers import run
 import pipeline
 from pipeline.figures.automatic import figures_for
 from pipeline.figures.explorer import index_html
+from pipeline.results.cautions import cautions
 from pipeline.results.command import command_line
 from pipeline.results.reading import read
 from pipeline.store import dataset
@@ -53,12 +54,16 @@ def browser():
         yield driver
 
 
+def page_of(results):
+    return index_html(results, pipeline.worst_case(results), cautions(results))
+
+
 class Page:
     """The page as a user handles it. Panels count from 0."""
 
     def __init__(self, browser, results):
         self.browser, self.path = browser, Path("index.html").resolve()
-        self.path.write_bytes(index_html(results))
+        self.path.write_bytes(page_of(results))
         browser.get_log("performance")
         browser.get(self.path.as_uri())
         self.settle()
@@ -122,13 +127,13 @@ def at(results, **point):
 
 def test_the_page_is_reproducible_and_made_without_importing_bokeh(results):
     code = (
-        "import sys, pipeline; from pipeline.figures.explorer import index_html;"
-        "sys.stdout.buffer.write(index_html(pipeline.load(sys.argv[1]))); assert 'bokeh' not in sys.modules"
+        "import sys, pipeline; print(pipeline.write_report(sys.argv[1], figures=False), end='');"
+        "assert 'bokeh' not in sys.modules"
     )
     made = subprocess.run(
         [sys.executable, "-c", code, results.encoding["source"]], capture_output=True, check=True
     )
-    assert made.stdout == index_html(results)
+    assert Path(os.fsdecode(made.stdout), "index.html").read_bytes() == page_of(results)
 
 
 def test_a_channels_arguments_may_have_the_names_of_variables(store):
@@ -139,7 +144,7 @@ def test_a_channels_arguments_may_have_the_names_of_variables(store):
         "utf-8",
     )
     keys = "channel._target_=own.channel", "channel.leakage=[1,2]", "channel.bayes=0.5"
-    page = index_html(run(store, *keys, trials=16))
+    page = page_of(run(store, *keys, trials=16))
     assert b"Worst-case DER" in page and b"Worst-case leakage" not in page
 
 

@@ -10,7 +10,7 @@ import scipy.io
 import xarray as xr
 from helpers import run
 
-from pipeline import figures
+from pipeline import figures, worst_case
 from pipeline.commands.cli import main
 from pipeline.figures.explorer import payload
 from pipeline.figures.plans import cuts_for
@@ -96,7 +96,8 @@ def test_each_cut_has_its_own_files(store):
 
 
 def test_the_page_and_the_terminal_tell_values_apart(measured, store, capsys):
-    texts = {axis["name"]: axis["texts"] for axis in payload.describe(measured)["axes"]}
+    axes = payload.describe(measured, worst_case(measured))["axes"]
+    texts = {axis["name"]: axis["texts"] for axis in axes}
     assert texts["evm"] == ["0.01000000000001", "0.01000000000002"]
     capsys.readouterr()
     assert main(["show", str(store)]) == 0
