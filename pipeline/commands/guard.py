@@ -29,10 +29,9 @@ def guarded(action: Callable[[], None], command: Sequence[str]) -> int:
         if threading.current_thread() is threading.main_thread():  # Only it may set a handler.
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         saved = isinstance(stop, Interrupted) and stop.trials_are_saved
+        outcome = "Stopped; finished trials are saved." if saved else "Stopped."
         try:
-            print(
-                f"\nStopped{'; finished trials are saved' * saved}. {_to_continue(command)}", file=sys.stderr
-            )
+            print(f"\n{outcome} {_to_continue(command)}", file=sys.stderr)
         except OSError:  # The terminal has hung up.
             _silence(sys.stderr)
         return 128 + (stop.number if isinstance(stop, Interrupted) else signal.SIGINT)

@@ -81,8 +81,11 @@ def _keys(lines: Iterable[str]) -> list[Key]:
         setting, _, meaning = f" {line}".partition(" # ")
         name, _, default = (part.strip() for part in setting.partition(":"))
         if name:
-            section = section if line.startswith(" ") else f"{name}."
-            keys.append(Key(section * line.startswith(" ") + name, default.replace('"', ""), meaning))
+            if line.startswith(" "):
+                name = section + name
+            else:
+                section = f"{name}."
+            keys.append(Key(name, default.replace('"', ""), meaning))
         elif meaning and keys:  # A comment goes on.
             keys[-1] = keys[-1]._replace(meaning=f"{keys[-1].meaning} {meaning}".strip())
     return keys

@@ -33,7 +33,10 @@ def counted(done: int, wanted: int, n_points: int) -> str:
     >>> counted(800, 2000, 1)
     '800 of 2,000 trials'
     """
-    return f"{done:,} of {wanted:,} trials" + f", summed over {n_points:,} design points" * (n_points > 1)
+    text = f"{done:,} of {wanted:,} trials"
+    if n_points > 1:
+        text += f", summed over {n_points:,} design points"
+    return text
 
 
 class Display:

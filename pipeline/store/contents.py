@@ -69,9 +69,8 @@ def answers_in(attributes: Mapping[str, Any]) -> Answers:
 def format_of_trials(attributes: Mapping[str, Any]) -> int:
     if "trials_format" in attributes:
         return int(attributes["trials_format"])
-    if attributes.get(
-        "uncorrected"
-    ):  # Format 3 says no more of parts of formats 1 and 2, whose faults agree.
+    # Format 3 does not record whether such trials are of format 1 or 2. Their faults are the same.
+    if attributes.get("uncorrected"):
         return 2
     return int(attributes["format_version"])
 

@@ -126,7 +126,7 @@ def remedy(contents: Contents, found: list[Fault], location: str) -> str:
         action = "try the plug-in, compute the wrong cells again"
     if contents.merged_seeds:
         action, location = f"{action} in each part of this merged store, before merging anew,", "PART"
-    words = ["resume", location, "rerun_affected=true"] + ["--import-plugins"] * bool(
-        contents.experiment.targets
-    )
+    words = ["resume", location, "rerun_affected=true"]
+    if contents.experiment.targets:
+        words.append("--import-plugins")
     return f"To {action} and keep the others, run:\n  {shell.join([*shell.PROGRAM, *words])}"

@@ -48,8 +48,10 @@ def _of_shards(parts: list[Status]) -> Contents:
     if missing := [number for number in range(model.shard.among) if number not in holders]:
         problems.insert(0, f"Missing: shard.index={_as_ranges(missing)} of shard.count={model.shard.among}.")
     if problems:
-        more = [f"and {len(problems) - MAX_PROBLEMS} more."] * (len(problems) > MAX_PROBLEMS)
-        raise StoreError("\n  ".join(["The shards are not merged:", *problems[:MAX_PROBLEMS], *more]))
+        lines = ["The shards are not merged:", *problems[:MAX_PROBLEMS]]
+        if len(problems) > MAX_PROBLEMS:
+            lines.append(f"and {len(problems) - MAX_PROBLEMS} more.")
+        raise StoreError("\n  ".join(lines))
     total = _Total(whole)
     for _, holder in sorted(holders.items()):
         total.add(layout.find(Folder(holder.location)).contents, holder.location)

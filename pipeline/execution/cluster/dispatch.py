@@ -93,7 +93,9 @@ class Dispatcher:
     def status(self) -> str:
         """How many workers there are, or why there is none."""
         count = self._n_workers
-        return f"{count} worker{'s' * (count > 1)}" if count else f"{WAITING}: {self._workers.why_absent}"
+        if not count:
+            return f"{WAITING}: {self._workers.why_absent}"
+        return "1 worker" if count == 1 else f"{count} workers"
 
     def submit(self, chunk: Chunk) -> None:
         """Send a chunk to a worker."""

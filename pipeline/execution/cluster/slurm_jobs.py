@@ -235,7 +235,7 @@ class SlurmJobs:
 
     def _describe(self) -> str:
         counts = Counter(str(job.state) for job in self._jobs.values())
-        parts = [f"{count} job{'s' * (count > 1)} {state}" for state, count in counts.items()]
+        parts = [f"{count} {'job' if count == 1 else 'jobs'} {state}" for state, count in counts.items()]
         if self._squeue_error:
             parts.append(self._squeue_error)
         if self._failures and not self._jobs:
