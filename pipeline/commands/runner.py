@@ -75,3 +75,4 @@ def _import_report(config: Config) -> None:
     importlib.import_module("pipeline.commands.report")
     if config.figures:
         importlib.import_module("pipeline.figures.automatic")
+        importlib.import_module("matplotlib.backends.backend_pdf")  # otherwise loaded by the first PDF
