@@ -44,7 +44,7 @@ def test_a_store_opens_with_no_project_code_and_no_warning(store):
     """
     assert (
         subprocess.check_output([sys.executable, "-W", "error", "-c", code, store], encoding="utf-8")
-        == "3 0\n"
+        == "4 0\n"
     )
 
 
