@@ -27,6 +27,12 @@ def own_directory(tmp_path, monkeypatch):
             del sys.modules[name]
 
 
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """A save syncs hundreds of files and folders, which matters only if the machine itself goes down."""
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+
+
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "results.zarr"

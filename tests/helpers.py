@@ -35,7 +35,9 @@ def projector(matrix):
 
 
 def run(output, *overrides, **keys):
-    return pipeline.run(*overrides, **{"cluster": "serial", "figures": False, "output": output} | keys)
+    """A run in this process. It writes a report only with `report=True` or `figures=True`."""
+    quick = {"cluster": "serial", "report": keys.get("figures", False), "figures": False, "output": output}
+    return pipeline.run(*overrides, **quick | keys)
 
 
 def assert_same(actual, expected):

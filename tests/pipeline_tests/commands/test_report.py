@@ -49,14 +49,14 @@ def test_any_grid_gets_figures_and_a_csv(params, stems):
 
 
 def test_the_worst_case_and_the_cautions_are_always_written():
-    results = run("x.zarr", trials=20)
+    results = run("x.zarr", trials=20, report=True)
     worst = pd.read_csv("x_report/worst_case.csv")
     assert worst["leakage"].item() == pytest.approx(np.log2(15 * (1 - results["der"].item())))
     assert Path("x_report/index.html").read_text("utf-8").lower().startswith("<!doctype html")
     assert worst["upper_bound"].item() == 1
     report_on(results.assign_attrs(notices='["First.", "Second."]'), figures=False)
     assert Path("x_report/notices.txt").read_text("utf-8").splitlines() == ["First.", "Second.", UPPER_BOUND]
-    run("y.zarr", trials=4, params={"detector": "replay", "noise_model": "independent"})
+    run("y.zarr", trials=4, params={"detector": "replay", "noise_model": "independent"}, report=True)
     assert "upper bound" not in Path("y_report/notices.txt").read_text("utf-8")
 
 
@@ -133,17 +133,17 @@ def test_redrawing_needs_no_simulation_and_removes_only_its_own_stale_files(monk
         simulate = Job.run  # Nothing is saved without new trials, so only the new point fails.
         patch.setattr(Job, "run", lambda job, chunk: 1 / 0 if 2 in chunk.points else simulate(job, chunk))
         with pytest.raises(pipeline.PipelineError):
-            run("x.zarr", trials=8, params={"epsilon": [1, 2, 3]})
+            run("x.zarr", trials=8, params={"epsilon": [1, 2, 3]}, report=True)
         patch.setattr(Job, "run", lambda *_: 1 / 0)
         pipeline.write_report("x.zarr")  # of a partial store
     assert pd.read_csv("x_report/results.csv")["der"].isna().tolist() == [False, False, True]
-    run("x.zarr", trials=4, overwrite=True)
+    run("x.zarr", trials=4, overwrite=True, report=True)
     subprocess.run([sys.executable, "-m", "pipeline.report", "x.zarr"], check=True)
     assert {path.name for path in Path("x_report").glob("*.png")} == {"der.png", "ser.png", "mine.png"}
 
 
 def test_redrawing_removes_figures_that_an_earlier_release_chose(monkeypatch):
-    run("x.zarr", trials=4)
+    run("x.zarr", trials=4, report=True)
     with monkeypatch.context() as patch:
         patch.setattr("pipeline.figures.automatic.figures_for", lambda _: [("old", figures.e_const())])
         pipeline.write_report("x.zarr")

@@ -84,7 +84,7 @@ def test_a_precoders_options_are_axes_that_grow(store, tmp_path):
     run(store, both, "precoders.mine._sweep_.share=[1,0.25]")
     sys.modules["mine"].calls.clear()
     wider = [*both, "precoders.mine._sweep_.share={start:0.25,stop:1,step:0.25}"]
-    grown = run(store, wider)
+    grown = run(store, wider, report=True)
     assert {share for share, _ in sys.modules["mine"].calls} == {0.5, 0.75}
     assert_same(grown, run(tmp_path / "fresh", wider))
     assert grown["ser"].dims == ("precoder", "mine_shape", "mine_share")

@@ -97,7 +97,7 @@ def test_a_point_stops_once_its_rate_is_known_to_be_low(store):
 def test_a_run_that_fails_its_own_check_loses_bayes_and_says_why(store, capsys):
     Path("unsteady.py").write_text(UNSTEADY, "utf-8")
     keys = {"precoders": {"mine": {"_target_": "unsteady.precode"}}, "chunk_size": 64}
-    results = run(store, params=BAYES | {"precoder": ["zf", "mine"]}, trials=256, **keys)
+    results = run(store, params=BAYES | {"precoder": ["zf", "mine"]}, trials=256, report=True, **keys)
     sentence = "self-check failed in 1 of 4 cells (precoder=mine detector=replay): rerunning the true"
     assert capsys.readouterr().err.count(sentence) == 1
     assert sentence in Path("results_report/notices.txt").read_text("utf-8")

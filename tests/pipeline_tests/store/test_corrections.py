@@ -14,7 +14,7 @@ import pipeline
 from pipeline.commands.cli import main
 
 COUNTS = ["n_trials", "n_detection_errors", "n_symbol_errors", "bayes"]
-QUICKLY = ["cluster=serial", "figures=false"]
+QUICKLY = ["cluster=serial", "report=false"]
 
 
 @pytest.fixture(autouse=True)

@@ -78,7 +78,6 @@ def test_the_same_command_finishes_what_was_killed_at_any_file(parts, kind, stor
     def write(output):
         return run(output, **KEYS) if kind == "run" else pipeline.merge(parts[kind], output)
 
-    monkeypatch.setattr(os, "fsync", lambda _: None)  # It would take most of the time.
     states, expected = states_during(write, store, monkeypatch), pipeline.load(store)
     assert len(states) > 100
     for state in states:
@@ -92,9 +91,9 @@ def test_merge_and_resume_each_finish_a_merge_whose_process_died(parts, kind):
     assert subprocess.run([sys.executable, "-c", DYING, *parts[kind]]).returncode == 9
     Path("out.zarr/notes.txt").write_bytes(b"mine")
     shutil.copytree("out.zarr", "copy.zarr")
-    assert main(["merge", "out.zarr", *parts[kind], "--no-figures"]) == 0
+    assert main(["merge", "out.zarr", *parts[kind], "--no-report"]) == 0
     assert (
-        main(["resume", "copy.zarr", *(["cluster=serial", "figures=false"] if kind == "shards" else [])]) == 0
+        main(["resume", "copy.zarr", *(["cluster=serial", "report=false"] if kind == "shards" else [])]) == 0
     )
     expected = pipeline.merge(parts[kind], "undisturbed.zarr")
     for store in ("out.zarr", "copy.zarr"):

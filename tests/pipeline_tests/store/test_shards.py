@@ -70,7 +70,7 @@ def test_an_unfinished_shard_is_named_and_resumes(shards, monkeypatch):
         shard(2, "cut.zarr", chunk_size=8)
     with pytest.raises(pipeline.StoreError, match=r"cut\.zarr is unfinished: shard 2 stands at 47 %"):
         pipeline.merge([*shards[:2], "cut.zarr"], "out.zarr")
-    assert main(["resume", "cut.zarr", "cluster=serial", "figures=false"]) == 0
+    assert main(["resume", "cut.zarr", "cluster=serial", "report=false"]) == 0
     assert_same(pipeline.load("cut.zarr"), pipeline.load(shards[2]))
 
 
