@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from hydra.core.override_parser.types import Override
 
-from pipeline.config import checks, grammar, limits, literals, long_lists, ranges, shell
+from pipeline.config import checks, grammar, limits, ranges, shell
 from pipeline.errors import ConfigError
 
 PATH_KEYS = ("output", "sweep", "channel.path", *(f"cluster.tls_{x}" for x in ("ca_file", "cert", "key")))
@@ -21,6 +21,7 @@ _SEPARATOR = re.compile(r"\\(?![,()\[\]{}:= " + ("" if os.name == "nt" else "$")
 _ITEM = re.compile(r"""(?:\$\{[^}]*\}|'[^']*'|"[^"]*"|\\,|[^,])+""")  # of a,b
 # Lists of a job script's lines, whose = and spaces need no quotes, each with the commas that part its items.
 _SCRIPT_LINES = {"cluster.directives": r""",(?=\s*['"]?-)""", "cluster.prologue": ","}
+_NUMBERS = re.compile(r"\[[-+\d.eE, ]+\]")  # read as JSON, since Hydra's parser takes seconds for a long list
 MAX_JOBS = 10_000  # of a multirun, which composes and checks them all before it runs the first
 _MAX_SHOWN = 50  # values in a message
 
@@ -30,46 +31,46 @@ class Setting(NamedTuple):
 
     key: str
     value: Any
-    text: str | None  # the value in Hydra's grammar; None if that cannot express it
 
 
 def parse(line: str) -> Setting:
-    """The setting of one job that an argument makes."""
+    """Return the setting of one job that an argument makes."""
     key, typed = _split(line)
     if "," in key:
         raise ConfigError(
             f"Cannot read the argument {line!r}. An argument sets one key. For keys that step together, "
             'give each its own list and name them in paired, as in "paired=[[n_rx,n_tx]]".'
         )
-    if numbers := long_lists.read(typed):
-        return Setting(key, numbers, typed)
+    if _NUMBERS.fullmatch(typed) and (numbers := _from_json(typed)):
+        return Setting(key, numbers)
     override = grammar.read(f"{key}={typed}" if "=" in line else line)
     if key.startswith("~"):
         raise ConfigError(f"{line}: keys cannot be deleted; set {key[1:]}=null instead.")
     if key in PATH_KEYS and typed and not _is_hydras_path(typed, override):
-        return _text(key, path_as_typed(typed))
+        return Setting(key, path_as_typed(typed))
     if key in _SCRIPT_LINES and typed and override is None:
-        return Setting(key, _script_lines(typed, _SCRIPT_LINES[key]), None)
+        return Setting(key, _script_lines(typed, _SCRIPT_LINES[key]))
     if override is None:
         return _beyond_grammar(line)
     if override.is_sweep_override():
         if key in _NAME_LISTS and grammar.read(f"{key}=[{typed}]"):
             return parse(f"{key}=[{typed}]")
         raise _several_values(key, typed, override)
-    value = override.value()
-    if ranges.is_range(value):
-        return Setting(key, numbers := ranges.expand(key, value), str(numbers))
-    return Setting(key, value, grammar.written(override, value))
+    value = grammar.plain(override, override.value())
+    return Setting(key, ranges.expand(key, value) if ranges.is_range(value) else value)
 
 
 def path_as_typed(path: str) -> str:
-    r"""A path as a config holds it. In C:\runs\${name} the last backslash separates, and escapes nothing."""
+    r"""Return a path as a config holds it.
+
+    In C:\runs\${name} the last backslash separates, and escapes nothing.
+    """
     return re.sub(r"(\\+)\$\{", r"\1\1${", path) if _SEPARATOR.search(path) else path
 
 
 @limits.refusing_recursion("An argument")
 def split_jobs(lines: Sequence[str]) -> list[list[str]]:
-    """The arguments of each job of a multirun. The last key varies fastest.
+    """Return the arguments of each job of a multirun. The last key varies fastest.
 
     >>> split_jobs(["seed=1,2", "trials=5"])
     [['seed=1', 'trials=5'], ['seed=2', 'trials=5']]
@@ -91,7 +92,7 @@ def _alternatives(line: str) -> list[str]:
 
 
 def _split(line: str) -> tuple[str, str]:
-    """The key and the value's text. Any key may be added, so a leading + says nothing."""
+    """Return the key and the value's text. Any key may be added, so a leading + says nothing."""
     if re.fullmatch(r"'[+\w.]+=.*'", line):  # cmd passes single quotes on.
         line = line[1:-1]
     key, _, typed = line.partition("=")
@@ -99,19 +100,23 @@ def _split(line: str) -> tuple[str, str]:
 
 
 def _is_hydras_path(typed: str, override: Override | None) -> bool:
-    """Whether a path is null, or was quoted or escaped for Hydra."""
+    """Tell whether a path is null, or was quoted or escaped for Hydra."""
     if override is None or override.is_sweep_override():
         return False
     is_escaped = "\\" in typed and not _SEPARATOR.search(typed)
     return override.value() is None or typed[0] in "'\"" or is_escaped
 
 
-def _text(key: str, text: str) -> Setting:
-    return Setting(key, text, literals.quoted(text))
+def _from_json(typed: str) -> Any:
+    """Return the value that the text spells in JSON, or None."""
+    try:
+        return json.loads(typed)
+    except ValueError:
+        return None
 
 
 def _script_lines(typed: str, comma: str) -> list[str]:
-    """The items of a list, as they were typed. Without brackets it is one item.
+    """Return the items of a list, as they were typed. Without brackets it is one item.
 
     >>> _script_lines("[--qos=short, --mail-type=END,FAIL]", _SCRIPT_LINES["cluster.directives"])
     ['--qos=short', '--mail-type=END,FAIL']
@@ -125,12 +130,9 @@ def _script_lines(typed: str, comma: str) -> list[str]:
 def _beyond_grammar(line: str) -> Setting:
     key, typed = _split(line)
     if typed and key in _FREE_TEXT:
-        return _text(key, typed)
-    try:
-        if isinstance(value := json.loads(typed), dict | list):
-            return Setting(key, value, None)
-    except ValueError:
-        pass
+        return Setting(key, typed)
+    if isinstance(value := _from_json(typed), dict | list):
+        return Setting(key, value)
     forms = f"{checks.NUMBER_FORM} {checks.AXIS_FORM}" if _is_axis(key) else "Write key=value, or key=[a,b]."
     raise ConfigError(
         f"Cannot read the argument {line!r}. {forms} Text with other signs goes in single quotes, within "

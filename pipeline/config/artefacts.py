@@ -14,7 +14,7 @@ DIGITS, TOLERANCE = 8, 1e-13
 
 
 def tidy(value: Any) -> Any:
-    """A number or a list of numbers as a person would type them. Anything else is returned as it is.
+    """Return a number or a list of numbers as a person would type them. Anything else is returned as it is.
 
     >>> tidy([-0.1, 1.4e-17, 0.10000000000000003]), tidy([1e-20, 10**-0.5, 1.0])
     ([-0.1, 0.0, 0.1], [1e-20, 0.31622776601683794, 1.0])
@@ -31,13 +31,16 @@ def tidy(value: Any) -> Any:
 
 
 def tidied(config: dict[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The config without artefacts on the axes that a program gave as keywords. Typed text stays exact."""
+    """Return the config without artefacts on the axes that a program gave as keywords.
+
+    Typed text stays exact.
+    """
     computed = ranges.axes(keywords)
     return ranges.map_axes(config, lambda key, value: tidy(value) if key in computed else value)
 
 
 def as_stored(config: dict[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The config with a stored config's own value wherever the two differ by an artefact alone.
+    """Return the config with a stored config's own value wherever the two differ by an artefact alone.
 
     A store's coordinates thus never change, and all the trials of a cell have exactly the same settings.
     """

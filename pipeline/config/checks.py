@@ -46,7 +46,7 @@ def _as_number(key: str, value: Any) -> int | float:
 
 
 def number(low: float, high: float, hint: str = "") -> Check:
-    """A number from low to high."""
+    """Return a check for a number from low to high."""
 
     def check(key: str, value: Any) -> int | float:
         result = _as_number(key, value)
@@ -59,7 +59,7 @@ def number(low: float, high: float, hint: str = "") -> Check:
 
 
 def whole(low: int, high: int) -> Check:
-    """A whole number from low to high, which may be written as 1e4."""
+    """Return a check for a whole number from low to high, which may be written as 1e4."""
 
     def check(key: str, value: Any) -> int:
         result = _as_number(key, value)
@@ -71,7 +71,7 @@ def whole(low: int, high: int) -> Check:
 
 
 def choice(options: Collection[str], hint: str = "") -> Check:
-    """One of these names, in any case."""
+    """Return a check for one of these names, in any case."""
 
     def check(key: str, value: Any) -> str:
         for option in options:
@@ -83,31 +83,31 @@ def choice(options: Collection[str], hint: str = "") -> Check:
 
 
 def flag(key: str, value: Any) -> bool:
-    """True or false."""
+    """Accept true or false."""
     if not isinstance(value, bool):
         raise ConfigError(f"{key} must be true or false, not {_shown(value)}.")
     return value
 
 
 def text(key: str, value: Any) -> str:
-    """Text that is not blank."""
+    """Accept text that is not blank."""
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise ConfigError(f"{key} must be text, not {_shown(value)}.")
     return str(value)
 
 
 def texts(key: str, value: Any) -> tuple[str, ...]:
-    """One text or a list of them, as a tuple."""
+    """Accept one text or a list of them, and return a tuple."""
     return tuple(text(key, item) for item in (value if isinstance(value, list) else [value]))
 
 
 def optional(check: Check) -> Check:
-    """Null, or what the check accepts."""
+    """Return a check that also accepts null."""
     return lambda key, value: None if value is None else check(key, value)
 
 
 def mapping(key: str, value: Any) -> dict[str, Any]:
-    """Keys and their values."""
+    """Accept keys with their values."""
     if not isinstance(value, dict):
         raise ConfigError(f"{key} must hold keys and values, not {_shown(value)}. Is the indentation right?")
     return {str(name): item for name, item in value.items()}
@@ -116,7 +116,7 @@ def mapping(key: str, value: Any) -> dict[str, Any]:
 def section(
     key: str, value: Any, checks: Mapping[str, Check], elsewhere: Collection[str] = ()
 ) -> dict[str, Any]:
-    """A mapping with exactly the keys of `checks`; a missing key is checked as null."""
+    """Accept a mapping with exactly the keys of `checks`. A missing key is checked as null."""
     given, prefix = mapping(key, value), f"{key}." if key else ""
     for name in given.keys() - checks.keys():
         if "." in name:
@@ -138,7 +138,7 @@ def _shown(value: Any) -> str:
 
 
 def axis(check: Check) -> Check:
-    """One value or a list of distinct ones, as a tuple."""
+    """Return a check for one value or a list of distinct ones, which gives a tuple."""
 
     def check_all(key: str, value: Any) -> tuple[Any, ...]:
         try:

@@ -58,7 +58,7 @@ def expected_workers(settings: ClusterSettings) -> int:
 
 
 def _available_cores() -> int:
-    """Dask heeds affinity and cgroup quotas. Not every Slurm site enforces an allocation with them."""
+    """Count the cores by Dask, which heeds affinity and quotas, and by Slurm, which may not enforce them."""
     import dask.system
 
     cores = int(dask.system.cpu_count())
@@ -122,7 +122,7 @@ _KINDS: dict[str, dict[str, Check]] = {
 
 
 def cluster_settings(given: dict[str, Any]) -> ClusterSettings:
-    """The checked settings of a config's `cluster` section."""
+    """Return the checked settings of a config's `cluster` section."""
     name = choice(_KINDS)("cluster.name", given.get("name"))
     if name == "serial":  # so that cluster=serial can be added to a local run's command
         given = {key: value for key, value in given.items() if key != "n_workers"}

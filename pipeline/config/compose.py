@@ -1,7 +1,12 @@
-"""Hydra composition: overrides and sweep files become one plain dictionary."""
+"""Defaults, a sweep file, keywords and arguments become one plain dictionary.
 
+Hydra reads the defaults and the chosen channel and cluster. `overlay` puts all the rest on top of those, and
+OmegaConf then resolves the interpolations.
+"""
+
+import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -22,7 +27,6 @@ from pipeline.config import (
     interpolation,
     limits,
     literals,
-    long_lists,
     ranges,
     shell,
     sweep_file,
@@ -39,31 +43,26 @@ def compose(
     job_number: int = 0,
     stored: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The resolved config. Later wins: defaults, a `stored` config, the sweep file, `keywords`, `overrides`.
+    """Return the config. Later wins: defaults, a `stored` config, the sweep file, `keywords`, `overrides`.
 
     Anyone may have written a store, so no interpolation in its config is resolved.
     """
     limits.check_depth("The store's config", stored)
     limits.check_depth("A keyword", keywords)
     extra = _with_paths_as_typed(_plain(dict(keywords or {})))
-    sweep, chosen, settings = (
-        extra.pop("sweep", None),
-        sweep_file.take_choices(extra),
-        list[arguments.Setting](),
-    )
-    for key, value, text in map(arguments.parse, overrides):
-        limits.check_depth(f"The argument for {key.partition('.')[0]}", _nested(key, value))
-        hydra_keys.refuse_unused(_nested(key, value).get("hydra", {}))
+    sweep, chosen = extra.pop("sweep", None), sweep_file.take_choices(extra)
+    settings = []
+    for key, value in map(arguments.parse, overrides):
+        setting = _nested(key, value)
+        limits.check_depth(f"The argument for {key.partition('.')[0]}", setting)
         if key == "sweep":
             sweep = value
         elif key == "hydra.searchpath":
             folders = [*folders, *(Path(path.removeprefix("file://")) for path in checks.texts(key, value))]
         elif key in GROUPS and isinstance(value, str):
             chosen[key] = value
-        elif text is None:
-            extra = overlay(extra, _nested(key, value))
         else:
-            settings.append(arguments.Setting(key, value, text))
+            settings.append(ranges.expand_all(setting) if isinstance(value, dict) else setting)
 
     budget = limits.Budget()
     content: dict[str, Any] = literals.uninterpolated(stored or {})
@@ -79,58 +78,52 @@ def compose(
         option = _option(group, typed, folders)
         sweep_file.check_group_file(f"{group}/{option}", folders, budget)
         groups.append(f"{group}={option}")
-    shelf = long_lists.Shelf(" ".join([str(content), *overrides]))
-    # Always "add or override": validation names unknown keys better than Hydra can.
-    lines = [
-        f"++{key}={shelf.put(key, value) if long_lists.is_long(value) else text}"
-        for key, value, text in settings
-    ]
-    with grammar.HYDRA_LOCK:
-        composed = _hydra_compose(
-            shelf.put("", content), [*groups, *lines, f"hydra.job.num={job_number}"], folders, budget
-        )
-    return _in_any_locale(shelf.restore(composed))
+    job = {"num": job_number, "override_dirname": ",".join(sorted(literals.uninterpolated(overrides)))}
+    with grammar.HYDRA_LOCK, _using_hydra():
+        config = _defaults(groups, folders)
+        for layer in ({"hydra": {"job": job}}, content, *settings):
+            config = overlay(config, layer)
+        hydra_keys.refuse_unused(checks.mapping("hydra", config["hydra"]))
+        return _in_any_locale(_resolved(config, budget))
 
 
-def _hydra_compose(
-    content: dict[str, Any], lines: list[str], folders: Sequence[Path], budget: limits.Budget
-) -> dict[str, Any]:
-    from pipeline.config import parameters  # It loads Numba, which a mistyped argument need not wait for.
-
-    # A caller may be a Hydra application itself; its instance is put back afterwards.
+@contextlib.contextmanager
+def _using_hydra() -> Iterator[None]:
+    """Turn Hydra's errors into ours. A caller that is a Hydra application gets its own instance back."""
     outer = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
     GlobalHydra.instance().clear()
-    search = ",".join(literals.quoted(f"file://{folder.resolve()}") for folder in folders)
     try:
-        ConfigStore.instance().store(group="sweep", name="_composed", node=content, package="_global_")
-        ConfigStore.instance().store(name="declared_parameters", node={"params": parameters.defaults()})
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            config = hydra.compose(
-                "config",
-                [f"hydra.searchpath=[{search}]", "+sweep=_composed", *lines],
-                return_hydra_config=True,
-            )
-        hydra_keys.refuse_unused(cast(dict[str, Any], OmegaConf.to_container(config.hydra, enum_to_str=True)))
-        HydraConfig.instance().set_config(config)  # for ${hydra:job.num}
-        own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-        resolved = interpolation.resolved(own, budget)
+        yield
     except ConfigError:
         raise
-    except AssertionError:  # OmegaConf's answer to a key below a null
-        raise ConfigError(
-            "Cannot compose the config: a key is set below one that holds a single value."
-        ) from None
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, TypeError, ValueError) as error:
         cause = f" {error.__cause__}" if error.__cause__ else ""
         raise ConfigError(f"Cannot compose the config: {' '.join(f'{error}{cause}'.split())}") from None
     finally:
         GlobalHydra.instance().hydra, HydraConfig.instance().cfg = outer
-    assert isinstance(resolved, dict)
-    return {str(key): value for key, value in resolved.items()}
+
+
+def _defaults(groups: Sequence[str], folders: Sequence[Path]) -> dict[str, Any]:
+    """Return conf/config.yaml with the chosen channel and cluster, and with Hydra's own section."""
+    from pipeline.config import parameters  # It loads Numba, which a mistyped argument need not wait for.
+
+    search = ",".join(literals.quoted(f"file://{folder.resolve()}") for folder in folders)
+    ConfigStore.instance().store(name="declared_parameters", node={"params": parameters.defaults()})
+    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        config = hydra.compose("config", [f"hydra.searchpath=[{search}]", *groups], return_hydra_config=True)
+    return cast(dict[str, Any], OmegaConf.to_container(config, enum_to_str=True))
+
+
+def _resolved(config: dict[str, Any], budget: limits.Budget) -> dict[str, Any]:
+    """Return the config without Hydra's own section, and with its interpolations resolved."""
+    whole = OmegaConf.create(config)
+    HydraConfig.instance().cfg = cast(Any, whole)  # for ${hydra:job.num}
+    own = OmegaConf.masked_copy(whole, [key for key in config if key != "hydra"])
+    return {str(key): value for key, value in interpolation.resolved(own, budget).items()}
 
 
 def _in_any_locale(config: dict[str, Any]) -> dict[str, Any]:
-    """The name as text, and the paths as this system spells them."""
+    """Return the name as text, and the paths as this system spells them."""
     for section, key, respell in (
         (config, "name", shell.from_system),
         (config, "output", shell.file_name),
@@ -159,7 +152,7 @@ def _with_paths_as_typed(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Python values as a config holds them: arrays, tuples and ranges as lists, paths as text."""
+    """Convert Python values for a config: arrays, tuples and ranges to lists, and paths to text."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):

@@ -7,17 +7,10 @@ from decimal import Decimal
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import (
-    ChoiceSweep,
-    Override,
-    Quote,
-    QuotedString,
-    RangeSweep,
-    Sweep,
-    Transformer,
-)
+from hydra.core.override_parser.types import ChoiceSweep, Override, QuotedString, RangeSweep, Sweep
 from hydra.errors import HydraException
 
+from pipeline.config import literals
 from pipeline.config.ranges import MAX_VALUES
 from pipeline.errors import ConfigError
 
@@ -26,7 +19,7 @@ HYDRA_LOCK = threading.RLock()
 
 
 def read(line: str) -> Override | None:
-    """The argument as Hydra reads it, or None if it cannot."""
+    """Return the argument as Hydra reads it, or None if it cannot."""
     try:
         with HYDRA_LOCK:
             parser = OverridesParser.create()
@@ -39,7 +32,7 @@ def read(line: str) -> Override | None:
 
 
 def choices(override: Override) -> list[str]:
-    """The values of a sweep, each as it would be typed alone.
+    """Return the values of a sweep, each as it would be typed alone.
 
     >>> choices(read("seed=sort(range(0,10,3),reverse=true)"))
     ['9', '6', '3', '0']
@@ -48,37 +41,25 @@ def choices(override: Override) -> list[str]:
         raise ConfigError(
             f"{override.input_line} is not a list of values. Write key=a,b or key=range(0,10,2)."
         )
-    return [written(override, value) for value in override.sweep_iterator()]
+    return [literals.written(plain(override, value)) for value in override.sweep_iterator()]
 
 
-def written(override: Override, value: Any) -> str:
-    """A value of an argument, as text that Hydra reads back as that value."""
-
-    def protected(item: Any) -> Any:
-        if isinstance(item, Sweep):
-            raise ConfigError(
-                f"{override.input_line} has a sweep within a list or within another sweep. Write one list, "
-                "as in key=[0,5,10], or with -m one sweep, as in key=range(0,15,5)."
-            )
-        if isinstance(item, list):
-            return list(map(protected, item))
-        if isinstance(item, dict):
-            return {name: protected(each) for name, each in item.items()}
-        # Hydra's functions drop quotes, so the '01' of choice('01','02') would come back as the number 1.
-        if isinstance(item, str) and not _reads_as_itself(item):
-            return QuotedString(item, Quote.single)
-        return item
-
-    return Transformer.str(protected(value))
-
-
-def _reads_as_itself(text: str) -> bool:
-    override = read(f"key={Transformer.str([text])}")
-    return override is not None and override.value() == [text]
+def plain(override: Override, value: Any) -> Any:
+    """Return a value of the argument without Hydra's own types. A sweep within it is refused."""
+    if isinstance(value, Sweep):
+        raise ConfigError(
+            f"{override.input_line} has a sweep within a list or within another sweep. Write one list, "
+            "as in key=[0,5,10], or with -m one sweep, as in key=range(0,15,5)."
+        )
+    if isinstance(value, list):
+        return [plain(override, item) for item in value]
+    if isinstance(value, dict):
+        return {name: plain(override, item) for name, item in value.items()}
+    return value.text if isinstance(value, QuotedString) else value
 
 
 def _listed_range(start: float, stop: float | None = None, step: float = 1) -> ChoiceSweep:
-    """`range` as the list of its values.
+    """Stand in for Hydra's `range`, and return the list of its values.
 
     Hydra sorts and casts a range by changing its ends and its step, which gives other values. Its sums of
     floats may also fall just short of `stop`, or just miss zero. Otherwise its rounding is kept, because the

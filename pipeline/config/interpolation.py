@@ -25,7 +25,7 @@ class _Interpolation(NamedTuple):
 
 
 def resolved(config: DictConfig, budget: limits.Budget) -> Any:
-    """The config as plain values. OmegaConf's resolvers are global, so the caller holds `HYDRA_LOCK`.
+    """Return the config as plain values. OmegaConf's resolvers are global, so the caller holds `HYDRA_LOCK`.
 
     >>> resolved(OmegaConf.create({"a": ["${b}", "${b}!"], "b": "${c}", "c": 1}), limits.Budget())
     {'a': [1, '1!'], 'b': 1, 'c': 1}
@@ -70,7 +70,7 @@ def _stand_in(number: int) -> str:
 
 
 def _interpolations(section: DictConfig | ListConfig, plain: Any) -> list[_Interpolation]:
-    """Those within a section, whose unresolved values are `plain`."""
+    """Find the interpolations within a section, whose unresolved values are `plain`."""
     found = []
     for key, value in plain.items() if isinstance(plain, dict) else enumerate(plain):
         if isinstance(value, dict | list):

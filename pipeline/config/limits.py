@@ -73,14 +73,14 @@ def refusing_recursion(source: object) -> Iterator[None]:
 
 
 def causes(error: BaseException | None) -> Iterator[BaseException]:
-    """An error, and those that led to it. Hydra and OmegaConf wrap every error in their own."""
+    """Yield the error, and those that led to it. Hydra and OmegaConf wrap every error in their own."""
     while error is not None:
         yield error
         error = error.__context__
 
 
 def _walk(source: object, value: object, depth: int = 0) -> Iterator[Any]:
-    """A YAML node or a Python value, and all that it holds, down to the limit."""
+    """Yield a YAML node or a Python value, and all that it holds, down to the limit."""
     if depth > MAX_DEPTH:
         raise ConfigError(f"{source} {TOO_DEEP}")
     yield value

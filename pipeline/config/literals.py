@@ -11,7 +11,7 @@ _KEYWORDS = ("true", "false", "null", "inf", "nan")
 
 
 def uninterpolated(value: Any) -> Any:
-    r"""The value with every ${ in its text escaped.
+    r"""Return the value with every ${ in its text escaped.
 
     >>> print(uninterpolated({"a": ["${oc.env:HOME}"]})["a"][0])
     \${oc.env:HOME}
@@ -24,12 +24,13 @@ def uninterpolated(value: Any) -> Any:
 
 
 def quoted(text: str) -> str:
-    """Text as one of Hydra's quoted strings, where backslashes are doubled only before a quote."""
-    return "'" + re.sub(r"(\\*)('|\Z)", lambda found: found[1] * 2 + "\\'" * len(found[2]), text) + "'"
+    """Quote a text for Hydra, where backslashes are doubled only before a quote."""
+    doubled = re.sub(r"(\\+)(?='|\Z)", r"\1\1", text)
+    return "'" + doubled.replace("'", "\\'") + "'"
 
 
 def overrides(key: str, value: Any) -> Iterator[str]:
-    """The arguments that set a key to a value.
+    """Yield the arguments that set a key to a value.
 
     >>> list(overrides("precoders", {"mine": {"_target_": "my.f", "taps": [1, 0.5], "mode": "1"}}))
     ['precoders.mine._target_=my.f', 'precoders.mine.taps=[1,0.5]', "precoders.mine.mode='1'"]
@@ -38,18 +39,16 @@ def overrides(key: str, value: Any) -> Iterator[str]:
         for name, item in value.items():
             yield from overrides(f"{key}.{name}", item)
     else:
-        yield override(key, value)
+        yield f"{key}={written(uninterpolated(value))}"
 
 
-def override(key: str, value: Any) -> str:
-    """The one argument that sets a key to a value.
+def written(value: Any) -> str:
+    """Return the text that an argument needs after its = to give this value.
 
-    >>> override("channel.select", {"time": [0, 2]})
-    'channel.select={time:[0,2]}'
+    >>> written({"time": [0, 2]}), written({"a b": 1})
+    ('{time:[0,2]}', '{"a b":1}')
     """
-    if _fits_grammar(value):
-        return f"{key}={_written(uninterpolated(value))}"
-    return f"{key}={json.dumps(uninterpolated(value), separators=(',', ':'))}"
+    return _in_grammar(value) if _fits_grammar(value) else json.dumps(value, separators=(",", ":"))
 
 
 def _is_name(key: Any) -> bool:
@@ -57,17 +56,17 @@ def _is_name(key: Any) -> bool:
 
 
 def _fits_grammar(value: Any) -> bool:
-    """Hydra's grammar cannot quote a key. JSON can, and `arguments.parse` reads that too."""
+    """Tell whether Hydra's grammar can spell a value. It cannot quote a key, as JSON can."""
     if isinstance(value, Mapping):
         return all(_is_name(key) and _fits_grammar(item) for key, item in value.items())
     return not isinstance(value, list | tuple) or all(map(_fits_grammar, value))
 
 
-def _written(value: Any) -> str:
+def _in_grammar(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{_written(item)}" for key, item in value.items()) + "}"
+        return "{" + ",".join(f"{key}:{_in_grammar(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ",".join(map(_written, value)) + "]"
+        return "[" + ",".join(map(_in_grammar, value)) + "]"
     if isinstance(value, str):
         return value if _PLAIN_TEXT.fullmatch(value) and value.lower() not in _KEYWORDS else quoted(value)
     return "null" if value is None else str(value).lower()

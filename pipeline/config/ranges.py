@@ -23,12 +23,12 @@ _KEYS = {
 
 
 def is_range(value: Any) -> bool:
-    """Whether a value is meant as a range, be it complete or not."""
+    """Tell whether a value is meant as a range, be it complete or not."""
     return isinstance(value, dict) and bool(value.keys() & {"start", "stop"})
 
 
 def expand(key: str, spec: Any) -> list[int | float]:
-    """{start, stop, step}, or {start, stop, num} with an optional log: true. Both ends count.
+    """Expand {start, stop, step}, or {start, stop, num} with an optional log: true. Both ends count.
 
     >>> expand("x", {"start": 0, "stop": 0.3, "step": 0.1})
     [0.0, 0.1, 0.2, 0.3]
@@ -57,12 +57,12 @@ def expand(key: str, spec: Any) -> list[int | float]:
 
 
 def expand_all(config: dict[Any, Any]) -> dict[Any, Any]:
-    """The config with the ranges of its axes made lists, which Hydra can then override."""
+    """Return the config with the ranges of its axes made lists."""
     return map_axes(config, lambda key, value: expand(key, value) if is_range(value) else value)
 
 
 def map_axes(config: dict[Any, Any], change: Callable[[str, Any], Any]) -> dict[Any, Any]:
-    """A copy of the config, with `change(key, value)` for each value that may be an axis."""
+    """Return a copy of the config, with `change(key, value)` for each value that may be an axis."""
     result = copy.deepcopy(config)
     for prefix, section in _axis_sections(result).items():
         section |= {name: change(f"{prefix}.{name}", value) for name, value in section.items()}
@@ -70,7 +70,7 @@ def map_axes(config: dict[Any, Any], change: Callable[[str, Any], Any]) -> dict[
 
 
 def axes(config: Mapping[Any, Any]) -> dict[str, Any]:
-    """By key, each value that may be an axis."""
+    """Return each value that may be an axis, by its key."""
     sections = _axis_sections(config).items()
     return {f"{prefix}.{name}": value for prefix, section in sections for name, value in section.items()}
 

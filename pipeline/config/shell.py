@@ -17,7 +17,7 @@ _LIVE_ON_WINDOWS = re.compile(r'["“”„`%\n\r]|\$(?!\\)|\\$')
 
 
 def join(words: Sequence[str], *, windows: bool = os.name == "nt") -> str:
-    """The words as one command line, in which each stays text.
+    """Return the words as one command line, in which each stays text.
 
     Double quotes mean the same to sh, cmd and PowerShell, so they are used wherever they suffice. Other words
     get the single quotes of sh or, on Windows, of PowerShell; a leading & then makes cmd refuse the line.
@@ -34,11 +34,12 @@ def join(words: Sequence[str], *, windows: bool = os.name == "nt") -> str:
             return f'"{word}"'
         return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'" if windows else shlex.quote(word)
 
-    return "& " * (windows and any(map(live.search, words))) + " ".join(map(quote, words))
+    line = " ".join(map(quote, words))
+    return f"& {line}" if windows and any(map(live.search, words)) else line
 
 
 def printable(text: object) -> str:
-    r"""The text with its control characters spelt out.
+    r"""Return the text with its control characters spelt out.
 
     >>> print(printable("a\x1b[2Jb"))
     a\x1b[2Jb
@@ -47,7 +48,10 @@ def printable(text: object) -> str:
 
 
 def file_name(text: str) -> str:
-    """The text as a name that this system can open. Where its encoding lacks a letter, UTF-8 spells it."""
+    """Return the text as a name that this system can open.
+
+    Where its encoding lacks a letter, UTF-8 spells it.
+    """
     try:
         os.fsencode(text)
     except UnicodeEncodeError:
@@ -56,7 +60,10 @@ def file_name(text: str) -> str:
 
 
 def from_system(text: str) -> str:
-    """An argument or a file's name as text. Bytes that the system's encoding lacks are read as UTF-8."""
+    """Return an argument or a file's name as text.
+
+    Bytes that the system's encoding lacks are read as UTF-8.
+    """
     try:
         return text.encode("utf-8", "surrogateescape").decode("utf-8")
     except UnicodeError:

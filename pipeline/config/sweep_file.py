@@ -2,6 +2,7 @@
 
 import codecs
 import posixpath
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,20 +20,20 @@ GROUPS = ("channel", "cluster")
 
 
 def shipped() -> dict[str, Path]:
-    """The sweeps that come with the package, by name."""
+    """Return the sweeps that come with the package, by name."""
     return {path.stem: path for path in sorted((CONF / "sweep").glob("*.yaml"))}
 
 
 def find(name: str, folders: Sequence[Path], skip: Sequence[Path] = ()) -> Path:
-    """A sweep given as a path, or by name: the user's folders come before the shipped sweeps."""
+    """Return a sweep given as a path, or by name: the user's folders come before the shipped sweeps."""
     if Path(name).suffix.lower() in (".yaml", ".yml"):
-        names, places = [Path(name).expanduser()], [Path()]
+        names, searched = [Path(name).expanduser()], [Path()]
     else:
-        names, places = [Path(name + suffix) for suffix in (".yaml", ".yml")], []
+        names, searched = [Path(name + suffix) for suffix in (".yaml", ".yml")], []
     for folder in folders:
-        places += [folder / "sweep", folder]
-    places += [Path("conf/sweep"), Path("sweep"), CONF / "sweep", Path()]
-    found = [path.resolve() for place in places for file in names if (path := place / file).is_file()]
+        searched += [folder / "sweep", folder]
+    searched += [Path("conf/sweep"), Path("sweep"), CONF / "sweep", Path()]
+    found = [path.resolve() for folder in searched for file in names if (path := folder / file).is_file()]
     for path in found:
         if path not in skip:
             return path
@@ -41,14 +42,14 @@ def find(name: str, folders: Sequence[Path], skip: Sequence[Path] = ()) -> Path:
             f"{found[0]} includes itself through defaults. Remove '{name}' from those of {skip[-1]}."
         )
     known = ", ".join(shipped())
-    hint = " To run several, add -m." * ("," in name)
+    hint = " To run several, add -m." if "," in name else ""
     raise ConfigError(f"No sweep '{name}'. Give the path of a .yaml file, or one of: {known}.{hint}")
 
 
 def read(
     path: Path, folders: Sequence[Path], budget: limits.Budget, including: Sequence[Path] = ()
 ) -> tuple[dict[str, str], dict[str, Any]]:
-    """A sweep's choices of channel and cluster, and its values on top of those of the sweeps it extends.
+    """Return a sweep's choices of channel and cluster, and its values over those of sweeps it extends.
 
     The keys always apply at the top level, whether or not the file has an @package line.
     """
@@ -100,12 +101,28 @@ def take_choices(content: dict[str, Any]) -> dict[str, str]:
 
 
 def overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
-    """Both configs in one. Sections are merged, and any other value of `top` wins."""
-    merged = dict(base)
-    for key, value in top.items():
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = overlay(base[key], value) if both else value
-    return merged
+    """Return both configs in one. Sections are merged, and any other value of `top` wins.
+
+    Keys that are whole numbers change items of a list, as the argument `params.snr_db.0=5` does.
+
+    >>> overlay({"a": {"x": 1}, "b": [1, 2], "c": [1]}, {"a": {"y": 2}, "b": {"0": 5}, "c": {"z": 3}})
+    {'a': {'x': 1, 'y': 2}, 'b': [5, 2], 'c': {'z': 3}}
+    """
+    return base | {key: _overlaid(key, base.get(key), value) for key, value in top.items()}
+
+
+def _overlaid(key: str, below: Any, value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if isinstance(below, dict):
+        return overlay(below, value)
+    if not (isinstance(below, list) and value and all(re.fullmatch(r"-?\d+", str(name)) for name in value)):
+        return value
+    items = list(below)
+    for name, item in value.items():
+        index = checks.whole(-len(items), len(items) - 1)(f"An index of {key}", name)
+        items[index] = _overlaid(key, items[index], item)
+    return items
 
 
 def _listed(value: Any) -> list[Any]:
@@ -136,7 +153,7 @@ def _parse(path: Path, budget: limits.Budget, *, is_sweep: bool = True) -> dict[
 
 
 def _decoded(data: bytes) -> str:
-    """Bytes of a legacy code page become U+FFFD, which is harmless in a comment and refused elsewhere."""
+    """Decode a file. Bytes of a legacy code page become U+FFFD, which is refused outside comments."""
     marks = {
         "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
         "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),

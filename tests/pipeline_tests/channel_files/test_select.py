@@ -136,6 +136,27 @@ def test_refusals(overrides, message):
         validate(compose([*keys, *overrides.split()]))
 
 
+@pytest.mark.parametrize("in_file", ["{start: 0, stop: 4, step: 2}", "[0, 2, 4]", "0"])
+@pytest.mark.parametrize(
+    ("overrides", "keywords"),
+    [
+        (["channel.select.time=[1,3]"], {}),
+        (["channel.select={time:[1,3]}"], {}),
+        (["channel.select.time={start:1,stop:3,step:2}"], {}),
+        (["channel.select={time:{start:1,stop:3,step:2}}"], {}),
+        ([], {"channel": {"select": {"time": [1, 3]}}}),
+        ([], {"channel": {"select": {"time": {"start": 1, "stop": 3, "step": 2}}}}),
+    ],
+)
+def test_any_form_of_a_selection_overrides_any_other(in_file, overrides, keywords):
+    keys = [*file_keys(channels(20, 5, 4, 2), "sample,time,rx,tx"), "+sweep=mine"]
+    Path("mine.yaml").write_text(
+        f"channel:\n  select:\n    time: {in_file}\n    rx: [0, 1]", encoding="utf-8"
+    )
+    config = validate(compose([*keys, *overrides], keywords))
+    assert config.channel.file.select == {"time": [1, 3], "rx": [0, 1]}
+
+
 def with_guards():
     """The arguments for a file with six guard subcarriers, and for the same file without them."""
     tones, guards = channels(30, 64, 4, 4), [0, 1, 2, 32, 62, 63]

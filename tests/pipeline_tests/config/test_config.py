@@ -71,6 +71,9 @@ def config(*overrides):
         ("params.n_users=1000 params.n_rx=1000", "the limit is"),
         ("params.snr_db={start:0,stop:99,num:999} params.epsilon={start:0,stop:1,num:999}", "998,001 cells"),
         ("output=${nowhere}", "nowhere"),
+        ("+sweep=noise_heterogeneity params.snr_db.2=5", "An index of snr_db must be a whole number"),
+        ("hydra=3", "hydra must hold keys"),
+        ("output.a.b=1", "output must be text"),
     ],
 )
 def test_bad_config_is_refused_before_anything_starts(overrides, message, capsys):
