@@ -20,7 +20,7 @@ from pipeline.channel_files.layout import describe_samples
 from pipeline.channel_files.places import Origins, Places, arrange, count_places
 from pipeline.channel_files.positions import Asked, Written, parse_select
 from pipeline.channel_files.precisions import Precision
-from pipeline.channel_files.reading import Contents, list_files, read_files
+from pipeline.channel_files.reading import FileContents, list_files, read_files
 from pipeline.channel_files.unwanted import copied_users, weak_positions
 from pipeline.config.shell import printable
 from pipeline.errors import ConfigError
@@ -49,7 +49,7 @@ class ChannelData:
     doubts: list[str]  # all notices about a reading that is valid, but may not be meant
 
     def facts(self) -> dict[str, Any]:
-        """What a store records about the file."""
+        """Return what a store records about the file."""
         return {
             "sha256": self.sha256,
             "mean_power": self.mean_power,
@@ -61,16 +61,16 @@ class ChannelData:
         } | ({"corrections": self.corrections} if self.corrections else {})
 
     def describe(self) -> str:
-        """Two lines on how the file was read."""
+        """Say in two lines how the file was read."""
         name = self.variable if isinstance(self.variable, str) else " + j ".join(self.variable)
-        files = f" of {self.n_files:,} files" * (self.n_files > 1)
+        files = f" of {self.n_files:,} files" if self.n_files > 1 else ""
         sizes = describe_samples(len(self.matrices), self.matrices.shape[1:])
         if self.n_positions:
             sizes += (
                 f", as places × positions = {len(self.matrices) // self.n_positions:,} × {self.n_positions:,}"
             )
         selected = f", selected along {' and '.join(self.select)}" if self.select else ""
-        dropped = f"; {self.n_dropped:,} invalid dropped" * (self.n_dropped > 0)
+        dropped = f"; {self.n_dropped:,} invalid dropped" if self.n_dropped else ""
 
         flat = self.matrices.reshape(-1, *self.matrices.shape[-2:])
         _, ranks = column_basis(flat[np.linspace(0, len(flat) - 1, _RANK_PROBES).astype(int)])
@@ -150,8 +150,8 @@ def _refuse_two_choices(asked: Asked, axes: Sequence[Axis], antennas: Mapping[st
             )
 
 
-def _recorded_axes(contents: Contents, same_user: Sequence[str]) -> tuple[str, ...]:
-    """Roles, but for the names in `same_user`. With `channel.select`, every name as it was typed."""
+def _recorded_axes(contents: FileContents, same_user: Sequence[str]) -> tuple[str, ...]:
+    """Return the axes to record: roles, but names for those in `same_user`, and for all with `select`."""
     names = tuple(axis.name for axis in contents.selection.axes)
     if contents.selection.kept:  # Some names, such as num_rx, have a meaning only beside others.
         return names
@@ -160,7 +160,7 @@ def _recorded_axes(contents: Contents, same_user: Sequence[str]) -> tuple[str, .
     return tuple(name if name in same_user else role for name, role in zip(names, roles, strict=True))
 
 
-def _corrections(contents: Contents, mode: str, n_truncated: int) -> list[str]:
+def _corrections(contents: FileContents, mode: str, n_truncated: int) -> list[str]:
     variable = contents.choice.variable
     applied = {
         "cell axes named": contents.layout.corrects,

@@ -52,7 +52,7 @@ class Axis:
 
 
 def parse_axes(names: str | Sequence[str] | None) -> tuple[Axis, ...]:
-    """The axes, or () if none are given. One string may hold the whole list.
+    """Return the axes, or () if none are given. One string may hold the whole list.
 
     >>> [axis.role for axis in parse_axes("[TX, rx, subcarrier]")]
     ['tx', 'rx', 'sample']
@@ -72,7 +72,7 @@ def parse_axes(names: str | Sequence[str] | None) -> tuple[Axis, ...]:
 
 
 def parse_same_user(names: str | Sequence[str] | None, axes: Sequence[Axis]) -> list[str]:
-    """The names in `channel.same_user`, each of which must be that of a pooled axis.
+    """Return the names in `channel.same_user`, each of which must be that of a pooled axis.
 
     >>> parse_same_user("Time", parse_axes("drop,rx,tx,time"))
     ['time']
@@ -89,7 +89,10 @@ def parse_same_user(names: str | Sequence[str] | None, axes: Sequence[Axis]) -> 
 
 
 def settle_roles(axes: Sequence[Axis], lengths: Sequence[int]) -> Roles:
-    """The roles, now that the lengths are known. Summing or pooling an axis of length 1 is all the same."""
+    """Return the roles, now that the lengths are known.
+
+    Summing or pooling an axis of length 1 is all the same.
+    """
     roles = []
     for axis, length in zip(axes, lengths, strict=True):
         keeps_role = length > 1 or axis.role in ("rx", "tx") or axis.name == "user"
@@ -117,7 +120,7 @@ def check_pooled_names(axes: Sequence[Axis], lengths: Sequence[int]) -> list[str
 
 
 def suggests_one_place(name: str) -> bool:
-    """Whether an axis has a name for time or frequency.
+    """Tell whether an axis has a name for time or frequency.
 
     >>> [suggests_one_place(name) for name in ("num_time_steps", "fft_size", "batch_size")]
     [True, True, False]
@@ -126,12 +129,12 @@ def suggests_one_place(name: str) -> bool:
 
 
 def suggests_frequency(name: str) -> bool:
-    """Whether an axis has a name for frequency."""
+    """Tell whether an axis has a name for frequency."""
     return _has_word(name, _FREQUENCY)
 
 
 def override(key: str, value: str | Sequence[str] | Mapping[str, object]) -> str:
-    """The argument that sets a key of `channel`, ready to paste into a shell.
+    """Return the argument that sets a key of `channel`, ready to paste into a shell.
 
     >>> print(override("variable", "arr_*"), override("axes", ["rx", "tx"]))
     "channel.variable=arr_*" "channel.axes=[rx,tx]"

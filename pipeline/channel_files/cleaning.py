@@ -14,7 +14,7 @@ _BATCH_ENTRIES = 2**20  # bounds the temporary arrays
 
 
 def pick_antennas(matrices: Complexes, rx: Sequence[int] | None, tx: Sequence[int] | None) -> Complexes:
-    """The listed rows and columns of (..., n_rx, n_tx), in the order listed. None keeps them all."""
+    """Return the listed rows and columns of (..., n_rx, n_tx), in the order listed. None keeps them all."""
     for side, axis, indices in (("rx", -2, rx), ("tx", -1, tx)):
         if indices is None:
             continue
@@ -28,7 +28,7 @@ def pick_antennas(matrices: Complexes, rx: Sequence[int] | None, tx: Sequence[in
 
 
 def valid_samples(matrices: Complexes, policy: str) -> Booleans:
-    """Which of (n_samples, [n_users,] n_rx, n_tx) to keep. One invalid user makes its sample invalid."""
+    """Tell which of (n_samples, [n_users,] n_rx, n_tx) to keep. One invalid user spoils its sample."""
     faults = {
         "NaN or inf": ~np.isfinite(matrices).all(axis=(-2, -1)),
         "only zeros": ~matrices.any(axis=(-2, -1)),
@@ -64,13 +64,13 @@ def locate(mask: Booleans) -> str:
 
 
 def batches(array: NDArray[Any]) -> list[slice]:
-    """Slices of the first axis that are small enough to make temporary copies of."""
+    """Split the first axis into slices that are small enough to make temporary copies of."""
     step = max(1, _BATCH_ENTRIES // array[0].size)
     return [slice(start, start + step) for start in range(0, len(array), step)]
 
 
 def powers_db(matrices: Complexes) -> Floats:
-    """Each valid matrix's mean |entry|² in dB, flattened, at any scale that a float can hold."""
+    """Return each valid matrix's mean |entry|² in dB, flattened, at any scale that a float can hold."""
     parts, peaks = _parts_and_peaks(np.ascontiguousarray(matrices))
     exponents = np.frexp(peaks)[1]
     with np.errstate(under="ignore"):
@@ -111,13 +111,13 @@ def normalise_in_place(matrices: NDArray[np.complex128], mode: str) -> float:
 
 
 def _parts_and_peaks(matrices: Complexes) -> tuple[Floats, Floats]:
-    """A view with a row of real and imaginary parts for each matrix, and each row's largest magnitude."""
+    """Return a view with each matrix's real and imaginary parts in a row, and each row's peak."""
     parts = matrices.reshape(-1, matrices.shape[-2] * matrices.shape[-1]).view(np.float64)
     return parts, np.maximum(parts.max(axis=1), -parts.min(axis=1))
 
 
 def _scaled_powers(parts: NDArray[np.float64], exponents: NDArray[np.int32]) -> NDArray[np.float64]:
-    """Each matrix's mean |entry|² / 4**exponent, from a row of its real and imaginary parts."""
+    """Return each matrix's mean |entry|² / 4**exponent, from a row of its real and imaginary parts."""
     powers = np.empty(len(parts))
     for batch in batches(parts):
         powers[batch] = 2 * np.square(np.ldexp(parts[batch], -exponents[batch, None])).mean(axis=1)

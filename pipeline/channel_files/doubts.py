@@ -9,7 +9,7 @@ from pipeline.channel_files.variable import Variable
 
 
 def swapped(fitted: Layout) -> str:
-    """A user has more antennas than the base station."""
+    """Return a notice if a user has more antennas than the base station."""
     n_rx, n_tx = fitted.sample_shape[-2:]
     if n_rx >= max(n_tx, 2):
         return ""
@@ -20,7 +20,7 @@ def swapped(fitted: Layout) -> str:
 
 
 def nested(variable: Variable, fitted: Layout) -> str:
-    """Cells along several axes were pooled without a name for each."""
+    """Return a notice if cells along several axes were pooled without a name for each."""
     is_list = variable.cell_shape is not None and sum(length > 1 for length in variable.cell_shape) < 2
     if is_list or not variable.part or fitted.on_grid or "user" in fitted.roles:
         return ""
@@ -31,7 +31,7 @@ def nested(variable: Variable, fitted: Layout) -> str:
 
 
 def unlike_paths(variable: Variable, fitted: Layout) -> str:
-    """An axis is summed as paths, but its numbers are those of time or frequency."""
+    """Return a notice if an axis is summed as paths, but its numbers are those of time or frequency."""
     if "path" not in fitted.roles:
         return ""
     found = measure(variable)
@@ -48,7 +48,7 @@ def unlike_paths(variable: Variable, fitted: Layout) -> str:
 
 
 def too_many_names(variable: Variable, fitted: Layout, axes: Sequence[Axis]) -> str:
-    """The last names were taken for axes that MATLAB dropped, and that leaves a single sample."""
+    """Return a notice if names were taken for axes that MATLAB dropped, which leaves a single sample."""
     shape = variable.blocks[0].shape
     restored = fitted.block_roles[len(shape) :]
     if variable.has_cells or fitted.n_samples > 1 or not {"sample", "tx"} & set(restored):
@@ -65,7 +65,7 @@ def too_many_names(variable: Variable, fitted: Layout, axes: Sequence[Axis]) -> 
 def one_list(
     variable: Variable, fitted: Layout, axes: Sequence[Axis], n_files: int, same_user: Sequence[str]
 ) -> str:
-    """The files of a folder, or the arrays of a pattern, were probably taken to have several axes."""
+    """Return a notice if a folder's files, or a pattern's arrays, were probably taken for several axes."""
     if not fitted.cell_lengths:
         return ""
     *surplus, last = (axis.name for axis in axes[: len(fitted.cell_lengths)])

@@ -14,7 +14,7 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from pipeline.channel_files import conversion, hdf5, matlab
-from pipeline.channel_files.variable import Block, Catalogue, Variable, array_variable
+from pipeline.channel_files.variable import Catalogue, StoredArray, Variable, array_variable
 from pipeline.errors import ConfigError
 
 FORMATS = "a .mat, .npy, .npz, HDF5 or netCDF-4 file"
@@ -59,7 +59,7 @@ def _catalogue(stream: BufferedReader, stack: ExitStack) -> Catalogue:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = stack.enter_context(zipfile.ZipFile(stream))
         if any(member.endswith("/data.pkl") for member in archive.namelist()):
-            raise _unread(stream.name, conversion.for_torch(stream.name))
+            raise _unread(stream.name, conversion.FOR_TORCH)
         return lambda wanted: [
             _npy(member.removesuffix(".npy"), partial(archive.open, member))
             if member.endswith(".npy")
@@ -73,7 +73,7 @@ def _catalogue(stream: BufferedReader, stack: ExitStack) -> Catalogue:
         return hdf5.catalogue(stream, stack, matlab=is_v73)
     if matlab.is_v4(head):
         return matlab.v4_catalogue(stream)
-    raise _unread(stream.name, conversion.advice(stream.name, head))
+    raise _unread(stream.name, conversion.advice(head))
 
 
 def _unread(path: str, advice: str) -> ConfigError:
@@ -92,4 +92,4 @@ def _npy(name: str, reopen: Callable[[], AbstractContextManager[IO[bytes]]]) -> 
             shape, _, dtype = npy_format.read_array_header_1_0(stream)
         else:
             shape, _, dtype = npy_format.read_array_header_2_0(stream)
-    return array_variable(name, Block(shape, read), dtype)
+    return array_variable(name, StoredArray(shape, read), dtype)

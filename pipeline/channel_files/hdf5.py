@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from pipeline.channel_files.matlab import NUMERIC_CLASSES
 from pipeline.channel_files.variable import (
-    Block,
     Catalogue,
+    StoredArray,
     Variable,
     array_variable,
     cell_variables,
@@ -33,7 +33,7 @@ _INTEGER_FILLS = (-32767, 65535, -2147483647, 4294967295, -9223372036854775806, 
 
 
 def has_signature(stream: IO[bytes]) -> bool:
-    """Whether HDF5 data starts at byte 0, or after a user block of 512, 1024, 2048... bytes."""
+    """Tell whether HDF5 data starts at byte 0, or after a user block of 512, 1024, 2048... bytes."""
     end = stream.seek(0, io.SEEK_END)
     offset = 0
     while offset < end:
@@ -45,7 +45,7 @@ def has_signature(stream: IO[bytes]) -> bool:
 
 
 def catalogue(stream: IO[bytes], stack: ExitStack, *, matlab: bool) -> Catalogue:
-    """The datasets as `group/name`, or MATLAB's variables. The file stays open as long as `stack`."""
+    """Return the datasets as `group/name`, or MATLAB's variables. The file stays open as long as `stack`."""
     root = stack.enter_context(h5py.File(stream, "r"))["/"]
     return lambda wanted: _members(root, "", matlab, (root.id,), wanted)
 
@@ -108,12 +108,12 @@ def _describe(
         values = np.asarray(node[()])
         return values.T if matlab else values
 
-    variable = array_variable(name, Block(shape, read), node.dtype, matlab=matlab)
+    variable = array_variable(name, StoredArray(shape, read), node.dtype, matlab=matlab)
     return [variable if matlab else _decoded(variable, node)]
 
 
 def _struct(name: str, group: h5py.Group, ancestors: tuple[Any, ...], wanted: str | None) -> list[Variable]:
-    """A struct's fields. Each field of a struct array is stored like a cell array, but without a class."""
+    """Describe a struct's fields. In a struct array each is stored like a cell array, but without a class."""
     keys = [key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)]
     first: Any = group[keys[0]] if keys else group
     is_array = (
@@ -142,7 +142,7 @@ def _matlab_class(node: Any) -> str:
 
 
 def _decoded(variable: Variable, dataset: h5py.Dataset) -> Variable:
-    """The variable with NaN for netCDF's fill values, and with `scale_factor` and `add_offset` applied."""
+    """Replace netCDF's fill values by NaN, and apply `scale_factor` and `add_offset`."""
     if not variable.blocks:
         return variable
     fills = _fill_values(dataset)
@@ -162,7 +162,10 @@ def _decoded(variable: Variable, dataset: h5py.Dataset) -> Variable:
 
 
 def _fill_values(dataset: h5py.Dataset) -> list[float]:
-    """The numbers that stand for no data. Zero is none: one entry may well be 0, and all zeros are caught."""
+    """Return the numbers that stand for no data.
+
+    Zero is none: one entry may well be 0, and all zeros are caught.
+    """
     named = [dataset.attrs[key] for key in ("_FillValue", "missing_value") if key in dataset.attrs]
     fills = [number for value in named for number in _numbers(value)]
     fills += [n for n in _numbers(dataset.fillvalue) if isinstance(n, float) or n in _INTEGER_FILLS]

@@ -26,7 +26,7 @@ class Layout:
     fitted: dict[Shape, Shape]  # for each stored shape of a block, the length of each of its named axes
     n_samples: int
     cell_lengths: Shape = ()
-    on_grid: bool = False  # whether blocks are arranged by their place, not pooled one after the other
+    on_grid: bool = False  # whether blocks are arranged by their cell index, not pooled one after the other
     doubt: str = ""  # another reading that the same names fit
     corrects: bool = False  # whether the first release took that other reading
 
@@ -51,7 +51,7 @@ class Layout:
         return 1 not in self.sample_shape[:-1]
 
     def without_lone_user(self) -> Self:
-        """A user axis of length 1 is pooled, so that users are drawn from the samples."""
+        """Pool a user axis of length 1, so that users are drawn from the samples."""
         if self.sample_shape[:-2] != (1,):
             return self
         return replace(self, roles=tuple("sample" if role == "user" else role for role in self.roles))
@@ -61,18 +61,19 @@ class Layout:
 
 
 def describe_samples(n_samples: int, sample_shape: Shape) -> str:
-    """The sizes in words.
+    """Return the sizes in words.
 
     >>> describe_samples(1000, (15, 12, 8))
     '1,000 samples of 15 users, 12 rx × 8 tx'
     """
     *users, n_rx, n_tx = sample_shape
     who = f"{users[0]:,} users, " if users else ""
-    return f"{n_samples:,} sample{'s' * (n_samples != 1)} of {who}{n_rx} rx × {n_tx} tx"
+    samples = "sample" if n_samples == 1 else "samples"
+    return f"{n_samples:,} {samples} of {who}{n_rx} rx × {n_tx} tx"
 
 
 def count_bytes(variable: Variable, roles: Roles) -> int:
-    """The size of the variable as complex128."""
+    """Return the size of the variable as complex128."""
     n_numbers = sum(math.prod(block.shape) for block in variable.blocks)
     return n_numbers * ENTRY_BYTES // (2 if "complex" in roles else 1)
 
@@ -87,7 +88,7 @@ def check_size(name: str, n_bytes: int) -> None:
 
 
 def fit_layout(variable: Variable, roles: Roles, n_files: int, last_position: int | None) -> Layout:
-    """The layout in which the roles name a block's axes or, if there are more, first those of the cells.
+    """Fit the roles to a block's axes. If there are more roles, the first name the cells' axes.
 
     `last_position` is the index in `roles` of the last axis that `channel.same_user` names.
 
@@ -129,7 +130,7 @@ def _check_restored_antennas(variable: Variable, roles: Roles, n_files: int) -> 
 
 
 def _resolve_ambiguity(variable: Variable, plain: Layout, with_cells: Layout, old_keys: bool) -> Layout:
-    """Surplus names may be the cells' axes, or trailing axes of length 1 that MATLAB dropped."""
+    """Decide whether surplus names are the cells' axes, or trailing axes of length 1 that MATLAB dropped."""
     n_dimensions = _n_dimensions(variable)
     cells_spelt = with_cells.block_roles
     if with_cells.on_grid:  # with enough samples in front, rx is beyond a block's axes
@@ -156,7 +157,7 @@ def _name_every_cell_axis(variable: Variable, layout: Layout) -> Roles:
 
 
 def _fit_with_cell_axes(variable: Variable, roles: Roles) -> Layout | None:
-    """The sensible layout with named cell axes that drops or restores the fewest axes, and no antennas."""
+    """Find the sensible layout with cell axes that drops or restores the fewest axes, and no antennas."""
     most = next(index for index, role in enumerate(roles) if role not in ("sample", "user"))
     n_dimensions = _n_dimensions(variable)
     for count in sorted(range(1, most + 1), key=lambda count: abs(len(roles) - count - n_dimensions)):
@@ -172,7 +173,10 @@ def _fit_with_cell_axes(variable: Variable, roles: Roles) -> Layout | None:
 
 
 def _add_cell_axes(variable: Variable, cell_roles: Roles, inner: Layout) -> Layout | None:
-    """Names for every cell axis, or for those longer than 1. Names beyond that, in front, have length 1."""
+    """Give the names to every cell axis, or to those longer than 1.
+
+    Surplus names, in front, have length 1.
+    """
     roles, shape = cell_roles + inner.roles, variable.cell_shape or ()
     long_axes = tuple(length for length in shape if length > 1)
     named = shape if len(cell_roles) >= len(shape) else long_axes
@@ -213,7 +217,7 @@ def _check_parts(variable: Variable, lengths: set[int]) -> None:
 
 
 def _fit_shape(shape: Shape, roles: Roles, variable: Variable) -> Shape:
-    """The length of each named axis, after dropping or restoring axes of length 1."""
+    """Return the length of each named axis, after dropping or restoring axes of length 1."""
     if len(shape) == len(roles) or (variable.matlab and len(shape) < len(roles)):
         return shape + (1,) * (len(roles) - len(shape))
 
@@ -240,7 +244,7 @@ def _n_dimensions(variable: Variable) -> int:
 
 
 def sample_lengths(roles: Roles, lengths: Shape) -> Shape:
-    """The lengths of the axes that are pooled."""
+    """Return the lengths of the axes that are pooled."""
     return tuple(length for role, length in zip(roles, lengths, strict=True) if role == "sample")
 
 

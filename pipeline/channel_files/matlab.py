@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from pipeline.channel_files.matlab_headers import Header, Reader, variable_readers
 from pipeline.channel_files.variable import (
-    Block,
     Catalogue,
+    StoredArray,
     Variable,
     array_variable,
     cell_variables,
@@ -28,23 +28,23 @@ _Load: TypeAlias = Callable[[], NDArray[Any]]
 
 
 def is_v5(head: bytes) -> bool:
-    """Whether a file's first 128 bytes end in the version and byte-order mark of MATLAB v5 to v7."""
+    """Tell whether a file's first 128 bytes end in the version and byte-order mark of MATLAB v5 to v7."""
     return head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
 def is_v4(head: bytes) -> bool:
-    """Whether a file starts with a plausible v4 matrix header; the format has no signature."""
+    """Tell whether a file starts with a plausible v4 matrix header; the format has no signature."""
     headers = [struct.unpack_from(f"{order}5I", head) for order in "<>" if len(head) >= 20]
     return any(kind < 5000 and imag <= 1 and 1 < name_bytes < 256 for kind, _, _, imag, name_bytes in headers)
 
 
 def v4_catalogue(stream: IO[bytes]) -> Catalogue:
-    """The matrices of a v4 file. SciPy does not list which are complex, so any may be."""
+    """Return the matrices of a v4 file. SciPy does not list which are complex, so any may be."""
     stream.seek(0)
     variables = [
         array_variable(
             name,
-            Block(tuple(map(int, shape)), partial(_load, stream, name)),
+            StoredArray(tuple(map(int, shape)), partial(_load, stream, name)),
             np.dtype(complex),
             matlab=True,
             kind="real or complex",
@@ -57,7 +57,7 @@ def v4_catalogue(stream: IO[bytes]) -> Catalogue:
 
 
 def v5_catalogue(stream: IO[bytes]) -> Catalogue:
-    """The variables of a v5, v6 or v7 file, with the fields of structs as `a.b`."""
+    """Return the variables of a v5, v6 or v7 file, with the fields of structs as `a.b`."""
 
     def variables(wanted: str | None) -> list[Variable]:
         found: list[Variable] = []
@@ -73,14 +73,14 @@ def v5_catalogue(stream: IO[bytes]) -> Catalogue:
 
 
 def _describe(name: str, header: Header, reader: Reader, load: _Load, wanted: str | None) -> list[Variable]:
-    """The variables in the array whose header the reader has just passed."""
+    """Return the variables in the array whose header the reader has just passed."""
     if header.kind in ("cell", "struct"):
         return _describe_elements(name, header, reader, load, wanted)
     if header.kind not in NUMERIC_CLASSES:
         return [Variable(name, header.kind, empty=0 in header.shape)]
     dtype = np.dtype(complex if header.is_complex else header.kind)
     kind = f"{'complex' if header.is_complex else 'real'} {header.kind}"
-    return [array_variable(name, Block(header.shape, load), dtype, matlab=True, kind=kind)]
+    return [array_variable(name, StoredArray(header.shape, load), dtype, matlab=True, kind=kind)]
 
 
 def _describe_elements(

@@ -47,7 +47,7 @@ class Reader:
         self._piece, self._position = io.BytesIO(), 0
 
     def header(self) -> Header:
-        """The header of the next array. Its cells or fields follow; `skip` passes over the rest."""
+        """Return the header of the next array. Its cells or fields follow; `skip` passes over the rest."""
         _, n_bytes = self._unpack("I", self._read(_TAG_BYTES))
         end = self._position + n_bytes
         if n_bytes == 0:
@@ -95,7 +95,7 @@ class Reader:
 
 
 def variable_readers(stream: IO[bytes]) -> Iterator[Reader]:
-    """A reader for each top-level variable."""
+    """Yield a reader for each top-level variable."""
     end = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     byte_order = "<" if stream.read(_FILE_HEADER_BYTES).endswith(b"IM") else ">"

@@ -18,7 +18,7 @@ _EVEN_DB = 3  # the spread up to which powers count as equal
 
 @dataclass(frozen=True)
 class Measurement:
-    """Along one axis. Both numbers are NaN unless two positions hold more than zeros."""
+    """What one axis shows. Both numbers are NaN unless two positions hold more than zeros."""
 
     length: int
     correlation: float  # the median of neighbouring positions
@@ -32,14 +32,14 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Measurements:
-    """Of the variable's arrays that have the most common shape."""
+    """The measurements of those of a variable's arrays that have the most common shape."""
 
     cells: Measurement
     axes: list[Measurement]  # of one array
 
     @property
     def shape(self) -> Shape:
-        """That shape."""
+        """The shape of the measured arrays."""
         return tuple(axis.length for axis in self.axes)
 
 

@@ -37,11 +37,11 @@ class FileModel:
         return self.n_positions is not None
 
     def make(self) -> Self:
-        """The model at a design point: a file has no parameters to sweep."""
+        """Return the model at a design point: a file has no parameters to sweep."""
         return self
 
     def subset(self, n_rx: int, n_tx: int) -> Samples | Tracks:
-        """The samples on the first n_rx × n_tx antennas. They are prepared once."""
+        """Return the samples on the first n_rx × n_tx antennas. They are prepared once."""
         if (n_rx, n_tx) not in self._subsets:
             part = self.matrices if (n_rx, n_tx) == self.matrices.shape[-2:] else self._cut(n_rx, n_tx)
             self._subsets[n_rx, n_tx] = (
@@ -73,7 +73,7 @@ class _Unserved(ConfigError):
 
 
 def fill_sizes(model: FileModel, misreading: str, params: dict[str, Any]) -> dict[str, Any]:
-    """The params with the file's sizes in place of null. Sizes that the file cannot serve are refused.
+    """Return the params with the file's sizes in place of null. Sizes that the file cannot serve are refused.
 
     `misreading` is a sign that `channel.axes` was not read as meant. It is then the likelier cause.
     """
@@ -85,8 +85,8 @@ def fill_sizes(model: FileModel, misreading: str, params: dict[str, Any]) -> dic
         raise ConfigError(f"channel.axes: {misreading}\nAs it is read now, {error.problem}") from None
 
 
-def most(name: str) -> int:
-    """The largest value that a size in `params` may have."""
+def _largest(name: str) -> int:
+    """Return the largest value that a size in `params` may have."""
     check = PARAMETERS[name].check
     assert isinstance(check, Bounded)
     return int(check.high)
@@ -127,16 +127,19 @@ def _with_sizes(model: FileModel, params: dict[str, Any]) -> dict[str, Any]:
 
 
 def _checked(name: str, value: Any) -> tuple[int, ...]:
-    """The distinct values. Whether they may repeat, as in a paired sweep, is checked with the other keys."""
+    """Return the distinct values.
+
+    Whether they may repeat, as in a paired sweep, is checked with the other keys.
+    """
     distinct = [v for i, v in enumerate(value) if v not in value[:i]] if isinstance(value, list) else value
     return tuple(axis(PARAMETERS[name].checker(()))(f"params.{name}", distinct))
 
 
 def _antenna_counts(params: dict[str, Any], name: str, in_file: int) -> tuple[int, ...]:
     if params.get(name) is None:
-        if in_file > most(name):
+        if in_file > _largest(name):
             raise _Unserved(
-                f"the file has {in_file:,} {name[2:]} antennas, over the limit of {most(name):,}.",
+                f"the file has {in_file:,} {name[2:]} antennas, over the limit of {_largest(name):,}.",
                 f"Check channel.axes, or use the first of them with params.{name}.",
             )
         return (in_file,)
@@ -154,12 +157,12 @@ def _check_user_axis(asked: Any, in_file: int) -> None:
         raise _Unserved(
             f"params.n_users is {asked}, but the file has {in_file}.", f"Leave the key out. {advice}"
         )
-    if in_file > most("n_users"):
-        raise _Unserved(f"the file has {in_file:,} users, over the limit of {most('n_users'):,}.", advice)
+    if in_file > _largest("n_users"):
+        raise _Unserved(f"the file has {in_file:,} users, over the limit of {_largest('n_users'):,}.", advice)
 
 
 def _prepare_subsets(model: FileModel, sizes: list[tuple[int, int]]) -> None:
-    """Do so now, so that a fault is found before the run and the workers need not repeat the work."""
+    """Prepare the antenna subsets before the run, so that a fault shows early and no worker repeats it."""
     entries = sum(n_rx * n_tx for n_rx, n_tx in sizes if (n_rx, n_tx) != model.matrices.shape[-2:])
     n_bytes = entries * math.prod(model.matrices.shape[:-2]) * layout.ENTRY_BYTES
     if n_bytes > layout.MAX_BYTES:

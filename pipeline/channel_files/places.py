@@ -26,14 +26,14 @@ class Origins:
     coordinates: Integers  # (n_samples, len(axes))
 
     def labels(self, columns: Sequence[int]) -> Integers:
-        """Numbers from 0 that two samples share if they agree on these axes. The last varies fastest."""
+        """Number the samples, alike where they agree on these axes. The last axis varies fastest."""
         labels = np.zeros(len(self.coordinates), np.int64)
         for values in self.coordinates.T[list(columns)]:
             labels = labels * (values.max() + 1) + values
         return np.unique(labels, return_inverse=True)[1]
 
     def records(self, column: int) -> Integers:
-        """Numbers from 0 that two samples share if they differ on this axis alone."""
+        """Number the samples, alike where they differ on this axis alone."""
         return self.labels([other for other in range(len(self.axes)) if other != column])
 
 
@@ -48,7 +48,7 @@ class Copies:
 
     @property
     def are_many(self) -> bool:
-        """Whether they are worth a notice."""
+        """Whether the copies are worth a notice."""
         return self.n_distinct < (1 - _MANY_COPIES) * self.n_all
 
 
@@ -63,7 +63,9 @@ class Places:
 
 
 def arrange(origins: Origins, same_user: Sequence[str], valid: Booleans) -> Integers:
-    """The samples to use, as a table (n_places, n_positions). The first name in `same_user` varies fastest.
+    """Return the samples to use, as a table (n_places, n_positions).
+
+    The first name in `same_user` varies fastest.
 
     Every place must be valid at every position. Positions that a place lacks are left out, as are those at
     which none is valid. Then go the places with an invalid sample or, if that would cost over half of what
@@ -130,7 +132,7 @@ def count_places(matrices: Complexes, origins: Origins, same_user: Sequence[str]
 
 
 def without_copies(arrays: Iterable[Complexes]) -> Integers:
-    """The indices of the arrays that differ from all before them.
+    """Return the indices of the arrays that differ from all before them.
 
     >>> without_copies(np.array([[1j], [2j], [1j], [3j]])).tolist()
     [0, 1, 3]

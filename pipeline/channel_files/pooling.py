@@ -28,7 +28,7 @@ class Pool:
 
 
 def read_pool(variable: Variable, layout: Layout, paths: Mapping[int, Integers]) -> Pool:
-    """The variable's matrices, with parts combined and paths summed.
+    """Return the variable's matrices, with parts combined and paths summed.
 
     `paths` has the positions to sum, by the index of their axis in the layout. Elsewhere all are summed.
     """
@@ -42,14 +42,14 @@ def read_pool(variable: Variable, layout: Layout, paths: Mapping[int, Integers])
     if not layout.on_grid:
         return concatenate(pools)
     return Pool(
-        _place_on_grid([pool.matrices for pool in pools], variable, layout),
-        _place_on_grid([pool.cancellation for pool in pools], variable, layout),
+        _on_grid([pool.matrices for pool in pools], variable, layout),
+        _on_grid([pool.cancellation for pool in pools], variable, layout),
         overall(pool.precision for pool in pools),
     )
 
 
 def coordinates(variable: Variable, layout: Layout, file: int) -> Integers:
-    """Where each sample lies: a row holds its file, its cell, and its index on each axis that is pooled.
+    """Return a row for each sample, with its file, its cell, and its index on each pooled axis.
 
     If `channel.axes` has a name for the cells or the files, they are counted on that axis instead.
     """
@@ -68,7 +68,7 @@ def coordinates(variable: Variable, layout: Layout, file: int) -> Integers:
 
 
 def concatenate(pools: Sequence[Pool]) -> Pool:
-    """The samples of one pool after those of the other."""
+    """Return the samples of one pool after those of the other."""
     if len(pools) == 1:
         return pools[0]
     return Pool(
@@ -106,12 +106,12 @@ def _read_block(values: NDArray[Any], roles: Roles) -> Pool:
     )
 
 
-def _place_on_grid(pieces: list[NDArray[Any]], variable: Variable, layout: Layout) -> NDArray[Any]:
-    """One array from each block's (n_samples, ...), as if the cell axes had been the array's first."""
+def _on_grid(pieces: list[NDArray[Any]], variable: Variable, layout: Layout) -> NDArray[Any]:
+    """Return one array from each block's (n_samples, ...), as if the cell axes had been the array's first."""
     assert variable.cell_shape is not None
     grid = np.full(variable.cell_shape + pieces[0].shape, np.nan, pieces[0].dtype)
     for block, piece in zip(variable.blocks, pieces, strict=True):
-        grid[block.place] = piece
+        grid[block.cell_index] = piece
     grid = grid.reshape(layout.cell_lengths + pieces[0].shape)
 
     roles = (*layout.roles[: len(layout.cell_lengths)], "sample")

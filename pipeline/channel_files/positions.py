@@ -47,7 +47,7 @@ class Selection:
         }
 
     def apply(self, pool: Pool, origins: Origins) -> tuple[Pool, Origins]:
-        """The samples, users and antennas as they would be read from a file that held only those kept."""
+        """Return the samples, users and antennas as if the file held only those kept."""
         matrices, cancellation, coordinates = pool.matrices, pool.cancellation, origins.coordinates
         for axis, role in zip(self.axes, self.roles, strict=True):
             if (positions := self.kept.get(axis.name)) is None:
@@ -65,7 +65,7 @@ class Selection:
         return Pool(matrices, cancellation, pool.precision), Origins(origins.axes, coordinates)
 
     def argument_to_keep(self, name: str, among_kept: Integers) -> str:
-        """The argument that narrows this selection, ready to paste; "" unless one axis has that name."""
+        """Return the argument that narrows this selection, or "" unless one axis has that name."""
         if [axis.name for axis in self.axes].count(name) != 1:
             return ""
         positions = self.kept[name][among_kept] if name in self.kept else among_kept
@@ -73,7 +73,7 @@ class Selection:
 
 
 def parse_select(value: Any, axes: Sequence[Axis]) -> Asked:
-    """The positions asked for, along axes that `channel.axes` names once.
+    """Return the positions asked for, along axes that `channel.axes` names once.
 
     >>> parse_select({"Time": [0, {"start": 4, "stop": 6, "step": 1}]}, [Axis("time", "sample")])
     {'time': [0, 4, 5, 6]}
@@ -93,7 +93,7 @@ def parse_select(value: Any, axes: Sequence[Axis]) -> Asked:
 
 
 def check_positions(asked: Asked, axes: Sequence[Axis], lengths: Sequence[int]) -> dict[str, Integers]:
-    """The positions in the order of the axes, now that their lengths are known."""
+    """Return the positions in the order of the axes, now that their lengths are known."""
     kept = {}
     for axis, length in zip(axes, lengths, strict=True):
         if axis.name not in asked:
@@ -123,7 +123,7 @@ def _check_name(name: str, axes: Sequence[Axis]) -> None:
 
 
 def _listed(key: str, value: Any) -> list[int]:
-    """The distinct positions that a position, a range or a list of these stands for."""
+    """Return the distinct positions that a position, a range or a list of these stands for."""
     positions: dict[int, None] = {}  # a set that keeps its order
     for item in value if isinstance(value, list) else [value]:
         for typed in ranges.expand(key, item) if ranges.is_range(item) else [item]:
@@ -140,7 +140,7 @@ def _listed(key: str, value: Any) -> list[int]:
 
 
 def _renumber(coordinates: Integers, column: int, positions: Integers) -> tuple[Integers, Integers]:
-    """The rows at these positions in the order of pooling, and their coordinates among the positions."""
+    """Return the rows at these positions in pooling order, and their coordinates among the positions."""
     numbers = np.full(max(coordinates[:, column].max(), positions.max()) + 1, -1)
     numbers[positions] = np.arange(len(positions))
     renumbered = coordinates.copy()
@@ -151,7 +151,7 @@ def _renumber(coordinates: Integers, column: int, positions: Integers) -> tuple[
 
 
 def _with_ranges(positions: list[int]) -> Written:
-    """The positions, with each long, evenly spaced run as a range, so that a command stays short.
+    """Return the positions, with each long, evenly spaced run as a range, so that a command stays short.
 
     >>> _with_ranges([0, 1, *range(10, 40, 2)])
     [0, 1, {'start': 10, 'stop': 38, 'step': 2}]

@@ -15,7 +15,7 @@ _WHOLE_IN_SINGLE = 2**24  # from here on, every number in single precision is wh
 
 
 class Precision(Enum):
-    """Of the precisions in a file, the first in this order counts.
+    """A file's precision. If the file has several, the first in this order counts.
 
     The last two are inferred from the values, so they hold only if no array of the file contradicts them.
     """
@@ -39,7 +39,7 @@ class Precision(Enum):
 
 
 def precision_of(part: NDArray[Any]) -> Precision:
-    """The precision of a real array.
+    """Return the precision of a real array.
 
     >>> precision_of(np.array([0.1], np.float32).astype(float)).value
     'single precision saved as double'
@@ -58,5 +58,5 @@ def precision_of(part: NDArray[Any]) -> Precision:
 
 
 def overall(precisions: Iterable[Precision]) -> Precision:
-    """The precision of data made of arrays with these."""
+    """Return the precision of data made of arrays with these."""
     return min(precisions, key=list(Precision).index)

@@ -33,7 +33,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
-class Contents:
+class FileContents:
     """What the files hold at the selected positions, before any sample is dropped or scaled."""
 
     pool: Pool
@@ -53,7 +53,7 @@ class _File(NamedTuple):
 
 
 def list_files(path: str) -> list[str]:
-    """The absolute paths of a file, of the files in a folder or of those that match, in natural order."""
+    """Return the absolute paths that a file, a folder or a pattern stands for, in natural order."""
     if not path:
         raise ConfigError(f"channel.path is not set. Name {FORMATS}, as in channel.path=channels.mat")
     path = os.path.expanduser(path)
@@ -77,7 +77,7 @@ def read_files(
     axes: Sequence[Axis],
     same_user: Sequence[str],
     asked: Asked,
-) -> Contents:
+) -> FileContents:
     """Check the shapes and sizes in all the files, and only then read their data, file after file."""
     roles = tuple(axis.role for axis in axes)
     last_position = max((index for index, axis in enumerate(axes) if axis.name in same_user), default=None)
@@ -117,7 +117,7 @@ def read_files(
     misreading = doubts.one_list(variable, fitted, axes, len(files), same_user)
     pooled = (axis.name for axis, role in zip(axes, fitted.roles, strict=True) if role == "sample")
     pool, origins = selection.apply(concatenate(pools), Origins((*UNNAMED, *pooled), np.concatenate(rows)))
-    return Contents(
+    return FileContents(
         pool=pool,
         origins=origins,
         selection=selection,
@@ -130,13 +130,19 @@ def read_files(
 
 
 def _with_files(lengths: list[int], variable: Variable, fitted: layout.Layout, n_files: int) -> list[int]:
-    """The lengths of the axes in all the files together. A layout describes one, so it gives their axis 1."""
+    """Return the lengths of the axes in all the files together.
+
+    A layout describes one, so it gives their axis 1.
+    """
     counts_files = -1 if variable.has_cells else len(fitted.cell_lengths) - 1
     return [n_files if index == counts_files else length for index, length in enumerate(lengths)]
 
 
 def _visit(first: _File, files: list[str], action: Callable[[_File], _Result]) -> list[_Result]:
-    """The action's result for each file. The others are open one at a time, since they may be thousands."""
+    """Return the action's result for each file.
+
+    The others are open one at a time, since they may be thousands.
+    """
     results = [action(first)]
     for number, path in enumerate(files[1:], 1):
         with open_file(path) as (stream, catalogue):
@@ -155,7 +161,7 @@ def _read(file: _File, fitted: layout.Layout, selection: Selection) -> tuple[Poo
 
 
 def _with_clues(problem: str, choice: Choice) -> ConfigError:
-    return ConfigError("\n".join(map(printable, [problem, *clues(choice.variable, choice.key)])))
+    return ConfigError("\n".join(map(printable, [problem, *clues(choice.variable)])))
 
 
 def _check_alike(files: list[str], layouts: Sequence[layout.Layout]) -> None:

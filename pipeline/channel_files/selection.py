@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pipeline.channel_files.axes import override
-from pipeline.channel_files.clues import known_layouts
 from pipeline.channel_files.variable import Catalogue, Variable, complex_variable, gather
 from pipeline.config.shell import printable
 from pipeline.errors import ConfigError
@@ -27,7 +26,7 @@ class Choice:
 
 
 def select(catalogue: Catalogue, key: str | Sequence[str] | None, has_axes: bool) -> Choice:
-    """The named variable, or else the only usable one."""
+    """Return the named variable, or else the only usable one."""
     names = [key] if isinstance(key, str) and key else list(key or ())
     if len(names) == 1 and (pair := _QUOTED_PAIR.fullmatch(names[0])):
         names = list(pair.groups())
@@ -40,7 +39,7 @@ def select(catalogue: Catalogue, key: str | Sequence[str] | None, has_axes: bool
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
-    """A key that sorts the numbers in names by their values.
+    """Return a key that sorts the numbers in names by their values.
 
     >>> sorted(["drop10", "drop2"], key=natural_order)
     ['drop2', 'drop10']
@@ -77,7 +76,7 @@ def _find(catalogue: Catalogue, name: str) -> Variable:
 
 
 def _match(pattern: str, variables: list[Variable]) -> Variable | None:
-    """The arrays whose names fit, with * for any text, as the cells of one variable."""
+    """Return the arrays whose names fit, with * for any text, as the cells of one variable."""
     fits = re.compile("(.*)".join(map(re.escape, pattern.split("*")))).fullmatch
     found = sorted(
         (v for v in variables if fits(v.name) and not v.empty), key=lambda v: natural_order(v.name)
@@ -92,13 +91,13 @@ def _match(pattern: str, variables: list[Variable]) -> Variable | None:
 
 
 def _fault_as_parts(real: Variable, imag: Variable) -> str:
-    """Why two variables are not a real and an imaginary part, or ""."""
+    """Say why two variables are not a real and an imaginary part, or return ""."""
     both = f"{real.name!r} and {imag.name!r}"
     if real.name == imag.name or not (real.real and imag.real):
         return f"{both} must be two different real arrays, the real and the imaginary part."
     if real.matches != imag.matches:
         return f"{both} do not pair up: the * must stand for the same names in each."
-    if [(b.shape, b.place) for b in real.blocks] != [(b.shape, b.place) for b in imag.blocks]:
+    if [(b.shape, b.cell_index) for b in real.blocks] != [(b.shape, b.cell_index) for b in imag.blocks]:
         return f"{both} differ in shape, so they are not the parts of one array."
     if _named_as_parts(imag.name, real.name):
         return f"{both} are in the wrong order: the real part comes first."
@@ -115,24 +114,24 @@ def _named_as_parts(real: str, imag: str) -> bool:
 
 
 def _refusal(problem: str, variables: list[Variable]) -> ConfigError:
-    """The problem, and a listing that starts with the likeliest variables."""
+    """Return the problem, and a listing that starts with the likeliest variables."""
     entries = sorted(_with_patterns(variables), key=lambda variable: (not variable.blocks, variable.real))
     listed = entries[:_MAX_LISTED]
     lines = [f"{problem} The file holds{':' if listed else ' nothing.'}"]
     lines += [f"  {v.name}: {v.description}{'' if v.blocks else ' (not usable)'}" for v in listed]
-    lines += [f"  and {len(entries) - len(listed):,} more"] * (len(entries) > len(listed))
+    if len(entries) > len(listed):
+        lines.append(f"  and {len(entries) - len(listed):,} more")
 
     usable = [variable for variable in listed if variable.blocks]
     pairs = [(a, b) for a in usable for b in usable if _named_as_parts(a.name, b.name)]
     choices = [_choice(*pair) for pair in pairs if not _fault_as_parts(*pair)] + list(map(_choice, usable))
-    offers = [line for choice in choices for line in known_layouts(choice.variable, choice.key)]
-    if choices and not offers:
-        offers = ["Name one, as in:", f"  {override('variable', choices[0].key)}"]
-    return ConfigError("\n".join(map(printable, lines + offers)))
+    if choices:
+        lines += ["Name one, as in:", f"  {override('variable', choices[0].key)}"]
+    return ConfigError("\n".join(map(printable, lines)))
 
 
 def _with_patterns(variables: list[Variable]) -> list[Variable]:
-    """The variables, with one pattern in place of each series of numbered names."""
+    """Return the variables, with one pattern in place of each series of numbered names."""
     series = defaultdict(list)
     for variable in variables:
         series[re.sub(r"[0-9]+", "*", variable.name)].append(variable)

@@ -22,7 +22,7 @@ _MAX_DROPS = 100  # whose users are compared
 def weak_positions(
     matrices: Complexes, origins: Origins, same_user: Sequence[str], selection: Selection
 ) -> list[str]:
-    """A notice for each axis on which some positions are far weaker than the others.
+    """Return a notice for each axis on which some positions are far weaker than the others.
 
     It judges the axes of `same_user` and those named for frequency: along others, that is path loss. The
     matrices must not be normalised yet, which could hide it.
@@ -57,7 +57,7 @@ def _weak_along(column: int, levels: Floats, origins: Origins, selection: Select
 
 
 def copied_users(matrices: Complexes, places: Places, selection: Selection) -> str:
-    """A notice if two users of a trial can have the same matrix, or ""."""
+    """Return a notice if two users of a trial can have the same matrix, or ""."""
     if matrices.ndim == 3:
         copies, what = places.copies, "samples"
         fix = "Save each only once: numpy.unique(H, axis=0) drops the copies along an array's first axis."
@@ -76,7 +76,10 @@ def copied_users(matrices: Complexes, places: Places, selection: Selection) -> s
 
 
 def _among_users(matrices: Complexes, selection: Selection) -> Copies:
-    """The copies in the worst of some samples. They have an axis if they are the same users in each."""
+    """Return the copies in the worst of some samples.
+
+    They have an axis if they are the same users in each.
+    """
     step = math.ceil(len(matrices) / _MAX_DROPS)
     drops = [without_copies(users) for users in matrices[::step]]
     worst = min(drops, key=len)

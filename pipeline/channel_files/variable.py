@@ -16,12 +16,12 @@ Shape: TypeAlias = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Block:
+class StoredArray:
     """One numeric array: a whole variable, or one cell. `read()` returns an array of this shape."""
 
     shape: Shape
     read: Callable[[], NDArray[Any]]
-    place: Shape = ()  # its index in `Variable.cell_shape`
+    cell_index: Shape = ()  # within `Variable.cell_shape`
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Variable:
 
     name: str
     description: str
-    blocks: tuple[Block, ...] = ()
+    blocks: tuple[StoredArray, ...] = ()
     cell_shape: Shape | None = ()  # of the cell arrays around the blocks, outermost first; None if ragged
     real: bool = False
     matlab: bool = False  # trailing axes of length 1 may be missing
@@ -56,7 +56,7 @@ Catalogue: TypeAlias = Callable[[str | None], list[Variable]]
 
 
 def leads_to(name: str, wanted: str | None) -> bool:
-    """Whether `name` is the wanted variable, or a container around it. None wants them all."""
+    """Tell whether `name` is the wanted variable, or a container around it. None wants them all."""
     return wanted is None or wanted == name or wanted.startswith(tuple(name + mark for mark in "./{("))
 
 
@@ -71,12 +71,12 @@ class Elements:
 
     @property
     def name(self) -> str:
-        """The name by which they were asked for."""
+        """The name by which the elements were asked for."""
         return self.container + self.subscript
 
 
 def pick_elements(name: str, shape: Shape, wanted: str | None) -> Elements:
-    """Those that a MATLAB subscript after `name` in `wanted` selects, or all.
+    """Return the elements that a MATLAB subscript after `name` in `wanted` selects, or all.
 
     >>> pick_elements("ch", (3, 2), "ch(:,2).coeff").indices
     [3, 4, 5]
@@ -98,7 +98,7 @@ def pick_elements(name: str, shape: Shape, wanted: str | None) -> Elements:
 
 
 def complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
-    """The fields of a compound type that hold the real and the imaginary part, if it is such a pair."""
+    """Return a compound type's fields for the real and the imaginary part, if it is such a pair."""
     names = dtype.names or ()
     fields = {name.lower(): name for name in names if dtype[name].kind in "iuf"}
     for real, imag in (("real", "imag"), ("re", "im"), ("r", "i")):
@@ -108,21 +108,21 @@ def complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
 
 
 def split_parts(values: NDArray[Any]) -> list[NDArray[Any]]:
-    """Views of the real part and, if there is one, the imaginary part."""
+    """Return views of the real part and, if there is one, the imaginary part."""
     if fields := complex_fields(values.dtype):
         return [values[field] for field in fields]
     return [values.real, values.imag] if values.dtype.kind == "c" else [values]
 
 
 def join_parts(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """The inverse of `split_parts`. Each part keeps its type, and so its precision."""
+    """Undo `split_parts`. Each part keeps its type, and so its precision."""
     if len(parts) == 1:
         return parts[0]
     return np.asarray(np.rec.fromarrays(parts, dtype=[("real", parts[0].dtype), ("imag", parts[1].dtype)]))
 
 
 def array_variable(
-    name: str, block: Block, dtype: np.dtype[Any], *, matlab: bool = False, kind: str | None = None
+    name: str, block: StoredArray, dtype: np.dtype[Any], *, matlab: bool = False, kind: str | None = None
 ) -> Variable:
     """Describe an array, which is usable if it holds at least two numbers. `kind` is shown for `dtype`."""
     size = math.prod(block.shape)
@@ -142,9 +142,9 @@ def array_variable(
 
 
 def complex_variable(real: Variable, imag: Variable) -> Variable:
-    """Two real variables, whose blocks agree in shape and place, as the parts of one."""
+    """Join two real variables, whose blocks agree in shape and cell, as the parts of one."""
 
-    def read(*parts: Block) -> NDArray[Any]:
+    def read(*parts: StoredArray) -> NDArray[Any]:
         return join_parts([part.read() for part in parts])
 
     pairs = zip(real.blocks, imag.blocks, strict=True)
@@ -153,7 +153,7 @@ def complex_variable(real: Variable, imag: Variable) -> Variable:
 
 
 def unlisted_fields(name: str, wanted: str | None) -> list[Variable]:
-    """Stands for a struct none of whose fields was asked for, so that it is not taken for an empty cell."""
+    """Describe a struct with no wanted field, so that it is not taken for an empty cell."""
     return [Variable(f"{name}.(others)", "not asked for")] if wanted else []
 
 
@@ -177,7 +177,10 @@ def cell_variables(
 def _across_cells(
     name: str, elements: Elements, kind: str, cells: dict[int, dict[str, Variable]]
 ) -> Variable:
-    """One member of every cell as one variable. `cells` holds the members by the cell's linear index."""
+    """Return one member of every cell as one variable.
+
+    `cells` holds the members by the cell's linear index.
+    """
     shape, is_field = elements.shape, name != elements.name
     found: dict[int, Variable] = {}
     for index, members in cells.items():
@@ -205,18 +208,18 @@ def _across_cells(
 
 
 def gather(name: str, shape: Shape, what: str, members: dict[int, Variable]) -> Variable:
-    """Usable variables, by their linear index in `shape`, as the cells of one."""
+    """Join usable variables, given by their linear index in `shape`, as the cells of one."""
     first = next(iter(members.values()))
     kinds = list(dict.fromkeys(member.description for member in members.values()))
     regular = all(member.cell_shape == first.cell_shape for member in members.values())
-    places = np.transpose(np.unravel_index(list(members), shape, order="F")).tolist()
-    differ = "unlike each other: " + "; ".join(kinds[:3]) + "; ..." * (len(kinds) > 3)
+    indices = np.transpose(np.unravel_index(list(members), shape, order="F")).tolist()
+    differ = "unlike each other: " + "; ".join(kinds[:3]) + ("; ..." if len(kinds) > 3 else "")
     return Variable(
         name,
         f"{what}, {differ if kinds[1:] else f'each {first.description}'}",
         tuple(
-            Block(block.shape, block.read, (*place, *block.place))
-            for place, member in zip(places, members.values(), strict=True)
+            StoredArray(block.shape, block.read, (*index, *block.cell_index))
+            for index, member in zip(indices, members.values(), strict=True)
             for block in member.blocks
         ),
         cell_shape=shape + first.cell_shape if regular and first.cell_shape is not None else None,

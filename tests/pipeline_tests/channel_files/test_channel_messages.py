@@ -1,20 +1,18 @@
-"""What a refusal shows of a file, and the lines of Python that convert the formats that are not read."""
+"""What a refusal shows of a file, and its advice for the formats that are not read."""
 
+import gzip
 import pickle
 import re
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from channel_files import AXES, assert_reads, cells, channels, refusal, save, suggestions
+from helpers import ROOT
 
 VALUES = channels(5, 4, 2)
-TABLE = VALUES.reshape(5, 8)
 
 
 def measurements(message):
@@ -42,10 +40,10 @@ def test_cells_are_measured_as_an_axis():
 
 
 @pytest.mark.parametrize("shape", [(2000,), (100, 64), (100, 15, 64), (30, 6, 12, 8), (9, 2, 4, 2, 2, 3, 1)])
-def test_no_reading_is_offered_for_an_unknown_layout(shape):
+def test_no_reading_is_guessed(shape):
     message = refusal(save(H=channels(*shape)), axes=None)
     assert str(shape) in message
-    assert "channel.axes=" not in message
+    assert "channel.axes=" not in message and "docs/channel-files.md" in message
 
 
 def test_an_array_of_zeros_is_shown_without_measurements():
@@ -62,92 +60,35 @@ def test_hundreds_of_arrays_get_a_short_listing():
     assert "and 180 more" in unnumbered
 
 
-def converted(name, old="", new=""):
-    """Run the line that the refusal prints, as it is printed. Returns the file that it is said to make."""
-    explanation, line = refusal(name).splitlines()
-    exec(line.replace(old, new), {})
-    return re.search(r"give .(.*). as channel.path", explanation)[1]
-
-
-def rows(number="{0.real:.17g}{0.imag:+.17g}i", between=",", end="\n"):
-    return "".join(between.join(map(number.format, row)) + end for row in TABLE)
-
-
-TEXTS = {
-    "MATLAB": lambda path: path.write_text(rows(), "utf-8"),
-    "spaced": lambda path: path.write_text(rows("{0.real:.17g} {0.imag:+.17g}i", ", "), "utf-8"),
-    "tabs": lambda path: path.write_text(rows(between="\t"), "utf-8"),
-    "spaces": lambda path: path.write_text(rows(between="   "), "utf-8"),
-    "a last comma": lambda path: path.write_text(rows(end=",\n") + "\n", "utf-8"),
-    "quoted": lambda path: path.write_text(rows('"{0.real:.17g}{0.imag:+.17g}j"'), "utf-8"),
-    "Windows": lambda path: path.write_bytes(rows(end="\r\n").encode("utf-8-sig")),
-    "UTF-16": lambda path: path.write_bytes(rows(between="\t", end="\r\n").encode("utf-16")),
-    "decimal commas": lambda path: path.write_text(rows(between=";").replace(".", ","), "utf-8"),
-    "headings": lambda path: path.write_bytes(f"# 3 runs\nCafé\n\nh1,h2\n{rows()}".encode("cp1252")),
-    "savetxt": lambda path: np.savetxt(path, TABLE, header="channels"),
-    "savetxt with commas": lambda path: np.savetxt(path, TABLE, delimiter=","),
-    "pandas": lambda path: pd.DataFrame(TABLE).to_csv(path),
-    "pandas without an index": lambda path: pd.DataFrame(TABLE).to_csv(path, index=False),
-}
-
-
-@pytest.mark.parametrize("form", TEXTS)
-def test_the_line_for_text_runs(form):
-    TEXTS[form](path := Path("it's h.csv"))
-    assert_reads(TABLE[..., None], converted(path), axes="sample,rx")
-    (reshaped,) = re.findall(r"H=table.reshape\(.*?COLUMNS\)", refusal(path))
-    assert_reads(VALUES, converted(path, "H=table", reshaped.replace("COLUMNS", "2")))
-
-
-def test_text_that_is_no_table_gets_no_line():
-    for text in (
-        "notes\n1\nmore notes\n",
-        "1,2,3\n4,5\n",
-        "n/a,2\n3,4\n",
-        ",2\n3,4\n",
-        "1,(2)\n3,4\n",
-        "1,2\n  \n3,4\n",
-    ):
-        Path("h.txt").write_text(text, "utf-8")
-        assert len(refusal("h.txt").splitlines()) == 1
+def write_torch(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("h/data.pkl", pickle.dumps(None))
 
 
 @pytest.mark.parametrize(
-    ("content", "variable", "axes"),
+    ("write", "advice"),
     [
-        (VALUES, None, AXES),
-        (list(VALUES), "H_*", "rx,tx"),
-        ({"note": "roof", "none": None, 3: {"h": VALUES}, "ragged": [np.ones(2), np.ones(3)]}, "H_3_h", AXES),
+        (write_torch, "can run code .* torch.load"),
+        (lambda path: path.write_bytes(pickle.dumps(VALUES)), "can run code .* pickle.load"),
+        (lambda path: path.write_bytes(pickle.dumps(0, protocol=2)), "can run code .* torch.load"),
+        (lambda path: xr.Dataset({"h": (AXES, VALUES.real)}).to_netcdf(path, engine="scipy"), "load_dataset"),
+        (lambda path: path.write_bytes(gzip.compress(b"1,2")), "unpack it"),
+        (lambda path: np.savetxt(path, VALUES[0]), "numpy.loadtxt"),
     ],
-    ids=["array", "list", "dictionary"],
 )
-def test_the_line_for_a_pickle_runs(content, variable, axes):
-    Path("h.pkl").write_bytes(pickle.dumps(content))
-    assert_reads(VALUES, converted("h.pkl"), variable, axes)
+def test_a_format_that_is_not_read_gets_one_instruction(write, advice):
+    write(path := Path("h.bin"))
+    (line,) = refusal(path).splitlines()
+    assert re.search(advice, line)
 
 
-def test_the_line_for_classic_netcdf_runs_at_pythons_prompt():
-    parts = {"h_re": (AXES, VALUES.real), "h_im": (AXES, VALUES.imag)}
-    xr.Dataset(parts).to_netcdf("h.nc", engine="scipy")
-    line = refusal("h.nc").splitlines()[-1]
-    subprocess.run(
-        [sys.executable, "-i"], input=line + "\n", encoding="utf-8", capture_output=True, check=True
-    )
-    assert_reads(VALUES, "h.nc.npz", ["h_re", "h_im"])
-
-
-def test_pytorch_files_are_recognised():
-    with zipfile.ZipFile("h.bin", "w") as archive:
-        archive.writestr("h/data.pkl", pickle.dumps(None))
-    Path("old.pt").write_bytes(pickle.dumps(0, protocol=2))
-    for name in ("h.bin", "old.pt"):
-        assert "torch.load(" in refusal(name)
-
-
-@pytest.mark.parametrize("zipped", [True, False])
-def test_the_line_for_pytorch_runs(zipped):
-    torch = pytest.importorskip("torch")
-    tensor = torch.tensor(VALUES.conj(), requires_grad=True).conj()
-    for content, variable in ((tensor, "H"), ({"h": tensor, "snr": np.ones(3), "n": 1}, "H_h")):
-        torch.save(content, "h.pt", _use_new_zipfile_serialization=zipped)
-        assert_reads(VALUES, converted("h.pt"), variable)
+@pytest.mark.parametrize("unit", ["i", "j"])
+def test_the_manuals_example_converts_text(unit):
+    rows = [
+        ",".join(f"{z.real:.17g}{z.imag:+.17g}{unit}" for z in matrix.flat) for matrix in channels(5, 12, 8)
+    ]
+    Path("h.csv").write_text("\n".join(rows), encoding="utf-8")
+    manual = (ROOT / "docs/channel-files.md").read_text(encoding="utf-8")
+    (example,) = (code for code in re.findall(r"```python\n(.*?)```", manual, re.DOTALL) if "loadtxt" in code)
+    exec(example, {"numpy": np})
+    assert_reads(channels(5, 12, 8), "h.npy")
