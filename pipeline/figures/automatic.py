@@ -13,7 +13,7 @@ from pipeline.figures.tradeoffs import tradeoff
 
 
 def figures_for(results: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    """Figures, with the stems of their files."""
+    """Yield each figure of a run, with the stem of its files."""
     for cut in cuts_for(results):
         yield cut.stem, _draw(cut)
 

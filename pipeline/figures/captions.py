@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from anoncore.arrays import Floats
 from pipeline.figures import style
-from pipeline.figures.curves import ANONYMITY, SEVERAL, Curve, Estimate, Genie
+from pipeline.figures.curves import ANONYMITY, SEVERAL, Band, DrawnCurve, Genie
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, number
 from pipeline.results.shown import POWER, TARGETS, differing_receivers, rests_on_few_errors
@@ -38,14 +38,14 @@ def explain_der(panel: Panel, side: Side, sources: Iterable[xr.Dataset], wording
         label = f"{label} (detector: {detector})" if detector else f"Worst-case {label}"
     panel.axes.set(**{f"{side}label": label})
     if expected := [curve for curve in panel.curves if curve.is_expected]:
-        others = ", otherwise counted" * (len(expected) < len(panel.curves))
+        others = ", otherwise counted" if len(expected) < len(panel.curves) else ""
         panel.notes["expected"] = f"DER as expected from the posterior{among(panel, expected)}{others}"
     note_bounds(panel, "der")
     _mark_guessing(panel, list(sources), side)
 
 
 def note_bounds(panel: Panel, variable: str) -> None:
-    """Say so where a better detector may exist, and where only the genie knows enough."""
+    """Say in the legend where a better detector may exist, and where only the genie knows enough."""
     if variable not in _BOUNDS:
         return
     name, unsafe, safe = _BOUNDS[variable]
@@ -59,13 +59,13 @@ def note_bounds(panel: Panel, variable: str) -> None:
 
 
 def note_cautions(panel: Panel, sources: Iterable[xr.Dataset]) -> None:
-    """Point to what is known against some of a store's cells. It is too long for a figure."""
+    """Say in the legend that the store has cautions, whose text is too long for a figure."""
     if any(json.loads(results.attrs.get("cautions", "[]")) for results in sources):
         panel.notes["cautions"] = "Caution: some cells are unreliable; see notices.txt or the command show"
 
 
-def cost(curve: Curve, drawn: Collection[str], wording: Wording) -> str:
-    """What cover costs along a curve and the figure does not draw, such as "1–13.6 $P$, SER 0.01–0.2"."""
+def cost(curve: DrawnCurve, drawn: Collection[str], wording: Wording) -> str:
+    """Describe what cover costs along a curve, if the figure does not draw it: "1–13.6 $P$, SER 0.01–0.2"."""
     if POWER not in curve.estimates or not ANONYMITY & set(drawn):
         return ""
     parts = []
@@ -78,24 +78,24 @@ def cost(curve: Curve, drawn: Collection[str], wording: Wording) -> str:
 
 
 def draw_genie(
-    panel: Panel, curve: Curve, places: Floats, look: dict[str, Any], side: Side, **where: Any
+    panel: Panel, curve: DrawnCurve, positions: Floats, look: dict[str, Any], side: Side, **where: Any
 ) -> None:
-    """A pale bar from each point down to the genie's DER: the best detector's lies on it."""
+    """Draw a pale bar from each point down to the genie's DER. The best detector's DER lies on that bar."""
     if "der_genie" not in curve.estimates or "der" not in curve.estimates:
         return
-    axes, count = panel.axes, len(places)
-    genie = Estimate(*(array[:count] for array in curve.estimates["der_genie"]))
+    axes, count = panel.axes, len(positions)
+    genie = Band(*(array[:count] for array in curve.estimates["der_genie"]))
     bars, ink = axes.vlines if side == "y" else axes.hlines, {"color": look["color"], **where}
-    bars(places, genie.value, curve.estimates["der"].value[:count], **_RANGE_LOOK, **ink)
-    bars(places, genie.low, genie.high, **style.BARS, **ink)
-    x, y = (places, genie.value) if side == "y" else (genie.value, places)
+    bars(positions, genie.value, curve.estimates["der"].value[:count], **_RANGE_LOOK, **ink)
+    bars(positions, genie.low, genie.high, **style.BARS, **ink)
+    x, y = (positions, genie.value) if side == "y" else (genie.value, positions)
     axes.scatter(x, y, marker="_" if side == "y" else "|", s=70, linewidths=1.4, **ink)
     key = Line2D([], [], color="0", marker="|", markersize=8, markevery=[0], **_RANGE_LOOK)
     panel.references["range down to the genie's DER, a lower bound"] = key
 
 
-def among(panel: Panel, curves: list[Curve]) -> str:
-    """Such as " for P2; ZF" or " except for ZF". Nothing if these are all the curves."""
+def among(panel: Panel, curves: list[DrawnCurve]) -> str:
+    """Name some of a panel's curves, as " for P2; ZF" or " except for ZF". Return "" for all of them."""
     others = [curve for curve in panel.curves if not any(curve is chosen for chosen in curves)]
     word, named = ("except for", others) if len(others) < len(curves) else ("for", curves)
     labels = dict.fromkeys(curve.label or "the unlabelled curve" for curve in named)
@@ -111,14 +111,14 @@ def among(panel: Panel, curves: list[Curve]) -> str:
 
 
 def note_receivers(panel: Panel, wording: Wording) -> None:
-    """Say so where error rates are compared whose combiners know different things."""
+    """Say in the legend if the compared error rates come from combiners that know different things."""
     precoders = [name for curve in panel.curves for name in curve.precoders]
     if caution := differing_receivers(precoders, partial(wording.value, "precoder")):
         panel.notes["receivers"] = caution.removesuffix(".")
 
 
-def few_errors(panel: Panel, rate: Estimate) -> NDArray[np.bool_]:
-    """The points to draw hollow and not to join, lest single errors look like a floor."""
+def few_errors(panel: Panel, rate: Band) -> NDArray[np.bool_]:
+    """Return the points to draw hollow and not to join, lest single errors look like a floor."""
     is_rough = rests_on_few_errors(rate.value, rate.low)
     if is_rough.any():
         look: dict[str, Any] = {"color": "0.45", "marker": "o", "markerfacecolor": "white", "linestyle": ""}
@@ -127,7 +127,7 @@ def few_errors(panel: Panel, rate: Estimate) -> NDArray[np.bool_]:
 
 
 def _mark_guessing(panel: Panel, sources: list[xr.Dataset], side: Side) -> None:
-    """The DER of a guess within the group and, where that is exceeded, of a blind guess."""
+    """Mark the DER of a guess within the group and, where that is exceeded, of a blind guess."""
 
     def values(name: str) -> list[int]:
         return sorted({int(n) for results in sources for n in np.ravel(results.coords.get(name, []))})

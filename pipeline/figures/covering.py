@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from pipeline.figures import captions, style
-from pipeline.figures.curves import Curve, Sources, curves_of, datasets, strongest
+from pipeline.figures.curves import DrawnCurve, Sources, curves_of, datasets, strongest
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel, legend_below
 from pipeline.figures.wording import Wording, wrapped
@@ -33,7 +33,7 @@ class _GroupWording(Wording):
 def cover(
     results: Sources, *, title: str = "", label: str = "", labels: Mapping[str, str] | None = None
 ) -> Figure:
-    """The DER against the radiated power as `cover` rises, and beside it the link's error rates.
+    """Draw the DER against the radiated power as `cover` rises, and beside it the link's error rates.
 
     The DER is the worst case, and the expected one where that is sound. The link's are the coded BLER, if
     there is a code, and the raw SER. The figure is a page wide. The arguments are those of `rate`.
@@ -46,7 +46,7 @@ def cover(
     ([[1.0, 0.0], [1.9, 0.45]], 'SER')
     """
     sources = {name: strongest(data) for name, data in datasets(results, label).items()}
-    drawn: list[tuple[Curve, _GroupWording]] = []
+    drawn: list[tuple[DrawnCurve, _GroupWording]] = []
     for name, data in sources.items():
         if not has(data, POWER):
             raise ValueError(f"{name or 'The dataset'} has no {POWER}. Resume its store to add that.")
@@ -66,16 +66,15 @@ def cover(
     captions.note_cautions(gain, sources.values())
     for panel, name in zip(links, rates, strict=True):
         _draw_link(panel, [curve for curve, _ in drawn], name)
-        panel.axes.set_ylabel(
-            "Raw " * (name == "ser" and len(rates) > 1 and name not in wording.own) + wording.axis(name)
-        )
+        is_raw = name == "ser" and len(rates) > 1 and name not in wording.own
+        panel.axes.set_ylabel(f"Raw {wording.axis(name)}" if is_raw else wording.axis(name))
     _scale_power(panels, wording.own.get(POWER, "Radiated power / $P$"))
     figure.suptitle(wrapped(title, 2 * style.TITLE_CHARACTERS), fontsize="medium")
     legend_below(figure, panels)
     return figure
 
 
-def _draw_der(panel: Panel, curve: Curve, wording: Wording) -> None:
+def _draw_der(panel: Panel, curve: DrawnCurve, wording: Wording) -> None:
     power, der = curve.estimates[POWER].value, curve.estimates["der"]
     look = panel.add(curve, joined=len(power) > 1)
     panel.axes.vlines(power, der.low, der.high, color=look["color"], linewidth=0.7)
@@ -90,8 +89,8 @@ def _draw_der(panel: Panel, curve: Curve, wording: Wording) -> None:
                 Marks.of(panel.axes).add(wording.value(_ALONG, step), x, y, look["color"])
 
 
-def _draw_link(panel: Panel, curves: list[Curve], name: str) -> None:
-    """Whether the link works is the point, so a rate of zero is shown too: by its upper limit."""
+def _draw_link(panel: Panel, curves: list[DrawnCurve], name: str) -> None:
+    """Draw an error rate of the link. A rate of zero is shown by its upper limit."""
     axes, heights = panel.axes, list[float]()
     for index, curve in enumerate(curves):
         if name not in curve.estimates:

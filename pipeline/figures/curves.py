@@ -37,38 +37,38 @@ class Genie(enum.Enum):
     INEXACT = enum.auto()  # Somewhere it is not, and bounds nothing.
 
 
-class Estimate(NamedTuple):
+class Band(NamedTuple):
     """Values along a curve, with their 95 % limits."""
 
     value: Floats
     low: Floats
     high: Floats
 
-    def where(self, kept: NDArray[np.bool_]) -> "Estimate":
-        """With NaN elsewhere."""
-        return Estimate(*(np.where(kept, array, np.nan) for array in self))
+    def where(self, kept: NDArray[np.bool_]) -> "Band":
+        """Return the band with NaN at the steps that are not kept."""
+        return Band(*(np.where(kept, array, np.nan) for array in self))
 
 
-class Key(NamedTuple):
+class CurveKey(NamedTuple):
     """What tells a curve, or a column of a figure's table, from the others."""
 
     texts: tuple[str, ...]  # as the user gave them
     name: str  # in the table, unless another key has the same
 
     @classmethod
-    def of(cls, *texts: str) -> "Key":
+    def of(cls, *texts: str) -> "CurveKey":
         return cls(texts, "_".join(map(slug, texts)))
 
 
 @dataclass(frozen=True)
-class Curve:
+class DrawnCurve:
     """One combination of settings, along one dimension or at a single point."""
 
     label: str  # for the legend
-    key: Key
+    key: CurveKey
     along: str | None
     steps: NDArray[Any]  # the values of `along`
-    estimates: dict[str, Estimate]  # by variable
+    estimates: dict[str, Band]  # by variable
     settings: Mapping[str, Any] = field(default_factory=dict)  # where it lies in the other dimensions
     is_flat: bool = False  # The precoder or detector ignores `along`: all steps are one measurement.
     is_bound: bool = False  # Somewhere on it, a better detector may exist.
@@ -81,7 +81,7 @@ class Curve:
 def datasets(
     sources: Sources, label: str, variables: Sequence[str] = ("der", "ser")
 ) -> dict[str, xr.Dataset]:
-    """Each source as a dataset that has these variables, under the label that its curves begin with."""
+    """Return each source as a dataset that has these variables, under the label of its curves."""
     is_several = isinstance(sources, Mapping) and not isinstance(sources, xr.Dataset)
     named = cast(Mapping[str, Any], sources if is_several else {"": sources})
     if not named:
@@ -92,7 +92,7 @@ def datasets(
 
 
 def _dataset(source: xr.Dataset | Location, variables: Sequence[str]) -> xr.Dataset:
-    """With a coordinate on each dimension. That of `xarray.concat` may have none, and is then numbered."""
+    """Load a source, and number any dimension without a coordinate, as `xarray.concat` may leave one."""
     results = checked(load(source) if isinstance(source, str | os.PathLike) else source, variables)
     for name, index in results.indexes.items():
         if index.nlevels > 1:
@@ -101,7 +101,7 @@ def _dataset(source: xr.Dataset | Location, variables: Sequence[str]) -> xr.Data
 
 
 def choose_x(array: xr.DataArray) -> str | None:
-    """The longest numeric dimension, or else the longest."""
+    """Return the longest numeric dimension, or else the longest."""
 
     def merit(dim: str) -> tuple[bool, int, int]:
         preference = _X_PREFERENCE.index(dim) if dim in _X_PREFERENCE else -1
@@ -111,20 +111,20 @@ def choose_x(array: xr.DataArray) -> str | None:
 
 
 def default_along(results: xr.Dataset) -> str | None:
-    """The dimension along which a trade-off is joined: ε, or else the longest, if it holds numbers."""
+    """Return the dimension along which a trade-off is joined: ε, or else the longest, if it holds numbers."""
     longest = "epsilon" if "epsilon" in results.dims else choose_x(results["der"])
     return longest if longest and is_numeric(results[longest]) else None
 
 
 def strongest(results: xr.Dataset) -> xr.Dataset:
-    """The worst case if there is a choice of detectors, and otherwise the results as they are."""
+    """Return the worst case if there is a choice of detectors, and otherwise the results as they are."""
     return worst_case(results) if set(detector_axes(results)) & set(results.dims) else results
 
 
 def curves_of(
     results: xr.Dataset, variables: Sequence[str], along: str | None, label: str, wording: Wording
-) -> Iterator[Curve]:
-    """A curve for each computed combination of the other dimensions. Ignored settings give no further one.
+) -> Iterator[DrawnCurve]:
+    """Yield a curve for each computed combination of the other dimensions, but none for ignored settings.
 
     A DER's curve also has what must be shown with it: the genie's DER, and what its cover costs.
     """
@@ -140,18 +140,20 @@ def curves_of(
     for settings, part in distinct(data, others, variables):
         if all(part[name].isnull().all() for name in wanted[:2] if name in part):
             continue
-        steps, is_expected = (
-            part[along].values if along else np.array([""]),
-            bool(np.any(part.get("is_expected"))),
-        )
+        steps = part[along].values if along else np.array([""])
+        is_expected = bool(np.any(part.get("is_expected")))
         has_bound = "der_expected" not in variables and bool(
             (is_bound(part) & part[variables[0]].notnull()).any()
         )
-        kept = {*costs(part), *["der_counted"] * is_expected, *["der_genie"] * has_bound}
+        kept = set(costs(part))
+        if is_expected:
+            kept.add("der_counted")
+        if has_bound:
+            kept.add("der_genie")
         names = dict.fromkeys(
             [*variables, *(name for name in companions if name in kept and has(part, name))]
         )
-        yield Curve(
+        yield DrawnCurve(
             label=_joined(label, wording.settings(settings)),
             key=_key(label, settings),
             along=along,
@@ -169,13 +171,9 @@ def curves_of(
 
 def _genie(part: xr.Dataset, variable: str) -> Genie:
     measured = is_genie(part) & part[variable].notnull()
-    return (
-        Genie.ABSENT
-        if not measured.any()
-        else Genie.INEXACT
-        if (measured & is_bound(part)).any()
-        else Genie.EXACT
-    )
+    if not measured.any():
+        return Genie.ABSENT
+    return Genie.INEXACT if (measured & is_bound(part)).any() else Genie.EXACT
 
 
 def _detector(part: xr.Dataset, wording: Wording) -> str:
@@ -185,17 +183,17 @@ def _detector(part: xr.Dataset, wording: Wording) -> str:
     return wording.value("detector", names[0]) if len(names) == 1 else SEVERAL
 
 
-def estimate_of(part: xr.Dataset, name: str, length: int) -> Estimate:
-    """A variable along one curve. Without an interval, its limits equal it."""
+def estimate_of(part: xr.Dataset, name: str, length: int) -> Band:
+    """Return a variable along one curve. Without an interval, its limits equal it."""
     arrays = with_limits(part, name) if name in estimates(part) else [part[name]] * 3
-    return Estimate(*(np.broadcast_to(array.values.astype(float), length) for array in arrays))
+    return Band(*(np.broadcast_to(array.values.astype(float), length) for array in arrays))
 
 
-def _key(label: str, settings: Mapping[str, Any]) -> Key:
+def _key(label: str, settings: Mapping[str, Any]) -> CurveKey:
     texts = [label] if label else []
     for name, value in settings.items():
         texts += [str(value)] if name in ("precoder", "detector") else [name, str(value)]
-    return Key.of(*texts)
+    return CurveKey.of(*texts)
 
 
 def _joined(*labels: str) -> str:

@@ -31,7 +31,7 @@ def save(figure: Figure, stem: Location) -> None:
 
 @styled
 def render(figure: Figure, stem: str) -> dict[str, bytes]:
-    """The files of `save`, by name. Equal figures give equal bytes."""
+    """Return the files of `save`, by name. Equal figures give equal bytes."""
     files, engine = {}, figure.get_layout_engine()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -47,7 +47,7 @@ def render(figure: Figure, stem: str) -> dict[str, bytes]:
 
 
 def _lay_out_once(figure: Figure) -> None:
-    """Left to itself, `savefig` lays the figure out and draws it twice for each format."""
+    """Lay the figure out now. Otherwise `savefig` lays it out and draws it twice for each format."""
     engine, dpi = figure.get_layout_engine(), figure.dpi
     if engine is not None:
         figure.set_dpi(_DOTS_PER_INCH)  # Text measured at the PNG's resolution is not measured again.

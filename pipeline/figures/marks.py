@@ -22,7 +22,7 @@ _DIRECTIONS = ((1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 
 
 
 class Marks(Artist):
-    """Moves each label to a free side of its point, and hides it if there is none. It draws nothing."""
+    """An invisible artist that moves each label to a free side of its point, or hides the label."""
 
     zorder = 0  # before the labels
 
@@ -33,7 +33,7 @@ class Marks(Artist):
 
     @staticmethod
     def of(axes: Axes) -> "Marks":
-        """The one that these axes have, or a new one."""
+        """Return the marks of these axes, which are added on first use."""
         marks = next((artist for artist in axes.artists if isinstance(artist, Marks)), None)
         if marks is None:
             axes.add_artist(marks := Marks(axes))
@@ -54,13 +54,7 @@ class Marks(Artist):
         self.labels.append(label)
 
     def draw(self, renderer: RendererBase) -> None:
-        paths = [line.get_transform().transform_path(line.get_path()) for line in self.host.lines]
-        paths += [
-            bars.get_transform().transform_path(path)
-            for bars in self.host.collections
-            if isinstance(bars, LineCollection)
-            for path in bars.get_paths()
-        ]
+        paths = _lines_in(self.host)
         point, frame = float(np.asarray(renderer.points_to_pixels(1.0))), self.host.bbox
         centres = self.host.transData.transform([label.xy for label in self.labels])
         points = [Bbox([centre, centre]).padded(0.6 * _GAP_POINTS * point) for centre in centres]
@@ -68,7 +62,7 @@ class Marks(Artist):
         leaders: list[Path] = []
 
         def faults(box: Bbox, centre: Floats) -> float:
-            """What is wrong with a place: covering text is far worse than crossing a line."""
+            """Count what is wrong with a label's box. Covering text is far worse than crossing a line."""
             if not (frame.contains(*box.min) and frame.contains(*box.max)):
                 return math.inf
             leader = Path([centre, box.get_points().mean(axis=0)])
@@ -80,7 +74,7 @@ class Marks(Artist):
             return crossed + _COVERING * (struck / 2 + box.count_overlaps([*points, *taken]))
 
         def room(entry: tuple[Annotation, Floats]) -> float:
-            """Among needed labels those of lone points go first, as a crowd's have to stand off anyway."""
+            """Return a needed label's distance to the next point. Lone points choose first."""
             label, centre = entry
             return float(np.sort(np.hypot(*(centres - centre).T))[:2].max()) if label.arrow_patch else 0
 
@@ -88,8 +82,8 @@ class Marks(Artist):
             label.set(visible=True, position=(0, 0))
             size = np.asarray(Text.get_window_extent(label, renderer).size)
             gaps = _LEADER_POINTS if label.arrow_patch else [_GAP_POINTS]
-            places = (box for gap in gaps for box in _around(centre, size, gap * point))
-            box, worst = _best(places, partial(faults, centre=centre))
+            boxes = (box for gap in gaps for box in _around(centre, size, gap * point))
+            box, worst = _best(boxes, partial(faults, centre=centre))
             middle = box.get_points().mean(axis=0)
             label.set(visible=bool(label.arrow_patch) or not worst, position=tuple((middle - centre) / point))
             if label.get_visible():
@@ -99,10 +93,19 @@ class Marks(Artist):
                 leaders.append(Path([centre, middle]))
 
 
-def _best(places: Iterable[Bbox], faults: Callable[[Bbox], float]) -> tuple[Bbox, float]:
-    """The first place without faults, or else the first with the fewest."""
+def _lines_in(axes: Axes) -> list[Path]:
+    """Return the curves and the error bars, in pixels."""
+    lines = [line.get_transform().transform_path(line.get_path()) for line in axes.lines]
+    for bars in axes.collections:
+        if isinstance(bars, LineCollection):
+            lines += map(bars.get_transform().transform_path, bars.get_paths())
+    return lines
+
+
+def _best(boxes: Iterable[Bbox], faults: Callable[[Bbox], float]) -> tuple[Bbox, float]:
+    """Return the first box with the fewest faults, and their number."""
     tried = []
-    for box in places:
+    for box in boxes:
         tried.append((box, faults(box)))
         if not tried[-1][1]:
             break

@@ -18,7 +18,7 @@ _STACKED_INCHES = 3.9
 
 @style.styled
 def frontier(results: xr.Dataset, variables: Sequence[str], *, title: str) -> Figure:
-    """The link's error rate against the SNR, and beside it the DER against the SNR that the link needs."""
+    """Draw the link's error rate against the SNR, and beside it the DER against the SNR needed."""
     figure, link = style.new_figure(style.PAGE_INCHES), variables[1]
     cost, gain = map(Panel.of, figure.subplots(1, 2))
     draw_rate(cost, results, link, ALONG, split_like=variables, expected=True)  # The panels share a legend.
@@ -33,7 +33,7 @@ def frontier(results: xr.Dataset, variables: Sequence[str], *, title: str) -> Fi
 
 @style.styled
 def stacked(results: xr.Dataset, variables: Sequence[str], *, x: str | None, title: str) -> Figure:
-    """The DER above the link's error rate: where along `x` a scheme both hides and decodes."""
+    """Draw the DER above the link's error rate, to show where along `x` a scheme both hides and decodes."""
     figure = style.new_figure(height=_STACKED_INCHES)
     above, below = panels = list(map(Panel.of, figure.subplots(2, 1, sharex=True, height_ratios=(3, 2))))
     for panel, variable in zip(panels, variables, strict=True):

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pipeline.figures import style
-from pipeline.figures.curves import Curve
+from pipeline.figures.curves import DrawnCurve
 from pipeline.figures.wording import printed_length, wrapped
 
 # The legend's type, for fitting it below the axes before anything is measured.
@@ -26,24 +26,24 @@ class Panel:
     """Axes with their curves, the entries of their legend and the notes above these."""
 
     axes: Axes
-    curves: list[Curve] = field(default_factory=list)
+    curves: list[DrawnCurve] = field(default_factory=list)
     entries: list[tuple[str, Artist]] = field(default_factory=list)
     references: dict[str, Artist] = field(default_factory=dict)  # entries that follow the curves'
     notes: dict[str, str] = field(default_factory=dict)  # by subject, so that a later one replaces an earlier
 
     @staticmethod
     def of(axes: Axes | None, height: float = style.HEIGHT_INCHES) -> "Panel":
-        """The panel of these axes, or of a new figure."""
+        """Return the panel of these axes, or of a new figure."""
         axes = axes or style.new_figure(height=height).add_subplot()
         panel: Panel = vars(axes).setdefault(_ATTRIBUTE, Panel(axes))
         return panel
 
     @staticmethod
     def all_in(figure: Figure) -> list["Panel"]:
-        """Those that this package has drawn in."""
+        """Return the panels that this package has drawn in a figure."""
         return [Panel.of(axes) for axes in figure.axes if _ATTRIBUTE in vars(axes)]
 
-    def add(self, curve: Curve, *, joined: bool) -> dict[str, Any]:
+    def add(self, curve: DrawnCurve, *, joined: bool) -> dict[str, Any]:
         """Record a curve, and return the next look."""
         self.curves.append(curve)
         return style.series_style(len(self.curves) - 1, joined=joined)
@@ -71,7 +71,7 @@ class Panel:
 
 
 def legend_below(figure: Figure, panels: Sequence[Panel]) -> None:
-    """One legend for panels of the same curves, where it hides nothing. The figure grows to make room."""
+    """Put one legend below panels that have the same curves. The figure grows to make room."""
     references = {label: handle for panel in panels for label, handle in panel.references.items()}
     entries = [*panels[0].entries, *references.items()]
     said = dict.fromkeys(note for panel in panels for note in panel.notes.values())

@@ -14,7 +14,7 @@ from pipeline.figures.slugs import slugs
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case
 from pipeline.results.adversary import detector_axes
 from pipeline.results.names import claim
-from pipeline.results.shown import Option, config_of, costs, link_rates, swept_options, working_rate
+from pipeline.results.shown import OptionOwner, config_of, costs, link_rates, swept_options, working_rate
 from pipeline.results.thinning import combinations, ignores, thin
 
 MAX_SERIES = len(COLOURS)
@@ -49,7 +49,7 @@ class Cut(NamedTuple):
 
 
 def cuts_for(results: xr.Dataset) -> Iterator[Cut]:
-    """The figures of a run, the leading one first. With several detectors, `der` is the worst case."""
+    """Yield the figures of a run, the leading one first. With several detectors, `der` is the worst case."""
     results = results.squeeze()
     metrics = [name for name in config_of(results).get("metrics", {}) if name in results]
     for dim in map(str, list(results.dims)):
@@ -65,7 +65,7 @@ def _plans(results: xr.Dataset, metrics: Sequence[str]) -> Iterator[Plan]:
     lead, options = strongest(results), swept_options(results)
 
     def seen_by(variable: str, data: xr.Dataset = lead) -> xr.Dataset:
-        """Without the options that cannot move the variable, which would take the room of other series."""
+        """Drop the options that cannot move the variable, which would take the room of other series."""
         idle = [
             axis for axis in options if axis in data.dims and not _may_move(options[axis], variable, data)
         ]
@@ -73,21 +73,21 @@ def _plans(results: xr.Dataset, metrics: Sequence[str]) -> Iterator[Plan]:
 
     yield from _leading_plans(seen_by("ser"))
     if lead is not results:
-        yield _against_longest("der_by_detector", seen_by("der", results), "der")._replace(most_cuts=1)
+        yield _rate("der_by_detector", seen_by("der", results), "der", most_cuts=1)
     if "modulation" in results.dims:
-        yield _against_longest("ber", seen_by("ser"), "ber")
+        yield _rate("ber", seen_by("ser"), "ber")
     stems = {metric: f"metric_{name}" for metric, name in slugs(metrics).items()}
     for metric, stem in stems.items():
-        yield _against_longest(stem, seen_by(metric), metric)
+        yield _rate(stem, seen_by(metric), metric)
     stems = {name: name for name in ("der", *link_rates(lead))} | stems
     for axis, (variable, stem) in itertools.product(options, stems.items()):
         data = seen_by(variable, results if axis in detector_axes(results) else lead)
         if axis in data[variable].dims and axis != choose_x(data[variable]):
-            yield _against(f"{stem}_vs_{slugs(options)[axis]}", data, variable, axis)._replace(most_cuts=1)
+            yield _rate(f"{stem}_vs_{slugs(options)[axis]}", data, variable, axis, most_cuts=1)
 
 
-def _may_move(option: Option, variable: str, results: xr.Dataset) -> bool:
-    """A metric's option moves that metric. A receiver's moves the link, and with decoded symbols the DER."""
+def _may_move(option: OptionOwner, variable: str, results: xr.Dataset) -> bool:
+    """Tell whether an option can move a variable. A receiver's moves the DER only with decoded symbols."""
     if not option.chooser:
         return variable == option.plugin
     is_decoded = variable == "der" and bool((results["symbol_knowledge"] == "decoded").any())
@@ -95,7 +95,7 @@ def _may_move(option: Option, variable: str, results: xr.Dataset) -> bool:
 
 
 def _leading_plans(lead: xr.Dataset) -> Iterator[Plan]:
-    """The DER and the link: in one figure where the grid asks one question, and otherwise apart."""
+    """Plan the DER and the link: in one figure where the grid asks one question, and otherwise apart."""
     x, rates = choose_x(lead["der"]), link_rates(lead)
     link = working_rate(lead)
     if "cover" in lead.dims and costs(lead):
@@ -110,7 +110,7 @@ def _leading_plans(lead: xr.Dataset) -> Iterator[Plan]:
         yield from _plans_apart(lead, x)
         link = "ser"
     for name in (name for name in rates if name != link):
-        yield _against_longest(name, lead, name)
+        yield _rate(name, lead, name)
 
 
 def _plans_apart(lead: xr.Dataset, x: str | None) -> Iterator[Plan]:
@@ -122,23 +122,23 @@ def _plans_apart(lead: xr.Dataset, x: str | None) -> Iterator[Plan]:
         yield Plan("tradeoff", "tradeoff", lead, ["der", "ser"], along, together=schemes)
         if along_epsilon and len(schemes) > 1:  # Against ε, so many schemes would need many figures.
             return
-    yield _against_longest("der", lead, "der")
+    yield _rate("der", lead, "der")
     if x is None or x in lead["ser"].dims:
-        yield _against_longest("ser", lead, "ser")
+        yield _rate("ser", lead, "ser")
 
 
-def _against_longest(stem: str, data: xr.Dataset, variable: str) -> Plan:
-    return _against(stem, data, variable, choose_x(data[variable]))
-
-
-def _against(stem: str, data: xr.Dataset, variable: str, x: str | None) -> Plan:
-    return Plan(stem, "rate", data, [variable], x)
+def _rate(
+    stem: str, data: xr.Dataset, variable: str, x: str | None = None, most_cuts: int = MAX_CUTS
+) -> Plan:
+    """Plan a figure of one variable against `x`, or else against its longest axis."""
+    return Plan(stem, "rate", data, [variable], x or choose_x(data[variable]), most_cuts)
 
 
 def _cuts(plan: Plan) -> Iterator[tuple[str, xr.Dataset]]:
     """Make series of the dimensions that fit in one figure, and a cut for a few values of the others."""
     data, series, facets = plan.data, list(plan.together), []
-    for dim in sorted(plan.dims, key=lambda dim: (*_SERIES_FIRST, dim).index(dim)):
+    preferred = [dim for dim in _SERIES_FIRST if dim in plan.dims]
+    for dim in dict.fromkeys([*preferred, *plan.dims]):
         if not series and is_numeric(data[dim]):
             data = thin(data, [dim], MAX_SERIES)
         if not series or math.prod(data.sizes[name] for name in (*series, dim)) <= MAX_SERIES:
@@ -155,7 +155,7 @@ def _cuts(plan: Plan) -> Iterator[tuple[str, xr.Dataset]]:
 
 
 def _title(cut: xr.Dataset, plan: Plan, results: xr.Dataset) -> str:
-    """Where the cut lies, and the fixed settings that are not the defaults."""
+    """Say where the cut lies, and which fixed settings are not the defaults."""
     fixed = {str(name): value.item() for name, value in cut.coords.items() if not value.dims}
     shown = {
         name: fixed[name]

@@ -17,7 +17,7 @@ from anoncore.coding.framing import message_length
 from anoncore.link.modulation import ORDERS
 from pipeline.config.parameters import PARAMETERS
 from pipeline.figures import captions, scales, style
-from pipeline.figures.curves import Curve, Estimate, Sources, curves_of, datasets, estimate_of, strongest
+from pipeline.figures.curves import Band, DrawnCurve, Sources, curves_of, datasets, estimate_of, strongest
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, number
@@ -36,7 +36,7 @@ _SCHEME = ("precoder", "n_aliases", "cover", "epsilon", "n_streams")  # Points t
 
 
 class _Point(NamedTuple):
-    curve: Curve  # of one step
+    curve: DrawnCurve  # of one step
     needed: xr.Dataset  # its cell of `snr_needed`
     name: str  # the curve's label without its radios
 
@@ -45,7 +45,7 @@ class _Point(NamedTuple):
 
     @property
     def radios(self) -> dict[str, Any]:
-        """How they differ from ideal ones."""
+        """The settings in which the point's radios differ from ideal ones."""
         return {name: self.setting(name) for name in _RADIO if self.setting(name) != PARAMETERS[name].default}
 
 
@@ -68,7 +68,7 @@ def price(
     label: str = "",
     labels: Mapping[str, str] | None = None,
 ) -> Figure:
-    """The DER against the SNR at which the link's error rate falls to a target: a point for each scheme.
+    """Draw for each scheme the DER against the SNR at which the link's error rate falls to a target.
 
     Each dataset sweeps `snr_db`, and each combination of its other dimensions is a scheme. By default the
     target is a coded BLER of 10⁻², or without a code an SER of 10⁻³. The DER is the worst case at that SNR,
@@ -94,10 +94,8 @@ def price(
                 f"{name or 'The dataset'} does not sweep {ALONG}, so no SNR can be read from it."
             )
         if not has(data, variable):
-            raise ValueError(
-                f"{name or 'The dataset'} has no {variable}."
-                + " It needs params.code." * variable.startswith("coded_")
-            )
+            hint = " It needs params.code." if variable.startswith("coded_") else ""
+            raise ValueError(f"{name or 'The dataset'} has no {variable}.{hint}")
     panel = Panel.of(ax or style.new_figure(style.PAGE_INCHES, _HEIGHT_INCHES).add_subplot())
     draw_price(panel, sources, variable, TARGETS[variable] if target is None else target, labels)
     return panel.finish(title, own_figure=ax is None)
@@ -112,7 +110,7 @@ def draw_price(
     *,
     like: Panel | None = None,
 ) -> None:
-    """`price` without title and legend. Drawn `like` a panel of curves, it has their looks and says less."""
+    """Draw `price` without title and legend. `like` is a panel whose looks to take, with shorter labels."""
     axes, wording = panel.axes, Wording(next(iter(sources.values())), labels)
     points = [point for item in sources.items() for point in _points(*item, variable, target, labels)]
     axes.set_xlabel(f"SNR needed for {wording.short(variable)} = {number(target)} (dB)")
@@ -159,7 +157,7 @@ def draw_price(
 
 
 def _write_labels(axes: Axes, labels: list[_Label], *, brief: bool) -> None:
-    """Points that nearly coincide share a label, which gives each fact that differs as "first / second"."""
+    """Label the points. Those that nearly coincide share a label, with facts as "first / second"."""
     width, kept = float(np.ptp(axes.get_xlim())), list[_Label]()
     for label in labels:
         near = (k for k in kept if max(abs(k.x - label.x) / width, abs(k.y - label.y)) < _NEAR)
@@ -189,14 +187,14 @@ def _points(
         estimates = {ALONG: snr if cell["is_reached"] else snr._replace(value=snr.value * np.nan)}
         estimates |= {name: estimate_of(cell, name, 1) for name in (*curve.estimates, POWER) if name in cell}
         if bits := _bits_delivered(cell, variable):
-            estimates["bits_a_slot"] = Estimate(*np.full((3, 1), bits))
+            estimates["bits_a_slot"] = Band(*np.full((3, 1), bits))
         name = ", ".join(filter(None, [label, wording.settings(curve.settings, without=_RADIO)]))
         point = dataclasses.replace(curve, along=None, steps=np.array([""]), estimates=estimates)
         yield _Point(point, cell, name)
 
 
 def _bits_delivered(needed: xr.Dataset, variable: str) -> float | None:
-    """The message bits of the blocks that decode, for each slot. Only a block error rate tells."""
+    """Return the message bits of the blocks that decode, for each slot. Only a block error rate tells."""
     if variable != "coded_bler":
         return None
     slots, per_symbol = int(needed["block_length"]), math.log2(ORDERS[needed["modulation"].item()])
@@ -205,7 +203,7 @@ def _bits_delivered(needed: xr.Dataset, variable: str) -> float | None:
 
 
 def _facts(point: _Point, variable: str, wording: Wording, *, brief: bool) -> Iterator[str]:
-    """What stands beside a point, after its name."""
+    """Yield the facts that stand beside a point, after its name."""
     needed, estimates = point.needed, point.curve.estimates
     snr, is_priced = float(needed["snr"]), not brief or point.setting("cover") > 0
     if needed["is_interpolated"]:
@@ -222,7 +220,7 @@ def _facts(point: _Point, variable: str, wording: Wording, *, brief: bool) -> It
 
 
 def _lay_out(panel: Panel, points: list[_Point]) -> float:
-    """Fit the x axis, with a strip at its end if some link never works. Returns the place of those."""
+    """Fit the x axis, with a strip at its end if some link never works. Return the x of those links."""
     reached = [point.curve.estimates[ALONG] for point in points if point.needed["is_reached"]]
     snrs = [float(snr) for snr in np.ravel(reached) if math.isfinite(snr)] or [float(points[0].needed["snr"])]
     span = max(max(snrs) - min(snrs), 2)

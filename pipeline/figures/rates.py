@@ -14,7 +14,7 @@ from matplotlib.transforms import Bbox, TransformedBbox
 from anoncore.arrays import Floats
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.figures import captions, scales, style
-from pipeline.figures.curves import Curve, Estimate, Sources, choose_x, curves_of, datasets
+from pipeline.figures.curves import Band, DrawnCurve, Sources, choose_x, curves_of, datasets
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric
 from pipeline.results.selections import checked
@@ -37,7 +37,7 @@ def rate(
     labels: Mapping[str, str] | None = None,
     expected: bool = False,
 ) -> Figure:
-    """A variable against the dimension `x` (by default the longest), one curve for each other combination.
+    """Draw a variable against the dimension `x` (by default the longest), a curve for each other combination.
 
     `results` is a dataset, a store, or a mapping from labels to several. `ax` draws into your own axes,
     `label` begins each curve's label, and `labels` gives your words for names, as in {"anonymous": "Ours"}.
@@ -69,8 +69,8 @@ def draw_rate(
     split_like: Sequence[str] = (),
     expected: bool = False,
 ) -> None:
-    """`rate` without its title and legend. Panels `split_like` the same variables have the same curves."""
-    sources, curves = datasets(results, label, ()), list[Curve]()
+    """Draw `rate` without title and legend. Panels `split_like` the same variables have the same curves."""
+    sources, curves = datasets(results, label, ()), list[DrawnCurve]()
     if all(map(_is_crossing, sources.values())) and variable in ("der", "value"):
         variable = "value"
         sources = {name: data.rename(low="value_low", high="value_high") for name, data in sources.items()}
@@ -96,7 +96,7 @@ def draw_rate(
 
 
 def _along(results: xr.Dataset, x: str | None) -> xr.Dataset:
-    """With `x` as a dimension, if it is one key of a paired one."""
+    """Return the results with `x` as a dimension, if `x` is one key of a paired dimension."""
     if x not in results.coords or x in results.dims or results[x].ndim != 1:
         return results
     if len(np.unique(results[x])) < results[x].size:
@@ -109,21 +109,21 @@ def _is_crossing(results: xr.Dataset) -> bool:
 
 
 def _draw_curves(
-    panel: Panel, curves: list[Curve], variable: str, wording: Wording, drawn: Sequence[str]
+    panel: Panel, curves: list[DrawnCurve], variable: str, wording: Wording, drawn: Sequence[str]
 ) -> None:
     axes, x = panel.axes, curves[0].along
     everything = [*(curve for curve in panel.curves if curve.along == x), *curves]
     if numeric := x is not None and is_numeric(wording.results[x]):
-        places = scales.place_numbers(axes, str(x), everything, wording)
+        positions = scales.position_numbers(axes, str(x), everything, wording)
     else:
-        places = scales.place_names(axes, x, everything, wording)
+        positions = scales.position_names(axes, x, everything, wording)
     wants_log = scales.is_logarithmic(variable, curves, wording.results[variable].attrs.get("shown", ""))
     for index, curve in enumerate(curves):
         estimate = scales.drawable(
             curve.estimates[variable], logarithmic=wants_log or axes.get_yscale() == "log"
         )
         estimate, is_drawn = scales.closed(estimate), not np.isnan(estimate).all()
-        at = np.array([places[step] for step in curve.steps.tolist()])
+        at = np.array([positions[step] for step in curve.steps.tolist()])
         look = panel.add(curve, joined=numeric and not curve.is_flat)
         where: dict[str, Any] = {}
         if not numeric:
@@ -148,16 +148,16 @@ def _draw_curves(
         scales.fit_open_limits(panel, variable)
 
 
-def _why_absent(curve: Curve, variable: str) -> str:
+def _why_absent(curve: DrawnCurve, variable: str) -> str:
     return "not measured" if np.isnan(curve.estimates[variable].value).all() else "no errors"
 
 
-def _points(axes: Axes, at: Floats, estimate: Estimate, look: dict[str, Any], **where: Any) -> Line2D:
+def _points(axes: Axes, at: Floats, estimate: Band, look: dict[str, Any], **where: Any) -> Line2D:
     axes.vlines(at, estimate.low, estimate.high, color=look["color"], **where)
     return axes.plot(at, estimate.value, **look, **where)[0]
 
 
-def _without_few_errors(panel: Panel, at: Floats, rate: Estimate, look: dict[str, Any]) -> Estimate:
+def _without_few_errors(panel: Panel, at: Floats, rate: Band, look: dict[str, Any]) -> Band:
     """Draw the points that rest on very few errors, and return the others."""
     if (rough := captions.few_errors(panel, rate)).any():
         panel.axes.vlines(at[rough], rate.low[rough], rate.high[rough], color=look["color"], **style.BARS)
@@ -165,8 +165,8 @@ def _without_few_errors(panel: Panel, at: Floats, rate: Estimate, look: dict[str
     return rate.where(~rough)
 
 
-def _band(axes: Axes, at: Floats, estimate: Estimate, look: dict[str, Any], index: int) -> Line2D:
-    """A line in its band. A point without neighbours has neither, so it gets a bar and always a marker."""
+def _band(axes: Axes, at: Floats, estimate: Band, look: dict[str, Any], index: int) -> Line2D:
+    """Draw a line in its band. A point without neighbours gets a bar and a marker instead."""
     known = np.pad(np.isfinite(estimate.low), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     axes.fill_between(at, estimate.low, estimate.high, color=look["color"], alpha=0.18, linewidth=0)
@@ -177,8 +177,8 @@ def _band(axes: Axes, at: Floats, estimate: Estimate, look: dict[str, Any], inde
     return axes.plot(at, estimate.value, markevery=marked.tolist(), **look)[0]
 
 
-def _point_in_strip(panel: Panel, estimate: Estimate, look: dict[str, Any]) -> Line2D:
-    axes, point = panel.axes, Estimate(*(array[:1] for array in estimate))
+def _point_in_strip(panel: Panel, estimate: Band, look: dict[str, Any]) -> Line2D:
+    axes, point = panel.axes, Band(*(array[:1] for array in estimate))
     at = np.array([_STRIP_START + _STRIP_STEP * sum(curve.is_flat for curve in panel.curves)])
     axes.update_datalim([(1, point.low[0]), (1, point.high[0])], updatex=False)
     line = _points(axes, at, point, look, transform=axes.get_yaxis_transform())
@@ -190,7 +190,7 @@ def _point_in_strip(panel: Panel, estimate: Estimate, look: dict[str, Any]) -> L
 
 
 def _strip(panel: Panel) -> None:
-    """The ground of the points that belong to no value of x."""
+    """Shade the strip for the points that belong to no value of x."""
     axes, width = panel.axes, _STRIP_STEP * (1 + sum(curve.is_flat for curve in panel.curves))
     ground = Rectangle((_STRIP_START, 0), width, 1, transform=axes.transAxes, color="0.94", zorder=0)
     axes.add_artist(ground).set_clip_on(False)

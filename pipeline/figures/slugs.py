@@ -11,12 +11,12 @@ _LONGEST = 40  # characters, so that a file's name has room for several
 
 
 def slug(value: object) -> str:
-    """A value as part of the name of a file or a column. Different values may have the same slug."""
+    """Return a value as part of the name of a file or a column. Different values may have the same slug."""
     return _UNSAFE.sub("_", str(value))[:_LONGEST]
 
 
 def spelled(value: object) -> str:
-    """A slug that has words for the signs that `slug` drops, and both ends of a long text.
+    """Return a slug that has words for the signs that `slug` drops, and both ends of a long text.
 
     >>> spelled("α"), spelled("Δ = +3 dB")
     ('alpha', 'Delta_equals_plus3_dB')
@@ -26,12 +26,12 @@ def spelled(value: object) -> str:
 
 
 def slugs(values: Iterable[Label]) -> dict[Label, str]:
-    """A slug of its own for each value."""
+    """Return a slug of its own for each value."""
     return distinct_names(values, slug, spelled)
 
 
 def _word_for(character: str) -> str:
-    """The last word of its name in Unicode, which is "GREEK SMALL LETTER ALPHA" or "PLUS SIGN"."""
+    """Return the last word of a character's Unicode name, such as "GREEK SMALL LETTER ALPHA"."""
     if character.isspace():
         return "_"
     word = unicodedata.name(character, f"U{ord(character):X}").removesuffix(" SIGN").split()[-1]

@@ -59,12 +59,12 @@ def styled(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def new_figure(width: float = COLUMN_INCHES, height: float = HEIGHT_INCHES) -> Figure:
-    """An empty figure that pyplot knows nothing of, so that no window opens and nothing leaks."""
+    """Return an empty figure that pyplot knows nothing of, so that no window opens and nothing leaks."""
     return Figure(figsize=(width, height), dpi=150, layout="constrained")
 
 
 def series_style(index: int, *, joined: bool) -> dict[str, Any]:
-    """The keywords of `plot` for a figure's series number `index`."""
+    """Return the keywords of `plot` for a figure's series number `index`."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": MARKERS[index % len(MARKERS)].matplotlib,
@@ -73,7 +73,7 @@ def series_style(index: int, *, joined: bool) -> dict[str, Any]:
 
 
 def hollow(look: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of `scatter` for a series' marker, unfilled."""
+    """Return the keywords of `scatter` for a series' marker, unfilled."""
     return {
         "marker": look["marker"],
         "edgecolors": look["color"],

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from pipeline.figures.curves import Curve, Estimate, Key
+from pipeline.figures.curves import Band, CurveKey, DrawnCurve
 from pipeline.figures.panel import Panel
 from pipeline.figures.slugs import slug, spelled
 from pipeline.results.names import distinct_names
@@ -15,7 +15,7 @@ _AS_STORED = {"der": "der_expected", "der_counted": "der"}  # the names of a cur
 
 
 def table(figure: Figure) -> str:
-    """CSV with a row for each step along the curves, and the value and limits of each curve as columns."""
+    """Return CSV with a row for each step along the curves, and columns for each value and its limits."""
     curves = [curve for panel in Panel.all_in(figure) for curve in panel.curves]
     if not curves:
         return ""
@@ -45,19 +45,19 @@ def table(figure: Figure) -> str:
     return "".join(",".join(line) + "\n" for line in lines)
 
 
-def _axis(curve: Curve) -> Key:
-    return Key.of(curve.along or "point")
+def _axis(curve: DrawnCurve) -> CurveKey:
+    return CurveKey.of(curve.along or "point")
 
 
-def _columns(curve: Curve) -> Iterator[tuple[Key, Estimate]]:
+def _columns(curve: DrawnCurve) -> Iterator[tuple[CurveKey, Band]]:
     for variable, estimate in curve.estimates.items():
         stored = _AS_STORED.get(variable, variable) if curve.is_expected else variable
         name = "_".join(filter(None, [slug(stored), curve.key.name]))
-        yield Key((stored, *curve.key.texts), name), estimate
+        yield CurveKey((stored, *curve.key.texts), name), estimate
 
 
 def _add_columns(header: dict[str, object], name: str, content: object) -> list[str]:
-    """The columns for a value and its limits. Other numbers may have the name, or that of a limit."""
+    """Add columns for a value and its limits. They end in _again if other numbers have their names."""
     while any(header.get(name + end, content) != content for end in ENDS):
         name += "_again"
     columns = [name + end for end in ENDS]
@@ -66,12 +66,13 @@ def _add_columns(header: dict[str, object], name: str, content: object) -> list[
 
 
 def _cell(value: str | float) -> str:
-    """A spreadsheet would take text with a leading minus for a formula."""
-    return (slug(value).lstrip("-") or "0") if isinstance(value, str) else f"{value:.10g}"
+    return _without_minus(slug(value) or "0") if isinstance(value, str) else f"{value:.10g}"
 
 
 def _full_cell(value: str | float) -> str:
-    if not isinstance(value, str):
-        return str(value)
-    text = spelled(value) or "empty"
+    return _without_minus(spelled(value) or "empty") if isinstance(value, str) else str(value)
+
+
+def _without_minus(text: str) -> str:
+    """Spell out a leading minus, with which a spreadsheet would take the text for a formula."""
     return f"minus{text[1:]}" if text.startswith("-") else text

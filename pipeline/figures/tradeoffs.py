@@ -1,5 +1,6 @@
 """The SER against the DER: what anonymity costs."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pipeline.figures import captions, scales, style
-from pipeline.figures.curves import Curve, Sources, curves_of, datasets, default_along, strongest
+from pipeline.figures.curves import DrawnCurve, Sources, curves_of, datasets, default_along, strongest
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric, spans_decades
@@ -29,7 +30,7 @@ def tradeoff(
     labels: Mapping[str, str] | None = None,
     expected: bool = False,
 ) -> Figure:
-    """SER against DER, joined along a numeric dimension: by default ε, or else the longest.
+    """Draw the SER against the DER, joined along a numeric dimension: by default ε, or else the longest.
 
     With several detectors the DER is the worst case. A point without symbol errors is left out. A few
     points have markers, bars for their 95 % intervals, and their value of `along` where there is room.
@@ -42,7 +43,7 @@ def tradeoff(
     """
     panel = Panel.of(ax)
     sources = {name: strongest(data) for name, data in datasets(results, label).items()}
-    drawn: list[tuple[Curve, Wording]] = []
+    drawn: list[tuple[DrawnCurve, Wording]] = []
     if along and not any(along in data["der"].dims and is_numeric(data[along]) for data in sources.values()):
         dims = list(next(iter(sources.values()))["der"].dims)
         raise ValueError(f"along must be a numeric dimension, not {along!r}; the dimensions are {dims}")
@@ -63,7 +64,7 @@ def tradeoff(
     return panel.finish(title, own_figure=ax is None)
 
 
-def _draw_curve(panel: Panel, curve: Curve, wording: Wording, logarithmic: bool) -> None:
+def _draw_curve(panel: Panel, curve: DrawnCurve, wording: Wording, logarithmic: bool) -> None:
     axes, der = panel.axes, curve.estimates["der"]
     ser = scales.drawable(curve.estimates["ser"], logarithmic=logarithmic)
     joined = len(curve.steps) > 1 and not curve.is_flat
@@ -83,7 +84,8 @@ def _draw_curve(panel: Panel, curve: Curve, wording: Wording, logarithmic: bool)
     panel.name(line, curve.label, "; ".join(filter(None, remarks)), is_drawn=bool(shown.any()))
     if joined and curve.along and len(marks):
         units = wording.units(curve.along)
-        beside = wording.symbol(curve.along) + f" in {units}" * bool(units)
+        symbol = wording.symbol(curve.along)
+        beside = f"{symbol} in {units}" if units else symbol
         panel.notes[f"marks of {curve.along}"] = f"Beside the markers: {beside}"
         for i in marks:
             text = wording.value(curve.along, curve.steps[i].item())
@@ -91,11 +93,11 @@ def _draw_curve(panel: Panel, curve: Curve, wording: Wording, logarithmic: bool)
 
 
 def _worth_marking(steps: NDArray[np.float64], shown: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """The indices of a few round steps: whole decades if there are some, and otherwise evenly spaced."""
+    """Return the indices of a few round steps: whole decades if there are some, or else evenly spaced."""
     chosen = np.flatnonzero(shown)
     if len(chosen) > _MOST_MARKS and spans_decades(steps):
         with np.errstate(divide="ignore"):
             exponents = np.log10(steps[chosen])
         decades = chosen[np.isclose(exponents, exponents.round())]
         chosen = decades if len(decades) > 1 else chosen
-    return chosen[:: max(1, -(-len(chosen) // _MOST_MARKS))]
+    return chosen[:: max(1, math.ceil(len(chosen) / _MOST_MARKS))]

@@ -13,7 +13,7 @@ from anoncore.arrays import Complexes
 from anoncore.link.modulation import QAM
 from pipeline.errors import ConfigError
 from pipeline.figures import style
-from pipeline.figures.curves import Curve, Estimate, Key
+from pipeline.figures.curves import Band, CurveKey, DrawnCurve
 from pipeline.figures.palette import COLOURS
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, literal
@@ -25,7 +25,7 @@ _BOUNDARY: dict[str, Any] = {"color": "0.4", "linewidth": 0.6}
 
 @style.styled
 def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
-    """The combiner's outputs among the decision boundaries, for all linked blocks together.
+    """Draw the combiner's outputs among the decision boundaries, for all linked blocks together.
 
     For QAM and groups, each stream is divided by its gain. Otherwise each slot is in units of its own
     margin γ, which shows the constructive regions, unless some margin is not positive.
@@ -54,7 +54,11 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     _mark_decisions(panel, trial, noisy)
     if by_margin:
         panel.entries.append(("constructive region", _constructive_regions(axes, points, reach)))
-    per = " / gain" if by_gain else r" / $\gamma$" * by_margin
+    per = ""
+    if by_gain:
+        per = " / gain"
+    elif by_margin:
+        per = r" / $\gamma$"
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
     axes.set(xlabel=f"In-phase{per}", ylabel=f"Quadrature{per}")
     axes.grid(False)
@@ -68,7 +72,7 @@ def _checked_trial(trial: xr.Dataset, variables: list[str]) -> xr.Dataset:
 
 
 def _mark_decisions(panel: Panel, trial: xr.Dataset, noisy: Complexes) -> None:
-    """What the receiver made of these points, which need not follow from the boundaries, and the decoder."""
+    """Mark what the receiver and the decoder decided, which need not follow from the boundaries."""
     if (wrong := noisy[~np.isclose(trial["decided"], trial["symbols"]).ravel()]).size:
         rings = panel.axes.scatter(
             wrong.real, wrong.imag, s=22, c="none", edgecolors=COLOURS[4], linewidths=0.6
@@ -84,7 +88,7 @@ def _mark_decisions(panel: Panel, trial: xr.Dataset, noisy: Complexes) -> None:
 
 
 def _stream_gains(trial: xr.Dataset) -> xr.DataArray:
-    """The diagonal of the G that best fits `combined_noiseless` = G S; exact for one W and ideal radios."""
+    """Fit `combined_noiseless` = G S, which is exact for one W and ideal radios. Return G's diagonal."""
     outputs, symbols = (
         trial[name].transpose(..., "stream", "slot") for name in ("combined_noiseless", "symbols")
     )
@@ -109,7 +113,7 @@ def _ray_boundaries(axes: Axes, points: Complexes, reach: float) -> Artist:
 
 
 def _constructive_regions(axes: Axes, points: Complexes, reach: float) -> Artist:
-    """Each symbol's decision region, moved outwards until its tip is the symbol."""
+    """Draw each symbol's decision region, moved outwards until its tip is the symbol."""
     far = 3 * reach
     edge = far * np.exp(1j * np.pi / len(points))
     for point in points:
@@ -120,7 +124,7 @@ def _constructive_regions(axes: Axes, points: Complexes, reach: float) -> Artist
 
 @style.styled
 def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
-    """Each detector's statistic for every user, less the sender's. A point above zero is an error.
+    """Draw each detector's statistic for every user, less the sender's. A point above zero is an error.
 
     With linked blocks the statistics are their sums, and an alias is one of any block.
 
@@ -139,12 +143,12 @@ def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     rows = trial["statistics"].transpose("detector", "user").values
     for detector, values in zip(trial["detector"].values, rows, strict=True):
         label, gaps = Wording(trial).value("detector", detector), values - values[sender]
-        key = Key((str(detector),), str(detector))
-        curve = Curve(label, key, "user", np.arange(len(gaps)), {"gap": Estimate(gaps, gaps, gaps)})
+        key = CurveKey((str(detector),), str(detector))
+        curve = DrawnCurve(label, key, "user", np.arange(len(gaps)), {"gap": Band(gaps, gaps, gaps)})
         panel.name(
             axes.plot(gaps, markerfacecolor="none", **panel.add(curve, joined=False))[0],
             label,
-            "no attack" * bool(is_genie(trial.sel(detector=detector))),
+            "no attack" if is_genie(trial.sel(detector=detector)) else "",
         )
     panel.references["sender"] = axes.axvspan(sender - 0.45, sender + 0.45, color="0.8", linewidth=0)
     for alias in np.unique(trial["aliases"]):
@@ -160,7 +164,7 @@ def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
 def e_const(
     *, n_rx: int = 12, n_tx: int = 8, n_streams: int = 4, block_length: int = 30, ax: Axes | None = None
 ) -> Figure:
-    """E_const against the ratio r of the alias's noise variance to the sender's.
+    """Draw E_const against the ratio r of the alias's noise variance to the sender's.
 
     >>> [float(end) for end in e_const(n_streams=3).axes[0].get_xlim()]
     [0.7, 1.3]
@@ -168,7 +172,9 @@ def e_const(
     panel, ratio = Panel.of(ax), np.linspace(0.7, 1.3, 601)
     axes = panel.axes
     values = anoncore.e_const(ratio, n_rx=n_rx, n_tx=n_tx, n_streams=n_streams, block_length=block_length)
-    panel.add(Curve("", Key.of(), "r", ratio, {"e_const": Estimate(values, values, values)}), joined=True)
+    panel.add(
+        DrawnCurve("", CurveKey.of(), "r", ratio, {"e_const": Band(values, values, values)}), joined=True
+    )
     axes.axhline(0, **_BOUNDARY)
     axes.fill_between(ratio, 0, values, where=list(values >= 0), color=COLOURS[1], alpha=0.3, linewidth=0)
     axes.plot(ratio, values, color="black")

@@ -18,23 +18,23 @@ _PLAIN_FROM, _PLAIN_BELOW = 2e-3, 1e5  # Between these, decimals are easier to r
 
 
 def literal(value: object) -> str:
-    """Text that matplotlib draws as it is, and never reads as mathematics."""
+    """Escape a text so that matplotlib draws it as it is, and never reads it as mathematics."""
     return str(value).replace("$", r"\$")
 
 
 def is_numeric(values: xr.DataArray) -> bool:
-    """Whether a coordinate holds numbers, and not names."""
+    """Tell whether a coordinate holds numbers, and not names."""
     return values.dtype.kind in "if"
 
 
 def spans_decades(values: NDArray[Any]) -> bool:
-    """Whether the values call for a logarithmic axis. It may have to hold 0 and ∞ too."""
+    """Tell whether the values call for a logarithmic axis. It may have to hold 0 and ∞ too."""
     regular = values[np.isfinite(values) & (values > 0)]
     return bool(len(regular) > 1 and values.min() >= 0 and regular.max() >= _LOG_SPAN * regular.min())
 
 
 def number(value: float, among: Iterable[float] = ()) -> str:
-    """A number in the style of those it is among: all as decimals, or all as powers of ten.
+    """Write a number in the style of those it is among: all as decimals, or all as powers of ten.
 
     >>> number(0.1), number(0.1, among=[1e-5]), number(-3)
     ('0.1', '$10^{-1}$', '−3')
@@ -50,11 +50,12 @@ def number(value: float, among: Iterable[float] = ()) -> str:
         return f"{value:.{_digits(values, 5)}g}".replace("-", "−")
     mantissa, exponent = f"{value:.{_digits(values, 3) - 1}e}".split("e")
     factor = mantissa.rstrip("0").rstrip(".")
-    return "$" + rf"{factor}{{\times}}" * (factor != "1") + f"10^{{{int(exponent)}}}$"
+    power = f"10^{{{int(exponent)}}}"
+    return f"${power}$" if factor == "1" else rf"${factor}{{\times}}{power}$"
 
 
 def _digits(values: NDArray[Any], least: int) -> int:
-    """The fewest significant digits that tell the values apart."""
+    """Return the fewest significant digits that tell the values apart."""
     return next(n for n in range(least, 18) if len({f"{value:.{n}g}" for value in values}) == len(values))
 
 
@@ -65,7 +66,7 @@ class Wording:
         self.results, self.own = results, own or {}
 
     def axis(self, name: str) -> str:
-        """Such as "Transmit SNR (dB)"."""
+        """Return the label of an axis, such as "Transmit SNR (dB)"."""
         if name in self.own:
             return self.own[name]
         if (keys := keys_of(self.results, name)) != [name]:
@@ -79,22 +80,25 @@ class Wording:
         return label[:1].upper() + label[1:] + (f" ({units})" if (units := self.units(name)) else "")
 
     def short(self, name: str) -> str:
-        """A variable within a sentence, such as "coded BLER"."""
+        """Name a variable within a sentence, such as "coded BLER"."""
         return self.own.get(name) or (in_sentence(name) if name in BY_NAME else self._described(name))
 
     def symbol(self, name: str) -> str:
-        """Such as "SNR"."""
+        """Return a parameter's short name, such as "SNR"."""
         if name in self.own:
             return self.own[name]
         return PARAMETERS[name].symbol if name in PARAMETERS else self._described(name)
 
     def units(self, name: str) -> str:
-        """Such as "dB", or nothing. A user's metric or option has only its name to say so."""
+        """Return the units, such as "dB", or "".
+
+        Those of a user's metric or option are told from its name.
+        """
         units = self.results[name].attrs.get("units", "1")
         return literal(units) if units != "1" else "dB" if name.endswith("_db") else ""
 
     def value(self, name: str, value: Any) -> str:
-        """Such as "20" or "Least distance"."""
+        """Write a parameter's value, such as "20" or "Least distance"."""
         if name in self.results.coords and keys_of(self.results, name) != [name]:
             return ", ".join(self.value(*item) for item in self._unpaired({name: value}).items())
         if not isinstance(value, str | bool):
@@ -103,19 +107,19 @@ class Wording:
         return {**words, **self.own}.get(str(value), literal(value))
 
     def setting(self, name: str, value: Any) -> str:
-        """Such as "SNR = 20 dB"."""
+        """Write a parameter with its value, such as "SNR = 20 dB"."""
         symbol, text = self.symbol(name), self.value(name, value)
         if name in PARAMETERS and isinstance(value, str):
             return f"{symbol} {text}".strip()
         return f"{symbol} = {text} {self.units(name)}".strip()
 
     def settings(self, settings: Mapping[str, Any], without: Collection[str] = ()) -> str:
-        """Such as "P2, SNR = 20 dB"."""
+        """Write several settings, such as "P2, SNR = 20 dB"."""
         unpaired = self._unpaired(settings).items()
         return ", ".join(self.setting(name, value) for name, value in unpaired if name not in without)
 
     def _unpaired(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """With a paired dimension's keys in its place."""
+        """Replace each paired dimension by its keys."""
         unpaired = {}
         for name, value in settings.items():
             if (keys := keys_of(self.results, name)) == [name]:
@@ -136,7 +140,7 @@ class Wording:
 
 
 def is_worst_case(results: xr.Dataset) -> bool:
-    """Whether the DER is the lowest among the detectors run, or the lowest that there can be."""
+    """Tell whether the DER is the lowest among the detectors run, or the lowest that there can be."""
     if "worst_detector" in results.coords or "bayes" not in results.data_vars:
         return "worst_detector" in results.coords
     is_unknown = results["der"].isnull() if "der" in results else False
@@ -144,7 +148,7 @@ def is_worst_case(results: xr.Dataset) -> bool:
 
 
 def printed_length(text: str) -> int:
-    r"""Roughly how many characters are drawn.
+    r"""Estimate how many characters of a text are drawn.
 
     >>> printed_length(r"$\epsilon$ = $10^{-3}$")
     8
@@ -153,7 +157,7 @@ def printed_length(text: str) -> int:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Lines of about `width` characters, broken after commas where that will do, and never in a formula."""
+    """Break a text into lines of about `width` characters, after commas if possible, never in a formula."""
     pieces = [
         part
         for clause in re.split(r"(?<=[,;:]) ", text)

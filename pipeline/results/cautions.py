@@ -12,7 +12,7 @@ CHANCE = 0.01  # that a dataset whose detectors all guess gets the notice that o
 
 
 def cautions(results: xr.Dataset) -> list[str]:
-    """Sentences about failed self-checks, outdated cells, and detectors that do worse than guessing.
+    """Return sentences about failed self-checks, outdated cells, and detectors that do worse than guessing.
 
     The first two kinds are about the whole store, also in a selection. A command follows a line break.
 
@@ -27,7 +27,7 @@ def _worse_than_guessing(results: xr.Dataset) -> list[str]:
     if not {"n_detection_errors", "n_trials", "n_users"} <= results.variables.keys():
         return []
     errors, trials, n_users = xr.broadcast(
-        *(results[n] for n in ("n_detection_errors", "n_trials", "n_users"))
+        *(results[n].reset_coords(drop=True) for n in ("n_detection_errors", "n_trials", "n_users"))
     )
     hits = (trials - errors.fillna(0)).values.astype(np.int64)
     worse = scipy.special.bdtr(hits, trials.values.astype(np.int64), 1 / n_users.values) < CHANCE / hits.size

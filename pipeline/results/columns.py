@@ -13,7 +13,7 @@ GAP = "  "
 MAX_TEXT = 32  # characters of a name in a cell
 
 
-class Column(NamedTuple):
+class TextColumn(NamedTuple):
     heading: str
     cells: list[str]
 
@@ -23,28 +23,28 @@ class Column(NamedTuple):
 
 
 def wrapped(text: str, indent: str = "") -> str:
-    """A paragraph within the width, which is broken at spaces where it can be."""
+    """Return a paragraph within the width, which is broken at spaces where it can be."""
     return textwrap.fill(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def label(value: object) -> str:
-    """A setting as it would be typed, cut in the middle if it is long."""
+    """Return a setting as it would be typed, cut in the middle if it is long."""
     text = f"{value:.10g}" if isinstance(value, float) else printable(value)
     half = (MAX_TEXT - 2) // 2
     return text if len(text) <= MAX_TEXT else f"{text[:half]}..{text[-half:]}"
 
 
 def labels(values: Iterable[Label]) -> dict[Label, str]:
-    """Each value's `label`. Those that would read alike are given in full."""
+    """Return each value's `label`. Values that would read alike are given in full."""
     return distinct_names(values, label, printable)
 
 
-def fits(columns: Sequence[Column]) -> bool:
+def fits(columns: Sequence[TextColumn]) -> bool:
     return sum(column.width for column in columns) + len(GAP) * (len(columns) - 1) <= WIDTH
 
 
-def lines(columns: Sequence[Column], outer: Sequence[Column] = ()) -> Iterator[str]:
-    """A table. The `outer` columns are subheadings within it."""
+def lines(columns: Sequence[TextColumn], outer: Sequence[TextColumn] = ()) -> Iterator[str]:
+    """Yield the lines of a table. The `outer` columns are subheadings within it."""
 
     def line(cells: Sequence[str]) -> str:
         padded = (cell.ljust(column.width) for cell, column in zip(cells, columns, strict=True))

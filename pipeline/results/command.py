@@ -15,7 +15,7 @@ _USUAL = {"solver": "fast", "name": "experiment", "stop.metric": "both"}
 
 
 def command_line(results: xr.Dataset) -> str:
-    """A command, quoted for a shell, that runs this dataset's experiment into its default output.
+    """Return a command, quoted for a shell, that runs this dataset's experiment into its default output.
 
     A merged store does not record each seed's share of the trials, so its command has SEED and TRIALS to fill
     in.
@@ -39,7 +39,7 @@ def command_line(results: xr.Dataset) -> str:
 
 
 def model_arguments(config: Mapping[str, Any]) -> list[str]:
-    """The arguments for a stored config's channel, parameters and plug-ins, without the defaults."""
+    """Return the arguments for a stored config's channel, parameters and plug-ins, without the defaults."""
     channel = dict(config["channel"])
     model = channel.pop("name", "rayleigh")
     usual = {k: v for k, v in defaults().items() if model != "file" or k not in _SIZES_FROM_A_FILE}

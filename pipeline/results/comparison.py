@@ -76,7 +76,7 @@ def compare(
 
 @dataclass(frozen=True)
 class _Cell:
-    """One of the two points."""
+    """One of the two points that are compared."""
 
     job: Job  # narrowed to it
     outcome: Outcome
@@ -85,18 +85,18 @@ class _Cell:
 
     @classmethod
     def at(cls, contents: Contents, job: Job, outcome: Outcome, point: Mapping[str, Any]) -> "_Cell":
-        """Where the point leaves a choice, the cell with the most trials."""
+        """Return the cell at a point. Where the point leaves a choice, take the cell with the most trials."""
         stored, grid = contents.experiment, contents.experiment.grid
         point = completed(stored, point)
         matter = (*grid.design_axes, *stored.inner_axes(outcome.depends))
         choose_cell(stored, job, point, optional=[name for name in grid.axes if name not in matter])
         axes = {name: [point[name]] if name in point else axis for name, axis in grid.axes.items()}
-        places = [[grid.axes[name].index(value) for value in axis] for name, axis in axes.items()]
-        counts = contents.counts.reshape(*grid.sizes, -1)[np.ix_(*places)]
+        indices = [[grid.axes[name].index(value) for value in axis] for name, axis in axes.items()]
+        counts = contents.counts.reshape(*grid.sizes, -1)[np.ix_(*indices)]
         fullest = np.unravel_index(stored.tally.trials(counts, outcome).argmax(), counts.shape[:-1])
         cell = {
             name: axis[among[at]]
-            for (name, axis), among, at in zip(grid.axes.items(), places, fullest, strict=True)
+            for (name, axis), among, at in zip(grid.axes.items(), indices, fullest, strict=True)
         }
         if not in_scope(contents, outcome, cell, [cell["detector"]]).item():
             raise ConfigError(f"{outcome.name} is NaN at {dict(point)}: {_OUT_OF_SCOPE[outcome.scope]}")
@@ -109,7 +109,7 @@ class _Cell:
         return int(self.counts[TRIALS])
 
     def values(self, shares: Mapping[int, int]) -> dict[int, Floats]:
-        """By seed, the outcome of so many of its first trials."""
+        """Return by seed the outcome of so many of that seed's first trials."""
         if not all(shares.values()):
             raise ConfigError(f"One of the points has no trials of {self.outcome.name} yet.")
         start = self.job.first_trial
@@ -154,7 +154,7 @@ def _outcome(contents: Contents, variable: str) -> Outcome:
 
 
 def _shares(contents: Contents, n_stored: int, trials: int | Mapping[int, int] | None) -> dict[int, int]:
-    """How many trials to take from each seed."""
+    """Decide how many trials to take from each seed."""
     if trials is None:
         trials, rest = divmod(n_stored, len(contents.seeds))
         if rest:

@@ -23,7 +23,7 @@ def crossing(
     read: str | None = None,
     log_along: bool | None = None,
 ) -> xr.Dataset:
-    """Where `variable` meets `target` along an axis, or what the variable `read` is there.
+    """Find where `variable` meets `target` along an axis, or what the variable `read` is there.
 
         crossing(results, "ser", 1e-3, along="snr_db")               # the SNR at which the SER is 1e-3
         crossing(results, "der", 0.3, along="epsilon", read="ser")   # the SER at which the DER is 0.3
@@ -62,8 +62,8 @@ def crossing(
         table = table[:, ~np.isnan(table[:3]).any(axis=0)]
         if not table.size:
             return math.nan, math.nan, math.nan, 0
-        place, count = locate(Curve(table[0], table[1], table[2], is_logarithmic(variable)), target)
-        return *read_off(Curve(table[3], table[4], table[5], log_shown), place), count
+        position, count = locate(Curve(table[0], table[1], table[2], is_logarithmic(variable)), target)
+        return *read_off(Curve(table[3], table[4], table[5], log_shown), position), count
 
     rows = [row.sortby(along) for row in xr.broadcast(*met, *shown)]
     value, low, high, count = xr.apply_ufunc(
@@ -92,7 +92,7 @@ def crossing(
 
 
 def _ends(results: xr.Dataset, name: str, along: str, log: bool) -> tuple[xr.DataArray, xr.DataArray]:
-    """The least and the most that `name` can be on each curve.
+    """Return the least and the most that `name` can be on each curve.
 
     They take in the curve's own values, since a user's metric or option may have the name of one of ours.
     """
@@ -104,7 +104,7 @@ def _ends(results: xr.Dataset, name: str, along: str, log: bool) -> tuple[xr.Dat
 
 
 def _rests_on_a_bound(results: xr.Dataset, points: xr.DataArray, along: str) -> xr.Variable:
-    """For each curve, whether the DER at one of its points is only an upper bound."""
+    """Tell for each curve whether the DER at one of its points is only an upper bound."""
     if "upper_bound" in results:
         is_bound = results["upper_bound"]
     else:

@@ -18,7 +18,7 @@ _INT32 = np.iinfo(np.int32)
 
 
 def encoder_for(file: str) -> Callable[[xr.Dataset], bytes]:
-    """The function that makes the content of a file with this name."""
+    """Return the function that makes the content of a file with this name."""
     encoders = {".mat": as_mat, ".nc": as_netcdf, ".csv": tidy_csv}
     if (suffix := PurePath(file).suffix.lower()) not in encoders:
         raise ConfigError(f"Cannot export to {file}: its name must end in .mat, .nc or .csv.")
@@ -26,7 +26,7 @@ def encoder_for(file: str) -> Callable[[xr.Dataset], bytes]:
 
 
 def as_mat(results: xr.Dataset) -> bytes:
-    """Each variable and coordinate under its own name, and two structs: `dimensions` and `attributes`.
+    """Encode each variable and coordinate under its name, with the structs `dimensions` and `attributes`.
 
     `dimensions.der` names the axes of `der` in order. Numbers are doubles, because MATLAB rounds whatever is
     computed from an integer. Text along a dimension is a cell array.
@@ -47,7 +47,7 @@ def as_mat(results: xr.Dataset) -> bytes:
 
 
 def as_netcdf(results: xr.Dataset) -> bytes:
-    """In the classic format, which every netCDF reader opens. Counts beyond its 32 bits become doubles."""
+    """Encode as classic netCDF, which every reader opens. Counts beyond its 32 bits become doubles."""
     plain = results.drop_encoding()
     for name, variable in results.variables.items():
         if variable.dtype.kind == "i" and np.abs(variable.values).max() > _INT32.max:
@@ -58,7 +58,7 @@ def as_netcdf(results: xr.Dataset) -> bytes:
 
 
 def _netcdf_name(name: str) -> str:
-    """SciPy writes names as Latin-1. Any other is passed to it as the bytes of UTF-8, netCDF's encoding."""
+    """Spell a name for SciPy, which writes Latin-1, so that the file holds it in UTF-8."""
     try:
         name.encode("latin-1")
     except UnicodeEncodeError:
@@ -75,12 +75,12 @@ def _for_matlab(values: Any) -> Any:
 
 
 def _attribute(value: Any) -> str | int:
-    """Small whole numbers as they are; the rest, such as a 63-bit seed, as exact text."""
+    """Keep small whole numbers as they are, and write the rest, such as a 63-bit seed, as exact text."""
     return value if type(value) is int and abs(value) <= _INT32.max else str(value)
 
 
 def _matlab_names(names: Iterable[str]) -> list[str]:
-    """Distinct identifiers. A name that is one already, and the first of its kind, stays."""
+    """Return distinct identifiers. A name that is one already, and the first of its kind, stays."""
     taken: list[str] = []
     for name in names:
         stem = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", name, flags=re.ASCII))[:MAX_MATLAB_NAME]

@@ -10,7 +10,7 @@ Label = TypeVar("Label", bound=Hashable)
 def distinct_names(
     labels: Iterable[Label], short: Callable[[Label], str], full: Callable[[Label], str] = str
 ) -> dict[Label, str]:
-    """Each label's `short` name, or its `full` one where several share that. If that fails too, a number.
+    """Give each label its `short` name, or its `full` one where several share that, or else a number.
 
     >>> distinct_names([1.01, 1.02, 2.01], "{:.1f}".format)
     {1.01: '1.01', 1.02: '1.02', 2.01: '2.0'}
@@ -25,7 +25,7 @@ def distinct_names(
 
 
 def claim(name: str, taken: set[str]) -> str:
-    """The name, with a number if it is taken. Case makes no difference, as in some file systems.
+    """Return the name, with a number if it is taken. Case makes no difference, as in some file systems.
 
     >>> taken = set()
     >>> claim("mW", taken), claim("MW", taken)

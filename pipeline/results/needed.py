@@ -14,7 +14,7 @@ _READ = ("der", "der_counted", "der_genie", POWER)
 
 
 def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
-    """For each curve along the SNR: `snr`, at which the rate falls to the target, and the DER there.
+    """Find for each curve the `snr` at which the rate falls to the target, and the DER there.
 
     Both have 95 % limits, as have the genie's DER and the power there. The DER is the expected one where
     that is sound, and `rate` is the link's error rate.
@@ -23,7 +23,9 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
     the grid. `snr` is then the first measured one that meets the target, or, where `is_reached` is false,
     the highest.
     """
-    results = with_expected(results.sortby(ALONG), ALONG)
+    # xarray compares all coordinates at every step, so fixed settings are set aside. n_users bounds a DER.
+    fixed = {name: at for name, at in results.coords.variables.items() if not at.dims and name != "n_users"}
+    results = with_expected(results.drop_vars(fixed).sortby(ALONG), ALONG)
     rate, rate_low, rate_high = with_limits(results, variable)
     axis, meets = results[ALONG].astype(float), rate <= target
     found = _crossing(results, variable, target)
@@ -59,7 +61,7 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
         )
         for end, key, array in zip(ENDS, ("value", "low", "high"), arrays, strict=True):
             needed[name + end] = either(read[key], array)
-    found = xr.Dataset(needed, attrs=results.attrs)
+    found = xr.Dataset(needed, attrs=results.attrs).assign_coords(fixed)
     found["snr"].attrs = dict(results[ALONG].attrs)
     return found
 

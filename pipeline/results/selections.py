@@ -14,7 +14,7 @@ _FLAGS = {"bayes": partial(np.equal, 1), "upper_bound": partial(np.less, 0)}
 
 
 def checked(results: object, variables: Iterable[str] = ()) -> xr.Dataset:
-    """The results, if they hold a point and these variables, with their flags as booleans.
+    """Return the results, if they hold a point and these variables, with their flags as booleans.
 
     >>> checked(xr.Dataset({"bayes": ("snr_db", [1, 0.5, float("nan")])}))["bayes"].values.tolist()
     [True, False, False]

@@ -27,25 +27,25 @@ _OWN_COMBINERS = {
 }
 
 
-class Option(NamedTuple):
-    """Whose option an axis is."""
+class OptionOwner(NamedTuple):
+    """The plug-in whose option an axis is."""
 
     plugin: str
     chooser: str  # the parameter that selects the plug-in; a metric has none
 
 
 def link_rates(results: xr.Dataset) -> list[str]:
-    """The error rates that describe the link: after decoding if there is a code, and the raw SER."""
+    """Return the error rates that describe the link: after decoding if there is a code, and the raw SER."""
     return [name for name in TARGETS if name == "ser" or has(results, name)]
 
 
 def working_rate(results: xr.Dataset) -> str:
-    """The error rate by which all these links can be judged: after decoding if each has a code."""
+    """Return the error rate by which all these links can be judged: after decoding if each has a code."""
     return next(name for name in link_rates(results) if results[name].count() == results["ser"].count())
 
 
 def in_sentence(variable: str) -> str:
-    """An outcome's label within a sentence.
+    """Return an outcome's label within a sentence.
 
     >>> in_sentence("coded_bler"), in_sentence("ser")
     ('coded BLER', 'SER')
@@ -55,7 +55,7 @@ def in_sentence(variable: str) -> str:
 
 
 def has(results: xr.Dataset, variable: str) -> bool:
-    """Whether one of our variables is known anywhere. A user's metric may have had its name first."""
+    """Tell whether one of our variables is known anywhere. A user's metric may have had its name first."""
     is_ours = variable in results.data_vars and variable not in config_of(results).get("metrics", ())
     return is_ours and bool(results[variable].notnull().any())
 
@@ -65,14 +65,14 @@ def config_of(results: xr.Dataset) -> dict[str, Any]:
 
 
 def costs(results: xr.Dataset) -> list[str]:
-    """What has to stand beside a DER: under cover, the power and the link's error rates."""
+    """Name the variables that must stand beside a DER: under cover, the power and the link's error rates."""
     if not has(results, POWER) or not (results.coords.get("cover", xr.DataArray(0)) > 0).any():
         return []
     return [POWER, *link_rates(results)]
 
 
 def with_expected(results: xr.Dataset, along: str | None = None) -> xr.Dataset:
-    """With the expected DER as `der` where that is sound, which `is_expected` tells. `der_counted` is as was.
+    """Make the expected DER `der` where it is sound, as `is_expected` tells. Keep `der_counted` too.
 
     It is sound where the detector is the Bayes rule and it is known over all the trials. A curve `along` a
     dimension is of one kind throughout.
@@ -95,11 +95,11 @@ def with_expected(results: xr.Dataset, along: str | None = None) -> xr.Dataset:
     return results.assign(changed)
 
 
-def swept_options(results: xr.Dataset) -> dict[str, Option]:
-    """The plug-ins' swept options, by the names of their axes."""
+def swept_options(results: xr.Dataset) -> dict[str, OptionOwner]:
+    """Return the plug-ins' swept options, by the names of their axes."""
     config, choosers = config_of(results), {p.plugins: p.name for p in PARAMETERS.values()}
     return {
-        f"{name}_{option}": Option(name, choosers.get(section, ""))
+        f"{name}_{option}": OptionOwner(name, choosers.get(section, ""))
         for section in PLUGIN_SECTIONS
         for name, spec in config.get(section, {}).items()
         for option in spec.get("_sweep_", ())
@@ -107,43 +107,43 @@ def swept_options(results: xr.Dataset) -> dict[str, Option]:
 
 
 def keys_of(results: xr.Dataset, dim: str) -> list[str]:
-    """The settings that a dimension steps through: several if it is paired, and otherwise itself."""
+    """Return the settings that a dimension steps through: several if it is paired, and otherwise itself."""
     keys = str(results[dim].attrs["keys"]).split() if "keys" in results[dim].attrs else [dim]
     return ["worst_detector" if key == "detector" and key not in results.coords else key for key in keys]
 
 
 def is_bound(results: xr.Dataset) -> xr.DataArray:
-    """Where a better detector may exist, so that the DER is only an upper bound."""
+    """Tell where a better detector may exist, so that the DER is only an upper bound."""
     if "upper_bound" in results.variables:
         return results["upper_bound"]
     return ~results.data_vars.get("bayes", xr.DataArray(False))
 
 
 def is_genie(results: xr.Dataset) -> xr.DataArray:
-    """Where the detector is the genie, which is no attack. There `bayes` means that no DER is lower."""
+    """Tell where the detector is the genie, which is no attack. There `bayes` means that no DER is lower."""
     is_ours = GENIE not in config_of(results).get("detectors", ())
     detector: xr.DataArray = results.coords.get("detector", xr.DataArray(""))
     return (detector == GENIE) & is_ours
 
 
 def is_guessing(worst: xr.Dataset) -> xr.DataArray:
-    """Where no detector beats a guess, so that the worst case is that."""
+    """Tell where no detector beats a guess, so that the worst case is a guess."""
     return worst.get("der_counted", worst["der"]) >= der_of_guessing(worst)
 
 
 def strongest_detector(worst: xr.Dataset) -> xr.DataArray:
-    """Whose DER a worst case shows. An expected one is the Bayes rule's, whichever count is the lowest."""
+    """Name the detector whose DER a worst case shows. An expected DER is always the Bayes rule's."""
     counted = worst["worst_detector"].astype(object).where(~is_guessing(worst), "guessing")
     return counted.where(~worst.get("is_expected", xr.DataArray(False)), "replay")
 
 
 def is_skipped(results: xr.Dataset) -> xr.DataArray:
-    """The cells that stay empty, since their design point is impossible."""
+    """Tell which cells stay empty, since their design point is impossible."""
     return (results["stop_reason"] == "skipped") & (results["n_trials"] == 0)
 
 
 def rests_on_few_errors(value: NDArray[Any] | float, low: NDArray[Any] | float) -> NDArray[np.bool_]:
-    """Whether a rate above zero shows little more than that errors occur.
+    """Tell whether a rate above zero shows little more than that errors occur.
 
     >>> rests_on_few_errors(np.array([1e-5, 1e-3, 0]), np.array([2.5e-7, 8e-4, 0])).tolist()
     [True, False, False]
@@ -152,7 +152,7 @@ def rests_on_few_errors(value: NDArray[Any] | float, low: NDArray[Any] | float) 
 
 
 def differing_receivers(precoders: Iterable[str], word: Callable[[str], str] = str) -> str:
-    """A caution for a comparison of error rates, if the precoders do not all have the same combiner.
+    """Return a caution for a comparison of error rates, if the precoders do not all have the same combiner.
 
     >>> differing_receivers(["zf", "svd"])
     "The receivers differ: the combiner of svd uses the sender's channel, and P-EGC none."

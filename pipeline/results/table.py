@@ -1,5 +1,6 @@
 """The tables at the end of a run and of `show`: how well the sender hides, and how well the link works."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ class _Summary:
         self.results, self.worst = results, with_expected(worst_case(results))
         worst = self.worst
         self.dims = [str(dim) for dim in worst["der"].dims if worst.sizes[dim] > 1]
+        self.curve_dims = [dim for dim in self.dims if dim != ALONG]
         self.attacks = np.unique(results["detector"].values[~is_genie(results).values]).tolist()
         choices = results["der"].size // worst["der"].size  # that the worst case ranges over
         self.has_rivals = choices * len(self.attacks) > len(np.unique(results["detector"]))
@@ -68,56 +70,66 @@ class _Summary:
         self.ders = [quantities.der("worst-case DER" if self.has_rivals or self.is_capped else "DER")]
         if has(worst, "der_genie") and (worst["upper_bound"] & worst["der"].notnull()).any():
             self.ders.insert(0, quantities.der("genie's DER", "der_genie"))
-        self.power = [quantities.RADIATED] * bool(costs(worst))
+        self.power = [quantities.RADIATED] if costs(worst) else []
         self.link = [quantities.link_rate(name) for name in link_rates(worst)]
         self.metrics = [quantities.mean(name) for name in config_of(results).get("metrics", {})]
         self.trials = sorted({*worst["n_trials"].where(~is_skipped(worst), -1).values.flat} - {-1})
-        self.details = [quantities.DETECTOR] * self.has_rivals + [quantities.LEAKAGE]
-        self.details += [quantities.TRIALS] * (len(self.trials) > 1)
+        self.details = [quantities.LEAKAGE]
+        if self.has_rivals:
+            self.worst = worst.assign({quantities.STRONGEST: strongest_detector(worst).variable})
+            self.details.insert(0, quantities.detector(results))
+        if len(self.trials) > 1:
+            self.details.append(quantities.TRIALS)
 
     def long_draft(self) -> _Draft:
+        """Lay out what `show` prints: the SNR needed, then the DER and the link in tables of their own."""
         shown = thin(self.worst, self.dims, MAX_ROWS)
-        beside = [*self.ders, *self.power, *(self.link if self.power else [])]
-        counted = [quantities.der("counted DER", "der_counted")] * ("der_counted" in shown)
-        bits = [quantities.link_rate("coded_ber")] if has(shown, "coded_ber") else []
+        cost = [*self.power, *self.link] if self.power else []
+        details, link = list(self.details), list(self.link)
+        if "der_counted" in shown:
+            details.append(quantities.der("counted DER", "der_counted"))
+        if has(shown, "coded_ber"):
+            link.append(quantities.link_rate("coded_ber"))
         tables = [
-            *self._needed(MAX_ROWS).tables,
-            *listed(shown, beside, [*self.details, *counted], again=beside[len(self.ders) :]),
-            *listed(shown, self.link[:1], [*self.link[1:], *bits, *self.metrics]),
+            *self._needed(thin(self.worst, self.curve_dims, MAX_ROWS)),
+            *listed(shown, [*self.ders, *cost], details, again=cost),
+            *listed(shown, link[:1], [*link[1:], *self.metrics]),
         ]
         return _Draft(tables, shown)
 
     def short_drafts(self) -> Iterator[_Draft]:
-        """From the fullest to the shortest. The SNR that the link needs leads, where there is one."""
-        lead, size = self._needed(MAX_LINES).tables, self.worst["der"].size
+        """Yield ever shorter layouts. The SNR that the link needs leads, where there is one."""
+        lead = self._needed(thin(self.worst, self.curve_dims, MAX_LINES))
+        size = self.worst["der"].size
         if size > _LONG_LIST and not self.power:  # Across the page, a DER would stand apart from its cost.
             yield from self._across(lead)
-        if lead and size < MAX_LINES:
-            yield self._listed(lead, size)
-        thinned, previous = [dim for dim in self.dims if not lead or dim != ALONG], None
-        for most in range(2 * MAX_LINES, 0, -1):  # Rows that repeat are left out, so more points may fit.
-            sizes = thin(self.worst[["der"]], thinned, most).sizes
-            if sizes == previous:
-                continue
-            previous = sizes
-            if lead:
-                yield self._needed(most)
-            else:
-                yield from (self._listed([], most, flat=flat) for flat in (False, True))
+        if not lead:
+            for shown in self._ever_thinner(self.dims):
+                yield _Draft(self._listed(shown), shown)
+            return
+        if size < MAX_LINES:
+            yield _Draft([*lead, *self._listed(self.worst)], self.worst)
+        for curves in self._ever_thinner(self.curve_dims):
+            yield _Draft(self._needed(curves), curves.isel({ALONG: []}))
 
     def page(self, draft: _Draft) -> list[str]:
         notes = [line for note in self._notes(draft) for line in wrapped(note).splitlines()]
         blocks = [*(table.lines for table in draft.tables), [*notes, *self.cautions]]
         return [*(line for block in blocks for line in ("", *block)), ""]
 
-    def _listed(self, lead: list[Table], most: int, *, flat: bool = False) -> _Draft:
-        """A row for each point."""
-        shown = thin(self.worst, self.dims, most)
-        tables = listed(shown, [*self.ders, *self.power, *self.link], self.metrics, self.details, flat=flat)
-        return _Draft([*lead, *tables], shown)
+    def _ever_thinner(self, dims: list[str]) -> Iterator[xr.Dataset]:
+        """Yield the results with fewer and fewer values of these dimensions, down to one of each."""
+        most = 2 * MAX_LINES  # Rows that repeat are left out, so more points than lines may fit.
+        while most:
+            yield (shown := thin(self.worst, dims, most))
+            most = math.prod(shown.sizes[dim] for dim in dims) - 1
+
+    def _listed(self, shown: xr.Dataset) -> list[Table]:
+        together = [*self.ders, *self.power, *self.link]
+        return list(listed(shown, together, [*self.metrics, *self.details], short=True))
 
     def _across(self, lead: list[Table]) -> Iterator[_Draft]:
-        """A row for each curve, with the longest numeric axis across the page."""
+        """Yield layouts with a row for each curve, and the longest numeric axis across the page."""
         numeric = [dim for dim in self.dims if self.worst[dim].dtype.kind in "if"]
         x = max(numeric, key=self.worst.sizes.__getitem__, default=None)
         if x is None or not 1 < self.worst["der"].size / self.worst.sizes[x] < MAX_LINES:
@@ -129,32 +141,27 @@ class _Summary:
         evenly_first = sorted(_ACROSS, key=lambda count: steps >= count and steps % (count - 1) > 0)
         for count in evenly_first:
             shown = thin(self.worst, [x], count)
-            tables = [
-                across(shown, x, quantity, beside * (quantity is self.ders[-1])) for quantity in varying
-            ]
+            tables = [across(shown, x, each, beside if each is self.ders[-1] else []) for each in varying]
             if all(table.lines for table in tables):
                 yield _Draft([*lead, *tables], shown)
-                if lead:  # That stands for the link.
+                if lead:  # The SNR needed can stand for the link's own tables.
                     yield _Draft([*lead, *tables[: len(self.ders)]], shown)
                 return
 
-    def _needed(self, most: int) -> _Draft:
-        """The SNR at which the link works. No table if no curve gets there within the grid."""
-        worst, rates = self.worst, link_rates(self.worst)
-        rates = [
-            name
-            for name in rates[: rates.index(working_rate(worst)) + 1]
-            if worst[name].min() <= TARGETS[name]
-        ]
-        if worst.sizes.get(ALONG, 0) < _FEWEST_SNRS or not rates:
-            return _Draft([], worst)
-        curves, tables = thin(worst, [dim for dim in self.dims if dim != ALONG], most), []
-        for name in rates:
+    def _needed(self, curves: xr.Dataset) -> list[Table]:
+        """Tabulate the SNR at which the link works. There is no table if no curve gets there."""
+        worst = self.worst
+        if worst.sizes.get(ALONG, 0) < _FEWEST_SNRS:
+            return []
+        rates, tables = link_rates(worst), []
+        for name in rates[: rates.index(working_rate(worst)) + 1]:
+            if not worst[name].min() <= TARGETS[name]:
+                continue
             needed = snr_needed(curves, name, TARGETS[name])
             title = f"The SNR needed for {in_sentence(name)} {TARGETS[name]:g}, and the DER there"
             (table,) = listed(needed, [quantities.SNR_NEEDED, *self.ders, *self.power])
             tables.append(table._replace(lines=[title, *table.lines]))
-        return _Draft(tables, curves.isel({ALONG: []}))
+        return tables
 
     def _notes(self, draft: _Draft) -> Iterator[str]:
         worst, shown, results = self.worst, draft.shown, self.results
@@ -179,15 +186,17 @@ class _Summary:
         if FEW_MARK in text:
             yield f"{FEW_MARK} Rests on very few errors, and has far wider limits."
         if (worst["upper_bound"] & worst["der"].notnull()).any():
-            yield f"{BOUND_MARK} {UPPER_BOUND}" + " The leakage is then a lower bound." * ("leakage" in text)
+            leakage = " The leakage is then a lower bound." if "leakage" in text else ""
+            yield f"{BOUND_MARK} {UPPER_BOUND}{leakage}"
         if fallbacks := float(results["n_fallbacks"].sum()):
             yield f"Clarabel solved {fallbacks / float(results['n_solves'].sum()):.2g} of the slots."
 
     def _facts(self, draft: _Draft) -> Iterator[str]:
         if self.trials:
-            yield f"{self.trials[0]:,} to " * (len(self.trials) > 1) + f"{self.trials[-1]:,} trials a point."
+            fewest = f"{self.trials[0]:,} to " if len(self.trials) > 1 else ""
+            yield f"{fewest}{self.trials[-1]:,} trials a point."
         if self.has_rivals:
-            best = strongest_detector(self.worst)
+            best = self.worst[quantities.STRONGEST]
             names = np.unique(best.values[self.worst["der"].notnull().transpose(*best.dims).values])
             yield f"Strongest detector: {' or '.join(map(label, names)) or 'unknown'}."
         elif self.attacks:
@@ -199,18 +208,18 @@ class _Summary:
 
 
 def _caution_lines(caution: str) -> list[str]:
-    """What follows a line break is a command, which stays on one line."""
+    """Wrap a caution. What follows a line break in it is a command, which stays on one line."""
     text, *commands = caution.split("\n")
     return [*wrapped(f"Caution: {text}").splitlines(), *map(printable, commands)]
 
 
 def _fixed_settings(shown: xr.Dataset, results: xr.Dataset) -> str:
-    """What all rows share, if it was swept or is not the default."""
-    usual = defaults()
+    """List the settings that all rows share, if they were swept or are not the defaults."""
+    usual, of_detectors = defaults(), ("worst_detector", *detector_axes(shown))
     return ", ".join(
-        f"{name}={label(value.item())}"
-        for name, value in shown.coords.items()
-        if value.size == 1 and name not in ("worst_detector", *detector_axes(shown))
+        f"{name}={label(value.values.item())}"
+        for name, value in shown.coords.variables.items()
+        if value.size == 1 and name not in of_detectors
+        if results.variables[name].dims or value.values.item() != usual.get(str(name))
         if keys_of(shown, str(name)) == [name]
-        and (results[name].dims or value.item() != usual.get(str(name)))
     )

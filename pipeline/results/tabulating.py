@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from pipeline.results.columns import Column, fits, label, labels, lines, wrapped
-from pipeline.results.quantities import BOUND_MARK, EXPECTED_MARK, Quantity
+from pipeline.results.columns import TextColumn, fits, label, labels, lines, wrapped
+from pipeline.results.quantities import BOUND_MARK, EXPECTED_MARK, Cell, Quantity
 from pipeline.results.shown import keys_of
 from pipeline.results.thinning import distinct
 
 _ANY = "any"  # a setting that a row's scheme ignores
+_KEEP_LIMITS = ("der", "snr")  # These are what a table is read for.
 
 
 class Table(NamedTuple):
@@ -22,71 +23,92 @@ def listed(
     shown: xr.Dataset,
     together: Sequence[Quantity],
     further: Sequence[Quantity] = (),
-    optional: Sequence[Quantity] = (),
     *,
     again: Sequence[Quantity] = (),
-    flat: bool = False,
+    short: bool = False,
 ) -> Iterator[Table]:
-    """A table of what belongs `together`, and of the `optional` where there is room.
+    """Yield a table with a row for each point, and a column for each quantity that belongs `together`.
 
-    The `further` may need more tables, each of which has those `again`. For room, the outer settings become
-    subheadings, and then quantities lose their limits, the DER never. A `flat` table gives up limits first.
+    For room, quantities other than the DER and the SNR lose their limits, and outer settings become
+    subheadings. A `short` table gives up the limits first, and any other only as a last resort.
+    The `further` quantities that do not fit go in more tables, each of which repeats those in `again`.
     """
-    keys, cells = _rows(shown, [quantity.variable for quantity in (*together, *further)])
-
-    def column(quantity: Quantity) -> Column:
-        return Column(quantity.heading, list(map(quantity.write, cells)))
-
-    chosen, outer, precisions = list(map(column, together)), list[Column](), list[str]()
-    for place, quantity in reversed(list(enumerate(together))):
+    keys, rows = _rows(shown, [quantity.variable for quantity in (*together, *further)])
+    cells = [_cell(row) for row in rows]
+    columns, precisions = [_column(quantity, cells) for quantity in together], list[str]()
+    needed_keys = keys if short else keys[-1:]
+    for index, quantity in reversed(list(enumerate(together))):
         if (
-            not fits([*(keys if flat else keys[-1:]), *chosen])
-            and quantity.variable not in ("der", "snr")
-            and quantity.uncertainty
+            quantity.uncertainty
+            and quantity.variable not in _KEEP_LIMITS
+            and not fits([*needed_keys, *columns])
         ):
-            chosen[place] = Column(quantity.name, list(map(quantity.brief, cells)))
+            columns[index] = TextColumn(quantity.name, list(map(quantity.brief, cells)))
             precisions.insert(0, quantity.precision(shown))
-    while keys and not fits([*keys, *chosen]):
+    outer = []
+    while keys and not fits([*keys, *columns]):
         outer.append(keys.pop(0))
-    left = list(further)
-    while left and fits([*keys, *chosen, added := column(left[0])]):
-        chosen.append(added)
-        del left[0]
-    for added in map(column, optional):
-        chosen += [added] * fits([*keys, *chosen, added])
-    yield Table(list(lines([*keys, *chosen], outer)), precisions)
+    left = []
+    for quantity in further:
+        if fits([*keys, *columns, column := _column(quantity, cells)]):
+            columns.append(column)
+        elif not (short and quantity.variable == "der"):  # A short table can do without details of the DER.
+            left.append(quantity)
+    yield Table(list(lines([*keys, *columns], outer)), precisions)
     if left:
-        yield from listed(shown, [left[0], *again], left[1:], again=again)
+        yield from listed(shown, [left[0], *again], left[1:], again=again, short=short)
 
 
 def across(shown: xr.Dataset, x: str, quantity: Quantity, beside: Sequence[Quantity]) -> Table:
-    """One quantity with `x` across the page, `beside` those that do not depend on it. Empty if too wide."""
-    keys, cells = _rows(shown, [each.variable for each in (quantity, *beside)], skip=x)
-    texts = [[quantity.brief(cell.isel({x: place})) for cell in cells] for place in range(shown.sizes[x])]
+    """Tabulate a quantity with `x` across the page, `beside` those that do not depend on `x`.
+
+    A mark that every cell has moves to the title. The table has no lines if it would be too wide.
+    """
+    keys, rows = _rows(shown, [each.variable for each in (quantity, *beside)], skip=x)
+    texts = [[quantity.brief(_cell(row, x, index)) for row in rows] for index in range(shown.sizes[x])]
     marks = (BOUND_MARK, EXPECTED_MARK)
     common = "".join(mark for mark in marks if all(mark in text for column in texts for text in column))
     headings = labels(shown[x].values.tolist())
     steps = [
-        Column(headings[value], [text.rstrip(common) for text in column])
+        TextColumn(headings[value], [text.rstrip(common) for text in column])
         for value, column in zip(shown[x].values.tolist(), texts, strict=True)
     ]
-    columns = [*keys, *steps, *(Column(other.name, list(map(other.brief, cells))) for other in beside)]
+    columns = [
+        *keys,
+        *steps,
+        *(TextColumn(other.name, [other.brief(_cell(r)) for r in rows]) for other in beside),
+    ]
+    if not fits(columns):
+        return Table([], [])
     title = wrapped(f"{quantity.name}{common}, with {label(x)} across").splitlines()
-    precisions = [each.precision(shown) for each in (quantity, *beside)]
-    return Table([*title, *lines(columns)] if fits(columns) else [], precisions)
+    return Table([*title, *lines(columns)], [each.precision(shown) for each in (quantity, *beside)])
+
+
+def _column(quantity: Quantity, cells: Sequence[Cell]) -> TextColumn:
+    return TextColumn(quantity.heading, list(map(quantity.write, cells)))
+
+
+def _cell(row: xr.Dataset, x: str = "", index: int = 0) -> Cell:
+    """Return a row's values at one index of `x`, as plain numbers: a selection in xarray costs far more."""
+    return {
+        str(name): variable.values.item(*(index if dim == x else 0 for dim in variable.dims))
+        for name, variable in row.variables.items()
+    }
 
 
 def _rows(
     shown: xr.Dataset, variables: Sequence[str], skip: str = ""
-) -> tuple[list[Column], list[xr.Dataset]]:
-    """The settings that these variables depend on, as columns, and the results in each row."""
+) -> tuple[list[TextColumn], list[xr.Dataset]]:
+    """Return the settings that these variables depend on, as columns, and the results in each row."""
     dims = [str(dim) for dim in shown["der"].dims if shown.sizes[dim] > 1 and dim != skip]
-    dims = [dim for dim in dims if any(dim in shown[name].dims for name in variables)]
+    dims = [dim for dim in dims if any(dim in shown.variables[name].dims for name in variables)]
     rows = list(distinct(shown.squeeze(), dims, variables))
     headings, keys = labels(key for dim in dims for key in keys_of(shown, dim)), []
     for dim in dims:
         for key in keys_of(shown, dim):
             texts = labels(shown[key].values.ravel().tolist())
-            cells = [texts[cell[key].item()] if dim in settings else _ANY for settings, cell in rows]
-            keys.append(Column(headings[key], cells))
-    return keys, [cell for _, cell in rows]
+            cells = [
+                texts[row.variables[key].values.item()] if dim in settings else _ANY for settings, row in rows
+            ]
+            keys.append(TextColumn(headings[key], cells))
+    return keys, [row for _, row in rows]

@@ -15,16 +15,16 @@ _OPTIONAL_INPUTS = ("epsilon", "n_aliases", "alias_selection", "softness", "bala
 
 
 def combinations(results: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
-    """Each combination of these dimensions' values, the last varying fastest, and the results there."""
+    """Yield each combination of these dimensions' values, the last varying fastest, and the results there."""
     for index in np.ndindex(*(results.sizes[dim] for dim in dims)):
         part = results.isel(dict(zip(dims, index, strict=True)))
-        yield {dim: part[dim].item() for dim in dims}, part
+        yield {dim: part.variables[dim].values.item() for dim in dims}, part
 
 
 def distinct(
     results: xr.Dataset, dims: Sequence[str], variables: Sequence[str]
 ) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
-    """`combinations`, but a setting that a scheme ignores is left out, and gives no repeats."""
+    """Yield the `combinations`, without the repeats from a setting that a scheme ignores."""
     choosers = {
         "precoder",
         "detector",
@@ -41,7 +41,7 @@ def distinct(
 
 
 def ignores(results: xr.Dataset, dim: str, variables: Sequence[str]) -> bool:
-    """Whether the scheme or detector makes no use of a dimension.
+    """Tell whether the scheme or detector makes no use of a dimension.
 
     A plug-in's option is ignored where the plug-in is not in use. For a precoder's inputs, equal rates do not
     show it, since counts coincide by chance and at zero. So the margin, a real number, must be constant too.
@@ -63,7 +63,7 @@ def ignores(results: xr.Dataset, dim: str, variables: Sequence[str]) -> bool:
 
 
 def thin(results: xr.Dataset, dims: Iterable[Hashable], most: int) -> xr.Dataset:
-    """Evenly spaced values of these dimensions, in at most so many combinations.
+    """Keep evenly spaced values of these dimensions, in at most `most` combinations.
 
     Numbers give way before names, and precoders last. A parameter's default value is always kept.
     """
@@ -74,18 +74,18 @@ def thin(results: xr.Dataset, dims: Iterable[Hashable], most: int) -> xr.Dataset
 
     while math.prod(keep.values()) > most:
         keep[max(keep, key=expendable)] -= 1
-    return results.isel({dim: _places(results[dim], n) for dim, n in keep.items()})
+    return results.isel({dim: _spaced_indices(results[dim], n) for dim, n in keep.items()})
 
 
-def _places(axis: xr.DataArray, n: int) -> list[int]:
-    """Evenly spaced positions, or the middle one. The one nearest to the default's gives way to it."""
+def _spaced_indices(axis: xr.DataArray, n: int) -> list[int]:
+    """Return n evenly spaced indices, or the middle one. The default value's index replaces the nearest."""
     values, default = axis.values.tolist(), defaults().get(str(axis.name))
-    places: list[int] = (
-        np.linspace(0, axis.size - 1, n).round().astype(int).tolist() if n > 1 else [axis.size // 2]
-    )
+    indices: list[int] = [axis.size // 2]
+    if n > 1:
+        indices = np.linspace(0, axis.size - 1, n).round().astype(int).tolist()
     if default in values:
         wanted = values.index(default)
-        inner = places[1:-1] or places  # The ends show the range, so they go last.
-        if wanted not in places:
-            places[places.index(min(inner, key=lambda place: abs(place - wanted)))] = wanted
-    return sorted(places)
+        inner = indices[1:-1] or indices  # The ends show the range, so they go last.
+        if wanted not in indices:
+            indices[indices.index(min(inner, key=lambda index: abs(index - wanted)))] = wanted
+    return sorted(indices)

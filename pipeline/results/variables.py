@@ -30,13 +30,13 @@ _SPANS = {
 
 
 def estimates(results: xr.Dataset) -> list[str]:
-    """The variables that have an interval: rates, leakage, means and the user's metrics."""
+    """Return the variables that have an interval: rates, leakage, means and the user's metrics."""
     have = results.data_vars
     return [str(n) for n in have if f"{n}_se" in have or (f"{n}_low" in have and f"{n}_high" in have)]
 
 
 def with_limits(results: xr.Dataset, name: str) -> list[xr.DataArray]:
-    """A variable, its lower and its upper 95 % limit."""
+    """Return a variable, its lower and its upper 95 % limit."""
     if name not in estimates(results):
         raise ConfigError(
             f"{name!r} is not a variable with an interval here. Choose from: {', '.join(estimates(results))}."
@@ -48,12 +48,12 @@ def with_limits(results: xr.Dataset, name: str) -> list[xr.DataArray]:
 
 
 def is_logarithmic(name: str) -> bool:
-    """Whether a variable or an axis spans decades, and so is drawn and interpolated by its logarithm."""
+    """Tell whether a variable or an axis spans decades, and so is drawn and interpolated by its logarithm."""
     return name == "epsilon" or (name in BY_NAME and BY_NAME[name].log_scale)
 
 
 def span(results: xr.Dataset, name: str) -> Span:
-    """What a variable or an axis can be. Nothing is known of a plug-in's options or a user's metrics.
+    """Return the range of a variable or an axis. Nothing is known of a plug-in's options or a user's metrics.
 
     >>> span(xr.Dataset(), "epsilon"), span(xr.Dataset(), "snr_db")
     (Span(least=0, most=inf), Span(least=-inf, most=inf))

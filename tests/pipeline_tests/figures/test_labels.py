@@ -64,6 +64,11 @@ def test_only_names_that_would_be_alike_are_spelled_out():
     assert list(columns) == [f"ser_mode_{name}" for name in ("-3dB", "3dB", "alpha", "beta", "a_b")]
 
 
+def test_a_lone_label_keeps_its_minus():
+    rows = read(figures.rate(swept(["-3dB", "6dB"]).isel(snr_db=0), "ser"))
+    assert list(rows["mode"]) == ["minus3dB", "6dB"]
+
+
 def test_sources_with_equal_numbers_keep_their_own_columns():
     one = swept(["a"]).squeeze()
     assert list(read(figures.rate({"α": one, "β": one}, "ser")).columns[1::3]) == ["ser_alpha", "ser_beta"]
