@@ -5,6 +5,8 @@ OmegaConf then resolves the interpolations.
 """
 
 import contextlib
+import copy
+import functools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -33,6 +35,8 @@ from pipeline.config import (
 )
 from pipeline.config.sweep_file import CONF, GROUPS, overlay
 from pipeline.errors import ConfigError
+
+KEPT_DEFAULTS = 32  # more than the pairs of a built-in channel and a built-in cluster
 
 
 @limits.refusing_recursion("The config")
@@ -80,8 +84,8 @@ def compose(
         groups.append(f"{group}={option}")
     job = {"num": job_number, "override_dirname": ",".join(sorted(literals.uninterpolated(overrides)))}
     with grammar.HYDRA_LOCK, _using_hydra():
-        config = _defaults(groups, folders)
-        for layer in ({"hydra": {"job": job}}, content, *settings):
+        config = _defaults(groups, folders) if folders else _built_in_defaults(groups)
+        for layer in ({"hydra": {"job": job, "runtime": {"cwd": os.getcwd()}}}, content, *settings):
             config = overlay(config, layer)
         hydra_keys.refuse_unused(checks.mapping("hydra", config["hydra"]))
         return _in_any_locale(_resolved(config, budget))
@@ -112,6 +116,18 @@ def _defaults(groups: Sequence[str], folders: Sequence[Path]) -> dict[str, Any]:
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         config = hydra.compose("config", [f"hydra.searchpath=[{search}]", *groups], return_hydra_config=True)
     return cast(dict[str, Any], OmegaConf.to_container(config, enum_to_str=True))
+
+
+def _built_in_defaults(groups: Sequence[str]) -> dict[str, Any]:
+    """Return `_defaults` for conf/ alone. Hydra is slow, so it runs again only after an edit there."""
+    files = tuple((path, path.read_bytes()) for path in sorted(CONF.rglob("*.yaml")) if path.is_file())
+    return copy.deepcopy(_defaults_given(tuple(groups), files))
+
+
+@functools.lru_cache(KEPT_DEFAULTS)
+def _defaults_given(groups: tuple[str, ...], files: tuple[tuple[Path, bytes], ...]) -> dict[str, Any]:
+    """Return `_defaults`. `files` serves only as part of the cache's key, so that no edit is missed."""
+    return _defaults(groups, ())
 
 
 def _resolved(config: dict[str, Any], budget: limits.Budget) -> dict[str, Any]:
