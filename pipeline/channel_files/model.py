@@ -85,7 +85,7 @@ def fill_sizes(model: FileModel, misreading: str, params: dict[str, Any]) -> dic
         raise ConfigError(f"channel.axes: {misreading}\nAs it is read now, {error.problem}") from None
 
 
-def _largest(name: str) -> int:
+def largest(name: str) -> int:
     """Return the largest value that a size in `params` may have."""
     check = PARAMETERS[name].check
     assert isinstance(check, Bounded)
@@ -137,9 +137,9 @@ def _checked(name: str, value: Any) -> tuple[int, ...]:
 
 def _antenna_counts(params: dict[str, Any], name: str, in_file: int) -> tuple[int, ...]:
     if params.get(name) is None:
-        if in_file > _largest(name):
+        if in_file > largest(name):
             raise _Unserved(
-                f"the file has {in_file:,} {name[2:]} antennas, over the limit of {_largest(name):,}.",
+                f"the file has {in_file:,} {name[2:]} antennas, over the limit of {largest(name):,}.",
                 f"Check channel.axes, or use the first of them with params.{name}.",
             )
         return (in_file,)
@@ -157,8 +157,8 @@ def _check_user_axis(asked: Any, in_file: int) -> None:
         raise _Unserved(
             f"params.n_users is {asked}, but the file has {in_file}.", f"Leave the key out. {advice}"
         )
-    if in_file > _largest("n_users"):
-        raise _Unserved(f"the file has {in_file:,} users, over the limit of {_largest('n_users'):,}.", advice)
+    if in_file > largest("n_users"):
+        raise _Unserved(f"the file has {in_file:,} users, over the limit of {largest('n_users'):,}.", advice)
 
 
 def _prepare_subsets(model: FileModel, sizes: list[tuple[int, int]]) -> None:

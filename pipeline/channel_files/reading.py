@@ -161,7 +161,7 @@ def _read(file: _File, fitted: layout.Layout, selection: Selection) -> tuple[Poo
 
 
 def _with_clues(problem: str, choice: Choice) -> ConfigError:
-    return ConfigError("\n".join(map(printable, [problem, *clues(choice.variable)])))
+    return ConfigError("\n".join(map(printable, [problem, *clues(choice.variable, choice.key)])))
 
 
 def _check_alike(files: list[str], layouts: Sequence[layout.Layout]) -> None:

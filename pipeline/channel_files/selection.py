@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pipeline.channel_files.axes import override
+from pipeline.channel_files.clues import known_layouts
 from pipeline.channel_files.variable import Catalogue, Variable, complex_variable, gather
 from pipeline.config.shell import printable
 from pipeline.errors import ConfigError
@@ -125,9 +126,10 @@ def _refusal(problem: str, variables: list[Variable]) -> ConfigError:
     usable = [variable for variable in listed if variable.blocks]
     pairs = [(a, b) for a in usable for b in usable if _named_as_parts(a.name, b.name)]
     choices = [_choice(*pair) for pair in pairs if not _fault_as_parts(*pair)] + list(map(_choice, usable))
-    if choices:
-        lines += ["Name one, as in:", f"  {override('variable', choices[0].key)}"]
-    return ConfigError("\n".join(map(printable, lines)))
+    offers = [line for choice in choices for line in known_layouts(choice.variable, choice.key)]
+    if choices and not offers:
+        offers = ["Name one, as in:", f"  {override('variable', choices[0].key)}"]
+    return ConfigError("\n".join(map(printable, lines + offers)))
 
 
 def _with_patterns(variables: list[Variable]) -> list[Variable]:

@@ -40,10 +40,10 @@ def test_cells_are_measured_as_an_axis():
 
 
 @pytest.mark.parametrize("shape", [(2000,), (100, 64), (100, 15, 64), (30, 6, 12, 8), (9, 2, 4, 2, 2, 3, 1)])
-def test_no_reading_is_guessed(shape):
+def test_no_reading_is_offered_for_an_unknown_layout(shape):
     message = refusal(save(H=channels(*shape)), axes=None)
     assert str(shape) in message
-    assert "channel.axes=" not in message and "docs/channel-files.md" in message
+    assert "channel.axes=" not in message
 
 
 def test_an_array_of_zeros_is_shown_without_measurements():

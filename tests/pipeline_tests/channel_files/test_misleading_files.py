@@ -11,14 +11,16 @@ from channel_files import (
     load,
     notices,
     rays,
+    refusal,
     save,
+    suggestions,
     to_type,
 )
 from helpers import run
 
 import pipeline
 from pipeline.config.compose import compose
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 SIONNA = "batch_size,num_rx,num_rx_ant,num_tx,num_tx_ant"
 
@@ -103,6 +105,32 @@ def ofdm_grid():
     turn, delay = np.random.default_rng(0).uniform(0, 0.08, (2, 10, 1, 1, 4, 1, 1, 1))
     phases = turn * np.arange(14)[:, None] - delay * np.arange(12)
     return channels(10, 1, 6, 4, 4, 1, 1) * np.exp(2j * np.pi * phases)
+
+
+@pytest.mark.parametrize("has_batch", [True, False])
+def test_symbols_are_not_offered_as_paths(has_batch):
+    grid = ofdm_grid()[: 10 if has_batch else 1]
+    np.save("h.npy", grid if has_batch else grid[0])
+    (offer,) = suggestions(refusal("h.npy", axes=None))
+    expected = np.einsum("bruatf->bftura", grid[:, 0]).reshape(-1, 4, 6, 4)
+    np.testing.assert_array_equal(matrices("channel=file", "channel.path=h.npy", *offer), expected)
+
+
+@pytest.mark.parametrize("has_batch", [True, False])
+def test_paths_are_not_offered_as_symbols(has_batch):
+    paths = channels(1, 1, 6, 5, 4, 7, 1) * np.logspace(0, -1, 7)[:, None] * np.exp(0.02j * np.arange(14))
+    np.save("h.npy", paths if has_batch else paths[0])
+    (offer,) = suggestions(refusal("h.npy", axes=None))
+    expected = np.einsum("ruapt->tura", paths[0, 0])
+    np.testing.assert_allclose(matrices("channel=file", "channel.path=h.npy", *offer), expected, rtol=1e-12)
+
+
+def test_more_receivers_than_a_trial_can_have_are_offered_as_samples():
+    paths = channels(1100, 2, 1, 4, 3, 1)
+    np.save("h.npy", paths)
+    (offer,) = suggestions(refusal("h.npy", axes=None))
+    expected = np.einsum("uabrpt->ura", paths)
+    np.testing.assert_allclose(matrices("channel=file", "channel.path=h.npy", *offer), expected, rtol=1e-12)
 
 
 def test_symbols_that_are_named_paths_get_a_notice_and_real_paths_none():
