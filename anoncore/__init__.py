@@ -1,36 +1,48 @@
-"""The mathematics of anonymous precoding (arXiv:2602.20874), on NumPy arrays.
+"""A simulator of anonymous precoding (arXiv:2602.20874), on NumPy arrays. Start at `Uplink`.
 
 The names listed here are the public interface. The submodules are private and may change.
 """
 
+from anoncore.channel.models import Kronecker, PathLoss, Rayleigh, Rician
 from anoncore.coding.ldpc import LDPC
-from anoncore.detection.detectors import glrt_statistics
-from anoncore.detection.divergence import e_const, kld
-from anoncore.detection.limits import pair_limit
 from anoncore.errors import SolverError
-from anoncore.link.channels import Kronecker, PathLoss, Rayleigh, Rician
-from anoncore.link.combining import guaranteed_sdr, pegc_matrix, post_combining_sdr
-from anoncore.link.modulation import constellation, demodulate
-from anoncore.link.reception import Reception
-from anoncore.precoding.design import Design, design_precoder, design_symmetric
-from anoncore.precoding.group import GroupDesign, GroupReception, design_group, receive_group
-from anoncore.precoding.interface import Link, Transmission
-from anoncore.trial.metrics import Sent
+from anoncore.scoring.metrics import Sent
+from anoncore.signals.combining import guaranteed_sdr, pegc_matrix, post_combining_sdr
+from anoncore.signals.modulation import constellation, demodulate
+from anoncore.station.detectors import glrt_statistics
+from anoncore.station.divergence import e_const, kld
+from anoncore.station.group_reception import GroupReception, receive_group
+from anoncore.station.limits import pair_limit
+from anoncore.station.reception import Reception
+from anoncore.transmitter.impairments.interface import Groups, Noise
+from anoncore.transmitter.precoding.beams import Beams
+from anoncore.transmitter.precoding.design import Design, design_precoder, design_symmetric
+from anoncore.transmitter.precoding.group import GroupDesign, design_group
+from anoncore.transmitter.precoding.interface import Link, Traits, Transmission
+from anoncore.uplink.link import Uplink
+from anoncore.uplink.records import Blocks, Decisions
 
 __all__ = [
     "LDPC",
+    "Beams",
+    "Blocks",
+    "Decisions",
     "Design",
     "GroupDesign",
     "GroupReception",
+    "Groups",
     "Kronecker",
     "Link",
+    "Noise",
     "PathLoss",
     "Rayleigh",
     "Reception",
     "Rician",
     "Sent",
     "SolverError",
+    "Traits",
     "Transmission",
+    "Uplink",
     "constellation",
     "demodulate",
     "design_group",

@@ -15,6 +15,11 @@ def wrappings(source: Any) -> list[Any]:
     return [source, *wrappings(source.func)] if hasattr(source, "func") else [source]
 
 
+def declared(stage: Any, attribute: str, default: Any) -> Any:
+    """What a stage says of itself, or the function or object that it wraps does."""
+    return next((getattr(each, attribute) for each in wrappings(stage) if hasattr(each, attribute)), default)
+
+
 def name_of(source: Any) -> str:
     source = wrappings(source)[-1]
     named = source if hasattr(source, "__qualname__") else type(source)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from anoncore.arrays import Booleans, Complexes, Floats, Integers, take
-from anoncore.kernels import subspaces
-from anoncore.kernels.jit import contiguous
+from anoncore.speed.kernels import subspaces
+from anoncore.speed.kernels.jit import contiguous
 
 RANK_TOLERANCE = 1e-13  # singular values below this share of the largest count as zero
 INDEPENDENT = (10 * RANK_TOLERANCE) ** 2  # a bound on (σ_min / σ_max)² above this proves full rank

@@ -26,7 +26,7 @@ from pipeline.execution.cluster import event_loop, task
 from pipeline.execution.cluster.open_files import allow_open_files
 from pipeline.execution.execute import Result
 from pipeline.experiment.job import Chunk, Job
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 TRIAL_SECONDS = 1e-3  # at one design point
 WORKERS_PER_PROCESS = 128

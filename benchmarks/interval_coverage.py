@@ -17,7 +17,7 @@ from anoncore.arrays import Floats
 from anoncore.statistics import intervals
 from benchmarks.timing import print_table
 from pipeline.config.compose import compose
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 RESAMPLES = 10_000  # A share near 95 % then has a standard error of 0.2 %.
 BAD_BLOCKS = (2, 5, 10, 20, 50, 200)

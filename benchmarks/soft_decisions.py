@@ -9,8 +9,8 @@ import anoncore
 from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.coding.framing import frame
 from anoncore.coding.ldpc import LDPC
-from anoncore.coding.soft import soft_decisions
-from anoncore.link.modulation import QAM, gray_labels
+from anoncore.signals.modulation import QAM, gray_labels
+from anoncore.station.soft import decode_messages, soft_decisions
 from benchmarks.timing import one_core, print_table, race
 
 BLOCKS, GAUSSIAN_BLOCKS, TIMED_BLOCKS = 2000, 100_000, 64
@@ -72,7 +72,7 @@ def _measure(precoder: str, modulation: str, snrs: tuple[float, ...]) -> list[li
             total += [
                 (anoncore.demodulate(outputs, modulation) != sent).mean(),
                 *(wrong.sum(), predicted.sum(), wrong[sure].sum(), predicted[sure].sum()),
-                (framing.decode(outputs, steady=steady) != messages).any(1).mean(),
+                (decode_messages(framing, outputs, steady=steady) != messages).any(1).mean(),
                 (framing.code.decode(known[:, np.argsort(framing.carried, None)]) != messages).any(1).mean(),
             ]
     rows = []
@@ -120,8 +120,8 @@ def _time() -> None:
     contenders = {
         floor: lambda: rng.standard_normal(out=normals),
         "encoding": lambda: framing.encode(messages),
-        "soft decisions and decoding, steady gain": lambda: framing.decode(outputs, steady=True),
-        "soft decisions and decoding, varying gain": lambda: framing.decode(outputs, steady=False),
+        "soft decisions and decoding, steady gain": lambda: decode_messages(framing, outputs, steady=True),
+        "soft decisions and decoding, varying gain": lambda: decode_messages(framing, outputs, steady=False),
     }
     with one_core():
         times = race(contenders, 101)

@@ -10,7 +10,7 @@ import numpy as np
 
 import anoncore
 from anoncore.arrays import Complexes
-from anoncore.link.channels import complex_normal
+from anoncore.channel.models import complex_normal
 from benchmarks import peers
 from benchmarks.generated import qocogen_solver
 from benchmarks.timing import one_core, print_table, race

@@ -9,7 +9,7 @@ from benchmarks.timing import one_core, print_table, race
 from pipeline.config.compose import compose
 from pipeline.execution.execute import execute
 from pipeline.experiment.job import Chunk
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 TRIALS, ROUNDS = 1024, 9
 FLOOR, PAPER = "drawing the random numbers", "one point"

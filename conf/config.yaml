@@ -37,3 +37,4 @@ receivers: {}              # your own symbol estimators, for params.receiver
 radios: {}                 # your own transmitter impairments, for params.radio
 codes: {}                  # your own channel codes, for params.code
 metrics: {}                # your own quantities, each averaged into a variable of its name
+impairments: {}            # your own noise that members emit besides their data; all are in use

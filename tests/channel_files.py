@@ -11,8 +11,8 @@ import scipy.io
 from pipeline.channel_files import load_channels
 from pipeline.config.compose import compose
 from pipeline.errors import ConfigError
-from pipeline.experiment.channel_notices import channel_notices
-from pipeline.experiment.validation import validate
+from pipeline.planning.channel_notices import channel_notices
+from pipeline.planning.validation import validate
 
 AXES = ("sample", "rx", "tx")
 

@@ -5,13 +5,17 @@ tests/data/release-1.json is the record. Never regenerate it.
 
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import ROOT, gaussian
 
+import anoncore
 import pipeline
+from pipeline.plugins.loading import reach_of
 
 RECORD = ROOT / "tests/data/release-1.json"
 EXACT = ["n_trials", "n_detection_errors", "n_symbol_errors", "n_bit_errors", "der_alias"]
@@ -108,3 +112,46 @@ def test_counts_and_store_names_are_those_of_the_first_release(name):
             np.testing.assert_allclose(values[same], released[same], rtol=1e-4, atol=1e-5)
         else:
             assert np.all(values <= record["values"]), variable
+
+
+SCRIPT = """\
+import anoncore
+import pipeline
+from anoncore import design_precoder as solve
+
+MODEL = anoncore.Rician(3)
+
+
+def draw(rng, n_users, n_rx, n_tx):
+    return MODEL(rng, n_users, n_rx, n_tx)
+
+
+def precode(link):
+    return solve(link.channel, link.alias_channels, link.symbols)
+
+
+results = pipeline.run(
+    channel={"_target_": "__main__.draw"},
+    precoders={"own": {"_target_": "__main__.precode"}},
+    codes={"own": {"_target_": "anoncore.LDPC"}},
+    params={"precoder": "own", "code": "own"},
+    trials=1, cluster="serial", figures=False,
+)
+print(results.encoding["source"][-26:])
+"""
+
+
+def test_a_script_that_holds_our_objects_keeps_its_store_name():
+    """That which commit 87c6b38 gave it. Its digest names their modules, which have moved since."""
+    Path("notebook.py").write_text(SCRIPT, "utf-8")
+    printed = subprocess.check_output([sys.executable, "notebook.py"], encoding="utf-8")
+    assert printed.strip() == "experiment-37ffcf9ac9.zarr"
+
+
+def test_a_function_without_text_is_hashed_with_our_modules_as_they_were():
+    typed = {"anoncore": anoncore, "Transmission": anoncore.Transmission, "__name__": "__main__"}
+    exec("def precode(link): return anoncore.kld and Transmission(signal=link.channel)", typed)
+    pickled = reach_of(typed["precode"]).first_text
+    assert b"anoncore.precoding.interface" in pickled
+    assert b"anoncore.channel" not in pickled
+    assert anoncore.Transmission.__module__ in sys.modules and "anoncore.channel" in sys.modules

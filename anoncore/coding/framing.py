@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anoncore import contract
-from anoncore.arrays import Complexes, Floats, Integers, finite
+from anoncore.arrays import Floats, Integers
 from anoncore.coding import graph, ldpc
-from anoncore.coding.soft import soft_decisions
-from anoncore.link.modulation import gray_labels, order_of
+from anoncore.signals.modulation import gray_labels, order_of
 
 _KEPT = 256  # framings in a process: more than any grid has, so that each code is built once
 _USUAL_RATES = (0.35, 0.9)  # LDPC has these at every length but the very shortest
@@ -49,9 +48,8 @@ class Framing:
             labels = 2 * labels + words.take(places, axis=1)
         return np.argsort(gray_labels(self.modulation)).take(labels)
 
-    def decode(self, outputs: Complexes, *, steady: bool) -> Integers:
-        """A combiner's outputs (count, n_streams, L) to messages (count, k). See `soft_decisions`."""
-        ratios = soft_decisions(finite("the combiner's output", outputs), self.modulation, steady=steady)
+    def decode(self, ratios: Floats) -> Integers:
+        """From ln p(0)/p(1) of each label's bits, in the shape of `carried`, to messages (count, k)."""
         llr = ratios.reshape(len(ratios), self.carried.size).take(np.argsort(self.carried, axis=None), axis=1)
         return _checked_bits(self.code.decode, contract.read_only(llr), self.k)
 
@@ -71,12 +69,9 @@ def frame(
 ) -> Framing:
     """The code of this rate that fills a block. `make_code(k, n)` is called once for the same arguments.
 
-    >>> from anoncore.link.modulation import constellation
     >>> framing = frame(ldpc.LDPC, 0.5, "qpsk", 4, 30)
-    >>> bits = np.random.default_rng(0).integers(0, 2, (2, framing.k))
-    >>> outputs = 0.3 * constellation("qpsk")[framing.encode(bits)]
-    >>> outputs.shape, bool((framing.decode(outputs, steady=True) == bits).all())
-    ((2, 4, 30), True)
+    >>> framing.k, framing.encode(np.zeros((2, framing.k))).shape
+    (120, (2, 4, 30))
     """
     per_slot = n_streams * (order_of(modulation).bit_length() - 1)
     n = per_slot * block_length

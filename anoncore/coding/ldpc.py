@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from anoncore.coding import graph
-from anoncore.kernels import propagation
+from anoncore.speed.kernels import propagation
 
 ITERATIONS = 20
 COVERED = (

@@ -7,11 +7,11 @@ from numba import complex128, float64, int64
 
 from anoncore import linalg
 from anoncore.arrays import Booleans, Complexes, Floats
-from anoncore.kernels.cone import TOLERANCE
-from anoncore.kernels.jit import contiguous, start_early
-from anoncore.kernels.many_limits import solve_many_limits
-from anoncore.kernels.one_limit import solve_one_limit
-from anoncore.kernels.subspaces import zero_forcing_floor
+from anoncore.speed.kernels.cone import TOLERANCE
+from anoncore.speed.kernels.jit import contiguous, start_early
+from anoncore.speed.kernels.many_limits import solve_many_limits
+from anoncore.speed.kernels.one_limit import solve_one_limit
+from anoncore.speed.kernels.subspaces import zero_forcing_floor
 
 SINGULAR = 1e-10  # G lacks rank if its zero-forcing margin is a smaller share of an even channel's
 # numba's types of batches. Making them anew would cost as much as solving several blocks.

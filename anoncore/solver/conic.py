@@ -6,9 +6,9 @@ import scipy.sparse
 
 from anoncore.arrays import Complexes, Floats
 from anoncore.errors import SolverError
-from anoncore.kernels.certificate import NO_MARGIN
-from anoncore.kernels.cone import cotangent
-from anoncore.link.modulation import constructive_margin
+from anoncore.signals.modulation import constructive_margin
+from anoncore.speed.kernels.certificate import NO_MARGIN
+from anoncore.speed.kernels.cone import cotangent
 
 ACCURACY = 1e-6  # the accepted gap to Clarabel's dual bound, as a share of the yardstick
 LEAST_UNIT = 1e-4  # of the largest gain: the smallest yardstick that Clarabel's tolerances can serve

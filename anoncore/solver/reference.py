@@ -14,10 +14,10 @@ import scipy.linalg
 
 from anoncore.arrays import Complexes
 from anoncore.errors import SolverError
-from anoncore.kernels.cone import cotangent
 from anoncore.linalg import NEGLIGIBLE_LEAK, RANK_TOLERANCE, energy
-from anoncore.link.modulation import constructive_margin
+from anoncore.signals.modulation import constructive_margin
 from anoncore.solver.certified import Solution
+from anoncore.speed.kernels.cone import cotangent
 
 cp: Any = cvxpy
 

@@ -1,7 +1,7 @@
 """Whether a count of errors agrees with the probabilities of error that the posteriors stated."""
 
 import numpy as np
-import scipy.special
+import scipy
 
 from anoncore.arrays import Booleans, Floats
 

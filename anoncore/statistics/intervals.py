@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-import scipy.special
+import scipy
 
 from anoncore.arrays import Floats
 

@@ -10,7 +10,7 @@ from pipeline.config.checks import Bounded
 from pipeline.config.compose import compose
 from pipeline.config.parameters import PARAMETERS
 from pipeline.config.sweep_file import GROUPS
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 from pipeline.store import dataset
 from pipeline.store.contents import Contents
 

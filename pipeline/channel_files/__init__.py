@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from anoncore.arrays import Complexes
-from anoncore.linalg import column_basis, energy
+from anoncore.sweeps.channels import column_basis, energy
 from pipeline.channel_files.axes import Axis, parse_axes, parse_same_user
 from pipeline.channel_files.cleaning import normalise_in_place, pick_antennas, valid_samples
 from pipeline.channel_files.layout import describe_samples

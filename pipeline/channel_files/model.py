@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from anoncore.arrays import Complexes
-from anoncore.link.channels import Samples, Tracks
+from anoncore.sweeps.channels import Samples, Tracks
 from pipeline.channel_files import layout
 from pipeline.channel_files.cleaning import locate, normalise_in_place
 from pipeline.channel_files.precisions import Precision

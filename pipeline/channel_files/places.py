@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anoncore.arrays import Booleans, Complexes, Integers
-from anoncore.link import likeness
+from anoncore.sweeps.channels import likeness
 from pipeline.channel_files.axes import suggests_one_place
 from pipeline.errors import ConfigError
 

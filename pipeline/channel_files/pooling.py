@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anoncore.arrays import Complexes, Floats, Integers
-from anoncore.linalg import energy
+from anoncore.sweeps.channels import energy
 from pipeline.channel_files.axes import Roles
 from pipeline.channel_files.layout import Layout, sample_lengths
 from pipeline.channel_files.precisions import Precision, overall, precision_of

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anoncore.arrays import Complexes, Floats
-from anoncore.precision import remove_rounding_rank
+from anoncore.sweeps.channels import remove_rounding_rank
 from pipeline.channel_files.cleaning import batches
 
 _WHOLE_IN_SINGLE = 2**24  # from here on, every number in single precision is whole

@@ -13,7 +13,7 @@ from pipeline.commands.runner import run_to_store
 from pipeline.config import artefacts
 from pipeline.config.compose import compose
 from pipeline.errors import PointsFailed
-from pipeline.experiment.validation import Config, validate
+from pipeline.planning.validation import Config, validate
 from pipeline.store.files import Folder
 from pipeline.store.root import read_root
 from pipeline.store.status import status

@@ -13,7 +13,7 @@ from typing import TextIO
 from pipeline.config import shell
 from pipeline.errors import ClusterError, ConfigError, PipelineError, PointsFailed
 from pipeline.execution.signals import Interrupted
-from pipeline.experiment.blame import PROJECT, format_traceback, is_installed
+from pipeline.plugins.blame import PROJECT, format_traceback, is_installed
 
 
 def guarded(action: Callable[[], None], command: Sequence[str]) -> int:

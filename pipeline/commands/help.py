@@ -17,7 +17,7 @@ class Key(NamedTuple):
     meaning: str
 
 
-class Option(NamedTuple):
+class GroupChoice(NamedTuple):
     """One choice of channel or cluster."""
 
     name: str
@@ -50,7 +50,7 @@ def run_keys() -> list[Key]:
     return _keys(itertools.dropwhile(bool, _lines(CONF / "config.yaml")))  # what follows its defaults list
 
 
-def options(group: str) -> list[Option]:
+def options(group: str) -> list[GroupChoice]:
     """The shipped choices of channel or cluster."""
     found = []
     for path in sorted((CONF / group).glob("*.yaml")):
@@ -58,7 +58,7 @@ def options(group: str) -> list[Option]:
         own = itertools.takewhile(lambda line: not line.startswith("params:"), lines)
         keys = [key._replace(name=f"{group}.{key.name}") for key in _keys(line.strip() for line in own)]
         keys = [key for key in keys if key.name not in (f"{group}.name", f"{group}.{group}")]
-        found.append(Option(path.stem, summary.removeprefix("# "), keys))
+        found.append(GroupChoice(path.stem, summary.removeprefix("# "), keys))
     return found
 
 

@@ -18,7 +18,7 @@ from pipeline.execution.cluster.local import cool_down, warming_up
 if TYPE_CHECKING:
     import xarray as xr
 
-    from pipeline.experiment.validation import Config
+    from pipeline.planning.validation import Config
 
 
 def run(overrides: Sequence[str], config_dir: Path | None, *, multirun: bool, only_print: bool) -> None:
@@ -48,7 +48,7 @@ def run_composed(composed: Sequence[dict[str, Any]], titles: Sequence[str]) -> N
             cool_down()
         if any(_cluster(job) == "serial" for job in composed):
             stack.enter_context(showing_plugin_tracebacks())
-        from pipeline.experiment.validation import validate
+        from pipeline.planning.validation import validate
 
         failures = {}
         for title, job, config in zip(

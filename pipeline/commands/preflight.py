@@ -5,13 +5,14 @@ from pathlib import PurePath
 
 import numpy as np
 
-from anoncore.impairments.cover import least_group
+from anoncore.sweeps import least_group
+from pipeline.config.parameters import CHOSEN_BY
 from pipeline.execution.progress import say
-from pipeline.experiment.algorithms import CHOSEN_BY
-from pipeline.experiment.channel_notices import channel_notices
-from pipeline.experiment.grid import Grid, Variant
-from pipeline.experiment.purity import check_purity
-from pipeline.experiment.validation import Config
+from pipeline.experiment.dependence import link_with
+from pipeline.experiment.grid import Grid
+from pipeline.planning.channel_notices import channel_notices
+from pipeline.planning.validation import Config
+from pipeline.plugins.purity import check_purity
 
 EXPORT_SUFFIXES = (".mat", ".nc", ".csv")
 MAX_REASONS = 8  # for skipping design points, that get a notice each
@@ -77,7 +78,7 @@ def _thin_cover(config: Config) -> list[str]:
 
 
 def _many_groups(config: Config) -> list[str]:
-    grid, rules = config.experiment.grid, config.job.algorithms.stages["alias_rules"]
+    grid = config.experiment.grid
     if "soft_group" in config.experiment.plugins["precoders"]:
         return []
     for precoder, rule, n_users, n_aliases in grid.combinations(
@@ -85,7 +86,8 @@ def _many_groups(config: Config) -> list[str]:
     ):
         if precoder != "soft_group":
             continue
-        if (count := rules[Variant(rule)].count_groups(n_users, n_aliases + 1)) > MANY_GROUPS:
+        rules = link_with(config.experiment.sources, alias_selection=rule).scheme.alias_selection
+        if (count := rules.count_groups(n_users, n_aliases + 1)) > MANY_GROUPS:
             return [
                 f"alias_selection={rule} lists {count:,} groups of {n_aliases + 1}. soft_group finds beams "
                 "for each in every trial, which is slow, and its receiver must tell them all apart. Fixed "

@@ -2,6 +2,7 @@
 
 import importlib
 import socket
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,10 +13,9 @@ from pipeline.execution.failures import summarise
 from pipeline.execution.progress import counted, say
 from pipeline.execution.schedule import Schedule
 from pipeline.execution.signals import Interrupts
-from pipeline.experiment import named_files
-from pipeline.experiment.validation import Config
+from pipeline.planning.validation import Config
+from pipeline.released import named_files
 from pipeline.store import growth
-from pipeline.store.contents import Contents
 from pipeline.store.files import Folder
 from pipeline.store.writer import open_writer
 
@@ -41,7 +41,7 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
 
         def save(counts: Floats) -> None:
             named_files.check_unchanged(config.experiment)
-            writer.commit(Contents(config.experiment, counts, answers=schedule.answers))
+            writer.commit(replace(start.contents, counts=counts, answers=schedule.answers))
 
         schedule, start = plan(config, folder)
         writer.started = start.started
@@ -66,6 +66,11 @@ def run_to_store(config: Config, client: "Client | None" = None) -> None:
             drive(schedule, executor, save, interrupts, meanwhile=partial(_import_report, config))
     if schedule.failures:
         raise summarise(config.experiment.grid, schedule.failures)
+    if silent := {each.key for each in config.job.questions} - {each.key for each in schedule.answers}:
+        say(
+            f"Notice: {', '.join(sorted(silent))} failed on the fixed trials by which a store notices a "
+            "changed plug-in. Use a new store if anything that it depends on changes."
+        )
 
 
 def _import_report(config: Config) -> None:

@@ -82,10 +82,12 @@ def compose(
         option = _option(group, typed, folders)
         sweep_file.check_group_file(f"{group}/{option}", folders, budget)
         groups.append(f"{group}={option}")
-    job = {"num": job_number, "override_dirname": ",".join(sorted(literals.uninterpolated(overrides)))}
+    as_typed = literals.uninterpolated(list(overrides))
+    job = {"num": job_number, "override_dirname": ",".join(sorted(as_typed))}
+    facts = {"job": job, "overrides": {"task": as_typed}, "runtime": {"cwd": os.getcwd()}}  # for ${hydra:...}
     with grammar.HYDRA_LOCK, _using_hydra():
         config = _defaults(groups, folders) if folders else _built_in_defaults(groups)
-        for layer in ({"hydra": {"job": job, "runtime": {"cwd": os.getcwd()}}}, content, *settings):
+        for layer in ({"hydra": facts}, content, *settings):
             config = overlay(config, layer)
         hydra_keys.refuse_unused(checks.mapping("hydra", config["hydra"]))
         return _in_any_locale(_resolved(config, budget))

@@ -10,7 +10,8 @@ from pipeline.config import checks
 from pipeline.errors import ConfigError
 
 MAX_VALUES = 10_000
-SWEPT_SECTIONS = ("precoders", "detectors", "receivers", "radios", "codes", "metrics")  # take _sweep_
+# These take _sweep_.
+SWEPT_SECTIONS = ("precoders", "detectors", "receivers", "radios", "codes", "metrics", "impairments")
 
 _FINITE = checks.number(-1e300, 1e300)
 _KEYS = {

@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from anoncore.chain.hypotheses import count_designs
-from anoncore.chain.scheme import Scheme
-from anoncore.precoding.beams import Beams
-from anoncore.precoding.interface import Link
+from anoncore import Beams, Link, Rayleigh
 from pipeline.execution.execute import execute
 from pipeline.execution.failures import summarise
 from pipeline.execution.schedule import Work
 from pipeline.experiment.job import Chunk, Job
-from pipeline.experiment.plugins import Plugin
+from pipeline.plugins.loading import Plugin
 
 SAMPLED_BUNDLES = 4
 SAMPLE_SECONDS = 0.15  # A shorter run says little.
@@ -58,8 +55,8 @@ class _Meter:
 
 def estimate(job: Job, work: Sequence[Work]) -> Cost:
     most_slots = sum(_slots_per_trial(job, each.points) * each.trials for each in work)
-    places = np.unique(np.linspace(0, len(work) - 1, min(len(work), SAMPLED_BUNDLES), dtype=int))
-    sample, seconds, is_bound = [work[place] for place in places], 0.0, False
+    chosen = np.unique(np.linspace(0, len(work) - 1, min(len(work), SAMPLED_BUNDLES), dtype=int))
+    sample, seconds, is_bound = [work[index] for index in chosen], 0.0, False
     for points, trials in sample:
         each, guessed = _seconds_per_trial(job, points, PLUGIN_SECONDS / len(sample))
         seconds, is_bound = seconds + each * trials, is_bound or guessed
@@ -68,37 +65,19 @@ def estimate(job: Job, work: Sequence[Work]) -> Cost:
 
 
 def _slots_per_trial(job: Job, points: Sequence[int]) -> int:
-    first, (_, n_snrs, n_spreads, _) = job.grid.point(points[0]), job.grid.shape
-    n_users, blocks, rehearsed = first["n_users"], 0, set()
-    for scheme, _ in job.distinct_schemes(points):
-        rehearsals = scheme.alias_selection.count_rehearsals(n_users, scheme.group_size)
-        if (scheme.alias_selection, scheme.group_size) not in rehearsed:  # Schemes share their rehearsals.
-            rehearsed.add((scheme.alias_selection, scheme.group_size))
-            blocks += rehearsals
-        counted = scheme.traits.symbol_level or _is_own(scheme)
-        sends = (
-            n_snrs * n_spreads if scheme.goes_point_by_point else n_snrs if scheme.traits.uses_noise else 1
-        )
-        knows = (name != "genie" or not scheme.csi_error_tx for name in job.replays)
-        reruns = counted * sum(count_designs(scheme, n_users, exact_estimates=each) for each in knows)
-        blocks += counted * sends
-        if job.replays and scheme.symbol_knowledge == "decoded":
-            spreads = (
-                n_spreads
-                if scheme.noise_model == "independent" or scheme.uses_levels or scheme.receiver
-                else 1
-            )
-            blocks += (reruns + rehearsals) * n_snrs * spreads
-        elif job.replays:
-            blocks += reruns * sends
-    return int(blocks * job.n_blocks * first["block_length"])
+    uplinks = [uplink for uplink, _ in job.uplinks(points, Rayleigh())]  # No channel changes the count.
+    rehearsals = {
+        (each.scheme.alias_selection, each.scheme.group_size): each.count_rehearsals() for each in uplinks
+    }
+    designs = sum(rehearsals.values()) + sum(each.count_designs() for each in uplinks)
+    return int(designs * job.n_blocks * job.grid.point(points[0])["block_length"])
 
 
 def _seconds_per_trial(job: Job, points: tuple[int, ...], plugin_seconds: float) -> tuple[float, bool]:
-    """The time, and whether it is only a bound. One of the plug-ins' schemes stands for them all."""
-    schemes = job.distinct_schemes(points)
-    built_in = tuple(points[places[0]] for scheme, places in schemes if not _is_own(scheme))
-    own = [points[places[0]] for scheme, places in schemes if _is_own(scheme)]
+    """The time, and whether it is only a bound. One of the plug-ins' links stands for them all."""
+    firsts = [points[rows[0]] for _, rows in job.uplinks(points, Rayleigh())]
+    own = [index for index in firsts if isinstance(job.stage("precoder", job.grid.point(index)), Plugin)]
+    built_in = tuple(index for index in firsts if index not in own)
     seconds = _timed(job, built_in) if built_in else 0.0
     by_name: dict[str, list[int]] = {}
     for point in own:
@@ -106,11 +85,13 @@ def _seconds_per_trial(job: Job, points: tuple[int, ...], plugin_seconds: float)
     is_bound = False
     for alike in by_name.values():
         meter = _Meter(plugin_seconds / len(by_name))
-        stages = dict(job.algorithms.stages)
-        stages["precoders"] = {
-            v: meter.wrap(p) if isinstance(p, Plugin) else p for v, p in stages["precoders"].items()
+        plugins = {
+            (section, variant): meter.wrap(plugin) if section == "precoders" else plugin
+            for (section, variant), plugin in job.algorithms.own.items()
         }
-        metered = dataclasses.replace(job, algorithms=dataclasses.replace(job.algorithms, stages=stages))
+        metered = dataclasses.replace(
+            job, algorithms=dataclasses.replace(job.algorithms, own=plugins), questions=()
+        )
         try:
             seconds += len(alike) * _timed(metered, (alike[len(alike) // 2],))
         except _OutOfTime:
@@ -135,10 +116,6 @@ def _run(job: Job, chunk: Chunk) -> float:
     if result.failures:
         raise summarise(job.grid, result.failures)
     return result.seconds
-
-
-def _is_own(scheme: Scheme) -> bool:
-    return isinstance(scheme.precoder, Plugin)
 
 
 def _first_block(link: Link) -> Link:

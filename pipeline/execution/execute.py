@@ -16,7 +16,7 @@ from anoncore.arrays import Floats
 from pipeline.execution.failures import Failure, isolate
 from pipeline.experiment.answers import Answers
 from pipeline.experiment.job import Chunk, Job
-from pipeline.experiment.questions import ask_after
+from pipeline.plugins.questions import ask_after
 
 
 def _fingerprint() -> str:

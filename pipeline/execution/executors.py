@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from pipeline.execution.cluster.local import warming_up
 from pipeline.execution.execute import Executor, Serial
 from pipeline.execution.progress import say
-from pipeline.experiment import plugins
-from pipeline.experiment.validation import Config
+from pipeline.planning.validation import Config
+from pipeline.plugins import loading
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -26,7 +26,7 @@ def open_executor(config: Config, owner: str, client: "Client | None") -> Iterat
         from pipeline.execution.cluster.dispatch import OthersWorkers, dispatcher
         from pipeline.execution.cluster.start import Connection, connect
 
-        pickled = config.pickled_job or plugins.pickle_with_code(config.job, list(config.targets))
+        pickled = config.pickled_job or loading.pickle_with_code(config.job, list(config.targets))
         cluster = (
             Connection(client, OthersWorkers()) if client else stack.enter_context(connect(config.cluster))
         )

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anoncore import Rayleigh, SolverError
 from anoncore.arrays import Floats
-from anoncore.contract import ContractError, name_of
-from anoncore.errors import SolverError
-from anoncore.trial.draws import Draws
+from anoncore.sweeps import ContractError, name_of
 from pipeline.errors import PipelineError, PointsFailed
-from pipeline.experiment.blame import format_traceback
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.job import Chunk, Job
+from pipeline.plugins.blame import format_traceback
 
 MAX_LISTED = 5  # causes in one message, and design points for each
 ILL_CONDITIONED = 1e6  # Beyond this, a channel's squared singular values span more than a solver resolves.
@@ -30,14 +29,14 @@ def isolate(job: Job, chunk: Chunk, error: Exception) -> tuple[Floats, dict[int,
     """The sums of the design points that work, and the failure of each other, in a chunk that raised."""
     sums = job.tally.empty(len(chunk.points))
     failures: dict[int, Failure] = {}
-    schemes = job.distinct_schemes(chunk.points)
-    for _, places in schemes:
-        alone = chunk._replace(points=(chunk.points[places[0]],))
-        answer = _attempt(job, alone) if len(schemes) > 1 else error
+    uplinks = job.uplinks(chunk.points, Rayleigh())  # The channel may be what fails.
+    for _, rows in uplinks:
+        alone = chunk._replace(points=(chunk.points[rows[0]],))
+        answer = _attempt(job, alone) if len(uplinks) > 1 else error
         if isinstance(answer, Exception):
-            failures |= dict.fromkeys((chunk.points[place] for place in places), _narrow(job, alone, answer))
+            failures |= dict.fromkeys((chunk.points[row] for row in rows), _narrow(job, alone, answer))
         else:
-            sums[places] = answer
+            sums[rows] = answer
     return sums, failures
 
 
@@ -87,7 +86,7 @@ def _narrow(job: Job, chunk: Chunk, error: Exception) -> Failure:
 
 def _explain(job: Job, chunk: Chunk, error: Exception) -> str:
     if isinstance(error, ContractError | PipelineError):
-        hints = {plugin.hint for plugin in job.algorithms.plugins if name_of(plugin) in str(error)}
+        hints = {plugin.hint for plugin in job.algorithms.own.values() if name_of(plugin) in str(error)}
         return f"{error}." + "".join(sorted(hints))
     if isinstance(error, SolverError | np.linalg.LinAlgError):
         return f"{error}. {_numerical_cause(job, chunk)}"
@@ -98,8 +97,8 @@ def _explain(job: Job, chunk: Chunk, error: Exception) -> str:
 
 
 def _numerical_cause(job: Job, chunk: Chunk) -> str:
-    system = job.system(job.grid.point(chunk.points[0]))
-    channels = Draws(system, job.seed, [job.first_trial + chunk.start]).channels
+    uplink = job.uplink(job.grid.point(chunk.points[0]))
+    channels = uplink.draws([job.first_trial + chunk.start], job.seed).channels
     with np.errstate(all="ignore"):
         power, condition = np.mean(np.abs(channels) ** 2), np.linalg.cond(channels).max()
     if not USUAL_POWER[0] < power < USUAL_POWER[1]:

@@ -1,6 +1,6 @@
 """What plug-ins answered on a few fixed trials, so that a later change in them shows, whatever its cause.
 
-This is the record alone, which runs no code. questions.py does the asking.
+This is the record alone, which runs no code. `plugins/questions.py` does the asking.
 """
 
 import json
@@ -19,9 +19,8 @@ DIGITS = 7  # that a sketch keeps
 # Answers that differ by less than this share of their size are the same. Single precision on another
 # processor stays far below it, and so does an interior-point solver.
 TOLERANCE = 1e-3
-# A plug-in that does not even repeat itself, as after a warm start, may differ by so many times its scatter.
+# A plug-in that does not even repeat itself may differ by so many times its scatter.
 ROOM_FOR_SCATTER = 30
-NOTHING = 1e-11  # An answer as small as this is the rounding error of 0.
 
 
 class Question(NamedTuple):
@@ -59,12 +58,12 @@ class Sketch(NamedTuple):
     def difference(self, other: "Sketch") -> float:
         """As a share of the larger array's norm."""
         distance = max(float(np.linalg.norm(np.subtract(self.sums, other.sums))), abs(self.norm - other.norm))
-        return distance / max(self.norm, other.norm) if distance > NOTHING else 0.0
+        return distance / max(self.norm, other.norm) if distance else 0.0
 
 
 class Answer(NamedTuple):
     sketches: Mapping[int, Sketch]  # by trial, but for those on which the plug-in failed
-    scatter: float = 0.0  # by how much it differed from itself, when asked again
+    scatter: float = 0.0  # by how much it differed from itself, as after a warm start or other rounding
 
     def difference(self, other: "Answer") -> float:
         """The largest on a trial that both have."""

@@ -18,7 +18,7 @@ from pipeline.experiment.regions import describe_region
 
 PARAMS = tuple(PARAMETERS)
 SWEEP = "_sweep_"
-Steps: TypeAlias = dict[str, list[int]]  # for each key of a group, the place of its value at each step
+Steps: TypeAlias = dict[str, list[int]]  # for each key of a group, the position of its value at each step
 
 
 class Option(NamedTuple):
@@ -44,7 +44,7 @@ class Variant(NamedTuple):
     options: tuple[tuple[str, Value], ...] = ()
 
 
-class Group(NamedTuple):
+class PairedAxes(NamedTuple):
     """Axes that step together. They are one dimension of the results."""
 
     names: tuple[str, ...]
@@ -85,7 +85,7 @@ class Grid:
     dims: tuple[str, ...]  # the axes given as lists
     channel_axes: tuple[str, ...] = ()
     options: Mapping[str, Option] = field(default_factory=dict)  # by coordinate
-    groups: tuple[Group, ...] = ()
+    groups: tuple[PairedAxes, ...] = ()
     skipped: Mapping[int, str] = field(default_factory=dict)  # impossible design points, and why
 
     @classmethod
@@ -117,14 +117,14 @@ class Grid:
         for name in {name for steps in paired for name in steps} - set(dims):
             raise ConfigError(f"paired names {name}, which is not a dimension of this experiment.")
         columns = [
-            {name: [typed[name][i] for i in places] for name, places in steps.items()} for steps in paired
+            {name: [typed[name][i] for i in indices] for name, indices in steps.items()} for steps in paired
         ]
         return cls(
             {name: tuple(value) if isinstance(value, list) else (value,) for name, value in typed.items()},
             dims,
             tuple(channel),
             {option.coordinate: option for option in sorted(options)},
-            tuple(Group(tuple(each), tuple(zip(*each.values(), strict=True))) for each in columns),
+            tuple(PairedAxes(tuple(each), tuple(zip(*each.values(), strict=True))) for each in columns),
         )
 
     @cached_property
@@ -160,19 +160,25 @@ class Grid:
     def setting(self, parameter: str, cell: Mapping[str, Any]) -> Any:
         return cell[parameter] if self.is_parameter(parameter) else PARAMETERS[parameter].default
 
+    def design_settings(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """Every parameter of a design point."""
+        return {name: self.setting(name, point) for name in names_at(Stage.SYSTEM, Stage.SCHEME)}
+
     def point(self, index: int) -> dict[str, Any]:
         """The values at a design point."""
-        places = np.unravel_index(index, self.sizes[: len(self.design_axes)])
-        return {name: self.axes[name][place] for name, place in zip(self.design_axes, places, strict=True)}
+        indices = np.unravel_index(index, self.sizes[: len(self.design_axes)])
+        return {
+            name: self.axes[name][position] for name, position in zip(self.design_axes, indices, strict=True)
+        }
 
-    def places(self, cell: Mapping[str, Any]) -> tuple[int, ...]:
+    def indices(self, cell: Mapping[str, Any]) -> tuple[int, ...]:
         """A cell's index into `sizes`."""
         return tuple(axis.index(cell[name]) for name, axis in self.axes.items())
 
     def index(self, cell: Mapping[str, Any]) -> int:
         """Of a cell's design point."""
         outer = len(self.design_axes)
-        return int(np.ravel_multi_index(self.places(cell)[:outer], self.sizes[:outer]))
+        return int(np.ravel_multi_index(self.indices(cell)[:outer], self.sizes[:outer]))
 
     def receivers(self) -> list[dict[str, Any]]:
         """The values at each receiver."""
@@ -238,7 +244,7 @@ class Grid:
         columns = (self.by_point(self.settings(name)).ravel()[self.active].tolist() for name in parameters)
         return list(dict.fromkeys(zip(*columns, strict=True)))
 
-    def group_of(self, name: str) -> Group | None:
+    def group_of(self, name: str) -> PairedAxes | None:
         return next((group for group in self.groups if name in group.names), None)
 
     def arrange(self, values: NDArray[Any], names: Sequence[str]) -> tuple[list[str], NDArray[Any]]:
@@ -252,12 +258,12 @@ class Grid:
 
         def index(name: str) -> Integers:
             group = groups[name]
-            places = self._steps(group, name) if group else range(len(self.axes[name]))
-            return np.reshape(places, [-1 if dim == dim_of[name] else 1 for dim in dims])
+            indices = self._steps(group, name) if group else range(len(self.axes[name]))
+            return np.reshape(indices, [-1 if dim == dim_of[name] else 1 for dim in dims])
 
         return dims, values[tuple(map(index, names))]
 
-    def _steps(self, group: Group, name: str) -> list[int]:
+    def _steps(self, group: PairedAxes, name: str) -> list[int]:
         return [self.axes[name].index(value) for value in group.column(name)]
 
     def variant(self, parameter: str, cell: Mapping[str, Any]) -> Variant:

@@ -41,7 +41,7 @@ def split(config: Mapping[str, Any]) -> tuple[dict[str, Any], list[Steps]]:
             if name in seen:
                 raise ConfigError(f"paired names {name} twice. Put all keys that step with it in one group.")
             seen.add(name)
-            once = [value for place, value in enumerate(values) if value not in values[:place]]
+            once = [value for position, value in enumerate(values) if value not in values[:position]]
             steps[name], values[:] = [once.index(value) for value in values], once
         _check_steps(steps)
         every_steps.append(steps)
@@ -64,8 +64,8 @@ def _lists(config: Mapping[str, Any]) -> dict[str, tuple[str, list[Any]]]:
 
 
 def _check_steps(steps: Mapping[str, Sequence[int]]) -> None:
-    if len({len(places) for places in steps.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(places)}" for name, places in steps.items())
+    if len({len(indices) for indices in steps.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(indices)}" for name, indices in steps.items())
         raise ConfigError(f"Paired keys need equally many values, but {lengths}.")
     rows = list(zip(*steps.values(), strict=True))
     for row, times in Counter(rows).most_common(1):

@@ -4,15 +4,14 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from anoncore.arrays import Booleans
-from anoncore.precoding.interface import Traits, traits_of
-from anoncore.precoding.precoders import PRECODERS
+from anoncore.sweeps import Dependence
 from pipeline.config.parameters import PARAMETERS
 from pipeline.config.parameters import PLUGIN_SECTIONS as PLUGIN_SECTIONS
 from pipeline.experiment import dependence, pairing
@@ -20,7 +19,7 @@ from pipeline.experiment.grid import SWEEP, Grid, Option
 from pipeline.experiment.outcomes import CHECKS, OUTCOMES, Depends, Outcome, Scope, metric_outcome
 from pipeline.experiment.shard import Shard
 from pipeline.experiment.tally import Tally
-from pipeline.experiment.user_code import changes
+from pipeline.released import changes
 
 Specs = Mapping[str, Mapping[str, Any]]
 
@@ -49,6 +48,8 @@ class Experiment:
     channel: Mapping[str, Any]  # its keys that are not axes
     plugins: Mapping[str, Specs]  # by section and name: those in use, without their swept options
     sources: Specs  # by config key, facts about the file or code it names
+    # Other rules with `below` that have ended some of a store's trials, in earlier runs or in merged parts.
+    earlier_stops: tuple[StopRule, ...] = field(default=(), compare=False)
     name: str = field(default="", compare=False)
     notices: tuple[str, ...] = field(default=(), compare=False)  # what the run printed at its start
 
@@ -79,8 +80,18 @@ class Experiment:
     @cached_property
     def exact(self) -> Booleans:
         """The cells in which the detector should be the Bayes rule, in the layout of the counts."""
-        exact = dependence.exact_cells(self.grid, self.traits, self.plugins["detectors"])
+        exact = dependence.exact_cells(self.grid, self.sources)
         return np.asarray(self.grid.by_cell(exact) & self.grid.on_steps)
+
+    @property
+    def stops_below(self) -> list[StopRule]:
+        """Every rule with `below` that the trials have followed."""
+        return [rule for rule in (*self.earlier_stops, self.stop) if rule.below is not None]
+
+    def continuing(self, stored: Self) -> Self:
+        """This experiment, for trials that include those of another."""
+        rules = dict.fromkeys([*self.earlier_stops, *stored.stops_below])
+        return replace(self, earlier_stops=tuple(rule for rule in rules if rule != self.stop))
 
     @property
     def targets(self) -> list[str]:
@@ -88,16 +99,13 @@ class Experiment:
         specs = [self.channel, *(spec for section in self.plugins.values() for spec in section.values())]
         return [spec["_target_"] for spec in specs if "_target_" in spec]
 
-    def traits(self, precoder: str) -> Traits:
-        """Of a built-in precoder; of a plug-in, the two that were recorded, since it may not be imported."""
-        if precoder not in self.plugins["precoders"]:
-            return traits_of(PRECODERS[precoder])
-        source = self.sources[f"precoders.{precoder}"]
-        return Traits(uses_noise=source["uses_noise"], uses_rng=source.get("uses_rng", False))
+    @cached_property
+    def _dependence(self) -> Dependence:
+        return dependence.of_grid(self.grid, self.sources)
 
     def inner_axes(self, depends: Depends) -> tuple[str, ...]:
         """The axes after the design point's along which an outcome may vary in this experiment."""
-        return dependence.inner_axes(self.grid, self.traits, depends)
+        return dependence.inner_axes(self.grid, self._dependence, depends)
 
     def config(self) -> dict[str, Any]:
         """The resolved config, without where it runs or is stored."""
@@ -175,7 +183,7 @@ class Experiment:
     def differences(self, stored: Self) -> list[str]:
         """Why this experiment neither is the stored one nor extends it."""
         mine, theirs = self.fixed(), stored.fixed()
-        keys = theirs.keys() | {key for key in mine if key.startswith("channel")}
+        keys = theirs.keys() | {key for key in mine if key.startswith(("channel", "impairments"))}
         plugins = sorted((self.sources.keys() & stored.sources.keys()) - {"channel.path"})
         keys -= {key + end for key in plugins for end in (_CONTENT, _FILES)}
         found = [
@@ -210,10 +218,10 @@ class Experiment:
         found, old = [], stored.grid
         for group in self.grid.groups:
             names = [name for name in old.axes if name in group.names]
-            others = tuple(place for place, name in enumerate(old.axes) if name not in names)
+            others = tuple(position for position, name in enumerate(old.axes) if name not in names)
             kept = set(zip(*map(group.column, names), strict=True))
-            for places in np.argwhere(old.on_steps.reshape(old.sizes).any(others)) if names else ():
-                row = {name: old.axes[name][place] for name, place in zip(names, places, strict=True)}
+            for indices in np.argwhere(old.on_steps.reshape(old.sizes).any(others)) if names else ():
+                row = {name: old.axes[name][position] for name, position in zip(names, indices, strict=True)}
                 if tuple(row.values()) not in kept:
                     values = ", ".join(f"{name}={value}" for name, value in row.items())
                     found.append(f"paired: stored {values}, which is not among the steps asked")
@@ -279,4 +287,6 @@ def _mark_infinities(value: Any) -> Any:
         return {key: _mark_infinities(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_mark_infinities(item) for item in value]
-    return "-" * (value < 0) + _INFINITY if isinstance(value, float) and math.isinf(value) else value
+    if isinstance(value, float) and math.isinf(value):
+        return _INFINITY if value > 0 else f"-{_INFINITY}"
+    return value

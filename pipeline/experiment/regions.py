@@ -22,7 +22,9 @@ def describe_region(cells: Booleans, axes: Mapping[str, Sequence[Any]]) -> str:
     if cells.all():
         return "every cell"
     boxes = list(itertools.islice(_boxes(cells, list(axes.items())), MAX_BOXES + 1))
-    words = [" ".join(box) for box in boxes[:MAX_BOXES]] + ["others"] * (len(boxes) > MAX_BOXES)
+    words = [" ".join(box) for box in boxes[:MAX_BOXES]]
+    if len(boxes) > MAX_BOXES:
+        words.append("others")
     return f"{int(cells.sum()):,} of {cells.size:,} cells ({'; and '.join(words)})"
 
 
@@ -31,12 +33,12 @@ def _boxes(cells: Booleans, axes: list[tuple[str, Sequence[Any]]]) -> Iterator[l
         yield []
         return
     (name, values), alike = axes[0], dict[bytes, list[int]]()
-    for place, part in enumerate(cells):
+    for position, part in enumerate(cells):
         if part.any():
-            alike.setdefault(part.tobytes(), []).append(place)
-    for places in alike.values():
-        own = [] if len(places) == len(values) else [f"{name}={_listed([values[i] for i in places])}"]
-        yield from (own + box for box in _boxes(np.asarray(cells[places[0]]), axes[1:]))
+            alike.setdefault(part.tobytes(), []).append(position)
+    for indices in alike.values():
+        own = [] if len(indices) == len(values) else [f"{name}={_listed([values[i] for i in indices])}"]
+        yield from (own + box for box in _boxes(np.asarray(cells[indices[0]]), axes[1:]))
 
 
 def _listed(values: list[Any]) -> str:

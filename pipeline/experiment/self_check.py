@@ -57,7 +57,10 @@ def bayes(counts: Floats, experiment: Experiment, points: Integers | slice = sli
 
 def explain(found: Failures, experiment: Experiment) -> list[str]:
     symptoms = (
-        (found.mismatched, "rerunning the true sender's precoder did not give the signal that it sent"),
+        (
+            found.mismatched,
+            "rerunning the true sender's precoder did not give the signal that it sent or promised",
+        ),
         (found.miscalibrated, "the counted errors disagree with those that the detector's posteriors expect"),
     )
     has_own_code = any(experiment.plugins[s] for s in experiment.plugins if s not in ("detectors", "metrics"))

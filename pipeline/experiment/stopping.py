@@ -71,14 +71,13 @@ def reasons(counts: Floats, experiment: Experiment) -> list[str]:
 
 
 def may_have_stopped_below(counts: Floats, experiment: Experiment, *, merged: bool) -> Booleans:
-    """The design points that `stop.below` may have ended, here or in a part of a `merged` store."""
-    rule, trials = experiment.stop, counts[..., TRIALS]
-    if rule.below is None:
-        return np.zeros(len(counts), bool)
-    names = [*_watched(rule), *(STAND_INS[name] for name in _watched(rule) if name in STAND_INS)]
-    is_low = np.any([experiment.tally.rate(counts, BY_NAME[name]).low < rule.below for name in names], axis=0)
-    ended_early = merged | (np.isin(trials, CHECKPOINTS) & (trials != experiment.trials))
-    return np.asarray((is_low & ended_early & experiment.grid.on_steps).any(axis=(1, 2, 3)))
+    """The design points that `stop.below` may have ended, in any run or in a part of a `merged` store."""
+    is_low = np.zeros(counts.shape[:-1], bool)
+    for rule in experiment.stops_below:
+        for name in [*_watched(rule), *(STAND_INS[name] for name in _watched(rule) if name in STAND_INS)]:
+            is_low |= experiment.tally.rate(counts, BY_NAME[name]).low < (rule.below or 0)
+    at_checkpoint = merged | np.isin(counts[..., TRIALS], CHECKPOINTS)
+    return np.asarray((is_low & at_checkpoint & experiment.grid.on_steps).any(axis=(1, 2, 3)))
 
 
 def rate_after_stopping(
@@ -101,12 +100,13 @@ def explain_wider_limits(points: Booleans, counts: Floats, experiment: Experimen
     """A caution, if a rate that the rule watched has a wider limit at one of these design points."""
     if not points.any():
         return []
-    errors = [experiment.tally.sums(counts, BY_NAME[name])[0] for name in _watched(experiment.stop)]
+    watched = {name for rule in experiment.stops_below for name in _watched(rule)}
+    errors = [experiment.tally.sums(counts, BY_NAME[name])[0] for name in watched]
     cells = points[:, None, None, None] & (np.rint(errors) > 0).any(axis=0) & experiment.grid.on_steps
     if not cells.any():
         return []
     return [
         f"stop.below may have ended the trials in {experiment.grid.describe_cells(cells)}. It stops when few "
-        f"errors happen to have come, so rates near {experiment.stop.below:g} lean low there. The upper "
+        "errors happen to have come, so rates near its target lean low there. The upper "
         "limits are widened to allow for that, and may lie above it."
     ]

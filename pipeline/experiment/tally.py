@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore.arrays import Floats, Integers
-from anoncore.coding.framing import message_length
-from anoncore.link.modulation import ORDERS
 from anoncore.statistics import intervals
+from anoncore.sweeps import ORDERS, message_length
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.outcomes import Coverage, Kind, Outcome
 
@@ -41,9 +40,8 @@ class Tally:
             fields += [] if outcome.coverage is Coverage.ALL else [f"{name}:trials"]
             self._first[name], self._count[name] = len(fields), start if len(fields) > start else TRIALS
             fields += [name, *(f"{name}^{power}" for power in range(2, outcome.powers + 1))]
-            positions += [start if outcome.coverage is Coverage.CATCHING_UP else TRIALS] * (
-                len(fields) - start
-            )
+            position = start if outcome.coverage is Coverage.CATCHING_UP else TRIALS
+            positions += [position for _ in fields[start:]]
         self.fields = tuple(fields)  # The store records these names.
         # For each field, the field that says which trial it needs next.
         self._positions: Integers = np.array(positions)
@@ -119,10 +117,10 @@ class Tally:
         shared = [name for name in self.grid.axes if name in grid.axes]
         old = counts.reshape(*grid.sizes, -1).transpose([*map(list(grid.axes).index, shared), -1])
         old = old.reshape([*(len(grid.axes.get(name, [None])) for name in self.grid.axes), -1])
-        places = [
+        indices = [
             [axis.index(value) for value in grid.axes.get(name, axis)]
             for name, axis in self.grid.axes.items()
         ]
         grown = self.empty()
-        grown.reshape(*self.grid.sizes, -1)[np.ix_(*places, list(map(self.fields.index, fields)))] = old
+        grown.reshape(*self.grid.sizes, -1)[np.ix_(*indices, list(map(self.fields.index, fields)))] = old
         return grown

@@ -88,7 +88,7 @@ def _plans(results: xr.Dataset, metrics: Sequence[str]) -> Iterator[Plan]:
 
 def _may_move(option: OptionOwner, variable: str, results: xr.Dataset) -> bool:
     """Tell whether an option can move a variable. A receiver's moves the DER only with decoded symbols."""
-    if not option.chooser:
+    if option.is_metric:
         return variable == option.plugin
     is_decoded = variable == "der" and bool((results["symbol_knowledge"] == "decoded").any())
     return option.chooser != "receiver" or variable in link_rates(results) or is_decoded

@@ -13,8 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from anoncore.coding.framing import message_length
-from anoncore.link.modulation import ORDERS
+from anoncore.sweeps import ORDERS, message_length
 from pipeline.config.parameters import PARAMETERS
 from pipeline.figures import captions, scales, style
 from pipeline.figures.curves import Band, DrawnCurve, Sources, curves_of, datasets, estimate_of, strongest

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import anoncore
 from anoncore.arrays import Complexes
-from anoncore.link.modulation import QAM
+from anoncore.sweeps import QAM
 from pipeline.errors import ConfigError
 from pipeline.figures import style
 from pipeline.figures.curves import Band, CurveKey, DrawnCurve

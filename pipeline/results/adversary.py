@@ -7,16 +7,15 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from anoncore.chain.scheme import reveals_group
-from anoncore.detection.limits import leakage
-from anoncore.precoding.interface import Traits, traits_of
-from anoncore.precoding.precoders import PRECODERS
+from anoncore.sweeps import leakage
 from pipeline.errors import ConfigError
+from pipeline.experiment.dependence import link_with
 from pipeline.experiment.outcomes import DER_EXPECTED, OUTCOMES, Depends, metric_outcome
 from pipeline.results.selections import checked
 
 GENIE = "genie"
 _DER, _FLOOR, _LEAKAGE = ([name, f"{name}_low", f"{name}_high"] for name in ("der", "der_genie", "leakage"))
+_EXPECTED = ["der_expected", "der_expected_low", "der_expected_high"]
 UPPER_BOUND = (
     "Where no detector of the run is the Bayes rule, the DER is only an upper bound: a better detector may "
     "err less often. replay is the Bayes rule with noise_model=independent, true symbols, "
@@ -77,11 +76,15 @@ def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
         return xr.DataArray(np.nan)
     candidates, config = results["n_users"], _config(results)
     is_ours = "combiner" in config.get("params", ())  # A channel's argument may have that name.
-    if is_ours and {"combiner", "precoder", "n_aliases"} <= set(results.coords):
+    if (
+        is_ours
+        and "sources" in results.attrs
+        and {"combiner", "precoder", "n_aliases"} <= set(results.coords)
+    ):
+        sources = json.loads(results.attrs["sources"])
 
         def is_given(combiner: str, precoder: str) -> bool:
-            is_own = precoder in config.get("precoders", ())
-            return reveals_group(combiner, Traits() if is_own else traits_of(PRECODERS[precoder]))
+            return link_with(sources, combiner=str(combiner), precoder=str(precoder)).scheme.reveals_group
 
         given = xr.apply_ufunc(np.vectorize(is_given, [bool]), results["combiner"], results["precoder"])
         if given.any():
@@ -91,7 +94,7 @@ def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
 
 def _no_worse_than_guessing(worst: xr.Dataset) -> xr.Dataset:
     ceiling, limited = der_of_guessing(worst).variable, {}
-    for name in _ours(worst, [*_DER, *_FLOOR]):
+    for name in _ours(worst, [*_DER, *_FLOOR, *_EXPECTED]):
         der = worst[name].variable
         limited[name] = _like(worst[name], _replaced(der, der > ceiling, ceiling))
     if "n_users" in worst.coords:

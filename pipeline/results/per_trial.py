@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from anoncore import Rayleigh, sweeps
 from anoncore.arrays import Booleans, Floats
 from pipeline.config.parameters import Stage, names_at
 from pipeline.errors import ConfigError
@@ -81,7 +82,10 @@ def choose_cell(
 
     def is_ignored(name: str) -> bool:
         cells = [cell | {name: value} for value in grid.axes[name]]
-        return len({(job.scheme(each), grid.variant("detector", each)) for each in cells}) == 1
+        return (
+            len({(job.uplink(each, Rayleigh()).scheme, grid.variant("detector", each)) for each in cells})
+            == 1
+        )
 
     candidates = [*filter(grid.is_parameter, names_at(Stage.SCHEME)), *grid.options]
     return choose(stored, point, optional=(*optional, *filter(is_ignored, candidates)))
@@ -96,16 +100,15 @@ def in_scope(
         return np.ones(len(detectors), bool)
     holds = judge(contents).scopes[outcome.scope]
     return np.array(
-        [holds.reshape(grid.sizes)[grid.places({**cell, "detector": name})] for name in detectors]
+        [holds.reshape(grid.sizes)[grid.indices({**cell, "detector": name})] for name in detectors]
     )
 
 
 def narrowed(job: Job, cell: Mapping[str, Any], detectors: Sequence[Value]) -> Job:
     """The job of one cell alone, with these detectors."""
     axes = {name: (cell[name],) for name in job.grid.axes} | {"detector": tuple(detectors)}
-    grid = dataclasses.replace(
-        job.grid, axes=axes, dims=("detector",) * (len(detectors) > 1), groups=(), skipped={}
-    )
+    dims = ("detector",) if len(detectors) > 1 else ()
+    grid = dataclasses.replace(job.grid, axes=axes, dims=dims, groups=(), skipped={})
     return dataclasses.replace(job, tally=Tally(grid, list(job.tally.outcomes.values())))
 
 
@@ -121,13 +124,7 @@ def chances(job: Job, kind: Kind) -> float:
 
 
 def checked_indices(trials: Iterable[int]) -> list[int]:
-    if isinstance(trials, range):
-        trials = np.arange(trials.start, trials.stop, trials.step)
-    indices = (
-        trials
-        if isinstance(trials, np.ndarray)
-        else np.array(list(trials) if isinstance(trials, Iterable) else [])
-    )
-    if indices.ndim != 1 or not indices.size or indices.dtype.kind not in "iu" or indices.min() < 0:
-        raise ConfigError("Give the trials as whole numbers from 0, such as range(1000) or [3, 17].")
-    return list(indices.tolist())
+    try:
+        return sweeps.checked_trials(trials)
+    except sweeps.SettingError as error:
+        raise ConfigError(str(error)) from None

@@ -10,7 +10,8 @@ import xarray as xr
 from pipeline.config import shell
 from pipeline.errors import StoreError
 from pipeline.execution.progress import say
-from pipeline.store import corrections, dataset, layout, merging
+from pipeline.released import corrections
+from pipeline.store import dataset, layout, merging
 from pipeline.store.files import Folder
 from pipeline.store.layout import Contents
 from pipeline.store.writer import open_writer

@@ -8,10 +8,10 @@ from typing import Any
 from pipeline.config.compose import compose
 from pipeline.errors import ConfigError
 from pipeline.experiment import answers
-from pipeline.experiment.grid import Group
+from pipeline.experiment.grid import PairedAxes
 from pipeline.experiment.job import Job
 from pipeline.experiment.record import Experiment
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 from pipeline.results.reading import Location
 from pipeline.store.layout import Contents
 
@@ -72,7 +72,7 @@ def completed(stored: Experiment, point: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _steps_with(group: Group, point: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _steps_with(group: PairedAxes, point: Mapping[str, Any]) -> list[dict[str, Any]]:
     steps = [
         dict(zip(group.names, row, strict=True))
         for row, label in zip(group.rows, group.labels, strict=True)

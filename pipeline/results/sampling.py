@@ -11,8 +11,7 @@ from dask.utils import SerializableLock
 from numpy.typing import NDArray
 
 from anoncore.arrays import Integers
-from anoncore.trial.identifying import views_of
-from anoncore.trial.sending import Block
+from anoncore.sweeps import Block, inspection
 from pipeline.experiment.job import Job
 from pipeline.results.per_trial import checked_indices, choose_cell, narrowed
 from pipeline.results.reading import Location, read
@@ -78,7 +77,8 @@ def samples(
     variables = {}
     for name in first.dtype.names or ():
         is_linked = first[name].ndim > 1 + len(_DIMS[name])
-        variables[name] = (("trial", *["block"] * is_linked, *_DIMS[name]), records[name].copy())
+        leading = ("trial", "block") if is_linked else ("trial",)
+        variables[name] = ((*leading, *_DIMS[name]), records[name].copy())
     settings = {name: coordinate(job.grid, name) for name in cell if name not in (*unseen, *variables)}
     coordinates = settings | {"trial": indices, "user": np.arange(cell["n_users"])}
     return xr.Dataset(variables, coordinates, {"seed": job.seed})
@@ -100,7 +100,7 @@ class _Sampler:
 
 
 def _records(blocks: list[Block]) -> NDArray[np.void]:
-    first, *later = map(_arrays, blocks)
+    first, *later = map(inspection.detector_inputs, blocks)
     arrays = {
         name: np.stack([array, *(each[name] for each in later)], axis=1)
         if later and name not in _PERSISTENT
@@ -113,20 +113,3 @@ def _records(blocks: list[Block]) -> NDArray[np.void]:
     for name, array in arrays.items():
         records[name] = array
     return records
-
-
-def _arrays(block: Block) -> dict[str, NDArray[Any]]:
-    seen, scheme = next(views_of(block)).seen, block.scene.scheme
-    arrays: dict[str, NDArray[Any]] = {
-        "received": seen.at_point(0, 0),
-        "channels": seen.channels,
-        "symbols": seen.scene.symbols,
-        "noise_variances": seen.variances[:, 0, 0],
-        "sender": block.group[:, 0],
-        "aliases": block.group[:, 1:],
-    }
-    if scheme.csi_error_rx:
-        arrays["true_channels"] = block.scene.channels
-    if scheme.symbol_knowledge != "true":
-        arrays["true_symbols"] = block.scene.symbols
-    return arrays

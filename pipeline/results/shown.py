@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from anoncore.detection.limits import leakage
+from anoncore.sweeps import leakage
 from pipeline.config.parameters import PARAMETERS, PLUGIN_SECTIONS
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results.adversary import GENIE, der_of_guessing
@@ -31,7 +31,8 @@ class OptionOwner(NamedTuple):
     """The plug-in whose option an axis is."""
 
     plugin: str
-    chooser: str  # the parameter that selects the plug-in; a metric has none
+    chooser: str  # the parameter that selects the plug-in; none for a metric or an impairment
+    is_metric: bool
 
 
 def link_rates(results: xr.Dataset) -> list[str]:
@@ -65,10 +66,14 @@ def config_of(results: xr.Dataset) -> dict[str, Any]:
 
 
 def costs(results: xr.Dataset) -> list[str]:
-    """Name the variables that must stand beside a DER: under cover, the power and the link's error rates."""
-    if not has(results, POWER) or not (results.coords.get("cover", xr.DataArray(0)) > 0).any():
-        return []
-    return [POWER, *link_rates(results)]
+    """Name the variables that must stand beside a DER: the power and the link's error rates.
+
+    That is so wherever idle users may emit: under cover, or under an impairment of the user's own.
+    """
+    is_covered = (results.coords.get("cover", xr.DataArray(0)) > 0).any()
+    if has(results, POWER) and (is_covered or config_of(results).get("impairments")):
+        return [POWER, *link_rates(results)]
+    return []
 
 
 def with_expected(results: xr.Dataset, along: str | None = None) -> xr.Dataset:
@@ -99,7 +104,7 @@ def swept_options(results: xr.Dataset) -> dict[str, OptionOwner]:
     """Return the plug-ins' swept options, by the names of their axes."""
     config, choosers = config_of(results), {p.plugins: p.name for p in PARAMETERS.values()}
     return {
-        f"{name}_{option}": OptionOwner(name, choosers.get(section, ""))
+        f"{name}_{option}": OptionOwner(name, choosers.get(section, ""), section == "metrics")
         for section in PLUGIN_SECTIONS
         for name, spec in config.get(section, {}).items()
         for option in spec.get("_sweep_", ())

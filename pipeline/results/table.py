@@ -176,9 +176,11 @@ class _Summary:
         elif worst["der"].isnull().any():
             yield "A dash stands where nothing is computed yet."
         if self.is_capped:
-            yield "Anyone can guess, so the worst-case DER is at most 1 - 1/n_users."
-            if (der_of_guessing(worst) < 1 - 1 / worst["n_users"]).any():
-                yield "Under combiner=averaged the guess is within the group: 1 - 1/(n_aliases + 1)."
+            is_told = der_of_guessing(worst) < 1 - 1 / worst["n_users"]
+            if not is_told.all():
+                yield "Anyone can guess, so the worst-case DER is at most 1 - 1/n_users."
+            if is_told.any():
+                yield "Under combiner=averaged the group is known: the DER is at most 1 - 1/(n_aliases + 1)."
         if len(self.ders) > 1:
             yield "The genie knows more than any detector: the lowest DER lies between the two."
         if EXPECTED_MARK in text:

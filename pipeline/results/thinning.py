@@ -49,7 +49,9 @@ def ignores(results: xr.Dataset, dim: str, variables: Sequence[str]) -> bool:
     if results.sizes[dim] < 2 or keys_of(results, dim) != [dim]:
         return False
     if option := swept_options(results).get(dim):
-        in_use = np.ravel(results.coords.get(option.chooser, option.plugin)) if option.chooser else variables
+        in_use = (
+            variables if option.is_metric else np.ravel(results.coords.get(option.chooser, option.plugin))
+        )
         return option.plugin not in in_use
     if dim == "code_rate":
         return bool(np.all(results.coords.get("code", "") == "none"))

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from anoncore.arrays import Floats
 from pipeline.experiment.answers import Answers, as_json, from_json
-from pipeline.experiment.record import Experiment, to_json
+from pipeline.experiment.record import Experiment, StopRule, to_json
 
 FORMAT, FORMAT_VERSION = "anonymous-precoding", 4
 _PACKAGES = ("anonymous-precoding", "numpy", "numba", "scipy", "cvxpy", "clarabel", "dask", "xarray", "zarr")
@@ -37,6 +37,8 @@ class Contents:
             "uncorrected": is_outdated,
             "trials_format": self.trials_format if is_outdated else None,
             "answers": as_json(self.answers) if self.answers else None,
+            "earlier_stops": experiment.earlier_stops
+            and json.dumps(list(map(vars, experiment.earlier_stops))),
             "skipped": experiment.grid.skipped and json.dumps(experiment.grid.obstacles()),
         }
         return {
@@ -84,7 +86,10 @@ def described(attributes: Mapping[str, Any], axes: list[str]) -> Experiment:
     grid = replace(
         experiment.grid, skipped={point: why for why, points in obstacles.items() for point in points}
     )
-    return replace(experiment, grid=grid, name=attributes.get("name", ""), notices=notices)
+    stops = tuple(StopRule(**rule) for rule in json.loads(attributes.get("earlier_stops", "[]")))
+    return replace(
+        experiment, grid=grid, earlier_stops=stops, name=attributes.get("name", ""), notices=notices
+    )
 
 
 @cache

@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from anoncore.arrays import Booleans, Floats
-from anoncore.detection.limits import leakage
 from anoncore.statistics.intervals import standard_error
+from anoncore.sweeps import leakage
 from pipeline.config.parameters import PARAMETERS
 from pipeline.experiment import self_check, stopping
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.outcomes import DER, Coverage, Kind, Outcome, Scope
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS, Estimate
-from pipeline.store import corrections
+from pipeline.released import corrections
 from pipeline.store.contents import Contents
 
 _CHANNEL_NAMES = {"k_factor": "Rician K-factor"}  # the others are their keys, spelt with spaces
@@ -85,6 +85,9 @@ def of(contents: Contents) -> xr.Dataset:
     attributes = {"cautions": json.dumps(cautions)} if cautions else {}
     # A metric may be older than our parameter of the same name, which then has its default.
     coordinates = {name: coordinate(grid, name) for name in grid.axes if name not in variables}
+    if (impairments := experiment.plugins["impairments"]) and "impairments" not in {*coordinates, *variables}:
+        names = np.array(" and ".join(sorted(impairments)), object)
+        coordinates["impairments"] = xr.Variable((), names, {"long_name": "own impairments", "units": "1"})
     for group in grid.groups:
         described = {"long_name": ", ".join(group.names), "units": "1", "keys": " ".join(group.names)}
         coordinates[group.dim] = xr.Variable(group.dim, np.array(group.labels, object), described)

@@ -8,10 +8,11 @@ import numpy as np
 from pipeline.config.parameters import PARAMETERS, Stage, names_at
 from pipeline.errors import StoreError
 from pipeline.experiment import answers
-from pipeline.experiment.grid import Grid, Group
+from pipeline.experiment.grid import Grid, PairedAxes
 from pipeline.experiment.tally import TRIALS
-from pipeline.experiment.validation import Config
-from pipeline.store import corrections, layout
+from pipeline.planning.validation import Config
+from pipeline.released import corrections
+from pipeline.store import layout
 from pipeline.store.contents import FORMAT_VERSION, Contents, described, format_of_trials
 from pipeline.store.files import Folder
 from pipeline.store.root import SUMS, read_root
@@ -70,7 +71,9 @@ def starting_point(folder: Folder, config: Config) -> StartingPoint:
         _discard_wrong_cells(adopted, folder, config)
     unrecorded = {each.key for each in present} - {each.key for each in stored.answers}
     return StartingPoint(
-        Contents(experiment, counts, answers=answers.joined(stored.answers, present)),
+        Contents(
+            experiment.continuing(stored.experiment), counts, answers=answers.joined(stored.answers, present)
+        ),
         is_saved,
         found.started,
         found.damage,
@@ -108,23 +111,23 @@ def _without_idle_plugins(contents: Contents) -> Contents:
 
 def _without_idle(contents: Contents, parameter: str, section: str) -> Contents:
     experiment, grid = contents.experiment, contents.experiment.grid
-    counts, place = contents.counts.reshape(*grid.sizes, -1), list(grid.axes).index(parameter)
+    counts, position = contents.counts.reshape(*grid.sizes, -1), list(grid.axes).index(parameter)
     own, names = experiment.plugins[section], grid.axes[parameter]
-    idle = {str(name) for i, name in enumerate(names) if name in own and not counts.take(i, place).any()}
+    idle = {str(name) for i, name in enumerate(names) if name in own and not counts.take(i, position).any()}
     if not idle:
         return contents
     kept = [i for i, name in enumerate(names) if name not in idle]
     gone = [c for c, option in grid.options.items() if option.section == section and option.plugin in idle]
     # Along an idle plug-in's options the other values only repeat, as far as they were run.
-    counts = counts.take(kept, place)
+    counts = counts.take(kept, position)
     for axis in sorted(map(list(grid.axes).index, gone), reverse=True):
         fullest = counts[..., TRIALS, None].argmax(axis, keepdims=True)
         counts = np.take_along_axis(counts, fullest, axis).squeeze(axis)
 
-    def shortened(group: Group) -> Group:
+    def shortened(group: PairedAxes) -> PairedAxes:
         keys = tuple(name for name in group.names if name not in gone)
         steps = (dict(zip(group.names, row, strict=True)) for row in group.rows)
-        return Group(
+        return PairedAxes(
             keys, tuple(tuple(s[key] for key in keys) for s in steps if s.get(parameter) not in idle)
         )
 

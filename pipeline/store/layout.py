@@ -73,7 +73,7 @@ def snapshots(folder: Folder) -> list[Snapshot]:
 
 def _read(folder: Folder, root: Root | None) -> Found | None:
     if root and root.version == 1:
-        from pipeline.store import format1
+        from pipeline.released import format1
 
         was_cut_off = any(folder.read(name) is not None for name in snapshot.NAMES)  # in its migration
         return (

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from pipeline.errors import StoreError
 from pipeline.experiment import answers
 from pipeline.experiment.answers import Answers
-from pipeline.experiment.channel_notices import with_places_recounted
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS
-from pipeline.store import corrections, layout
+from pipeline.planning.channel_notices import with_places_recounted
+from pipeline.released import corrections
+from pipeline.store import layout
 from pipeline.store.contents import FORMAT_VERSION, Contents
 from pipeline.store.files import Folder
 from pipeline.store.status import Status, status
@@ -74,6 +75,7 @@ class _Total:
             raise StoreError("\n  ".join([heading, *changes]))
         self._answers = answers.joined(self._answers, part.answers)
         self._counts += self._experiment.tally.adopt(part.counts, own.grid, own.tally.fields)
+        self._experiment = self._experiment.continuing(own)
         self._formats[location] = part.trials_format
         if faults := corrections.faults(part):
             lines = [*(fault.explain(own) for fault in faults), corrections.remedy(part, faults, location)]
@@ -137,7 +139,7 @@ def _differences(wanted: Experiment, stored: Experiment) -> list[str]:
 
 def _of_seeds(folders: list[Folder]) -> Contents:
     first = layout.find(folders[0]).contents
-    model, seeds, stop_rules = first.experiment, list[int](), []
+    model, seeds = first.experiment, list[int]()
     total = _Total(model)
     for folder in folders:
         part = first if folder is folders[0] else layout.find(folder).contents
@@ -151,11 +153,9 @@ def _of_seeds(folders: list[Folder]) -> Contents:
                 "Merge stores of different seeds only."
             )
         seeds += part.seeds
-        stop_rules.append(own.stop)
         total.add(part, folder.location)
     contents = total.contents()
-    stop = max(stop_rules, key=lambda rule: rule.below or 0)  # The limits must allow for any part's.
-    experiment = dataclasses.replace(model, trials=int(contents.counts[..., TRIALS].max()), stop=stop)
+    experiment = dataclasses.replace(contents.experiment, trials=int(contents.counts[..., TRIALS].max()))
     return dataclasses.replace(
         contents, experiment=with_places_recounted(experiment), merged_seeds=tuple(seeds)
     )

@@ -4,6 +4,7 @@ Y = H_k (radio_k(c X) + mask + distortion) + Σ_j H_j (cover_j + top-up_j) + N
 """
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -79,6 +80,30 @@ def _cover(s, h, antennas, combiner):
     return np.sqrt(s.cover) * shape / np.sqrt(energy(shape))
 
 
+def own_impairment(s, plugin, scene, variances, members, combiner):
+    """The amplitude that it leaves to the data, and each emitter's matrix."""
+    sender, says = members[0], vars(plugin.func)
+    group = sorted(members) if says.get("uses_aliases", True) else [sender]
+    channels = scene.at_tx[None, group]
+    noise = plugin(
+        SimpleNamespace(
+            channels=channels,
+            gains=combiner @ channels,
+            noise_variances=variances[None, None, group]
+            if says.get("all_levels")
+            else variances[None, group],
+        )
+    )
+    shapings = (noise.shaping() if callable(noise.shaping) else noise.shaping)[0]
+    sizes = np.sqrt(np.broadcast_to(noise.variance, (1, 1, len(group))))[0, 0]
+    emitted = {}
+    for rank, j in enumerate(group):
+        emits = j == sender or noise.while_idle is None or noise.while_idle[rank]
+        if j == sender or not says.get("sender_only"):
+            emitted[j] = emits * sizes[rank] * shapings[rank] * scene.has[j, :, None]
+    return np.ravel(noise.data_scale)[0], emitted
+
+
 class Hypothesis:
     """What is emitted if members[0] sends these symbols, and the others are its aliases.
 
@@ -90,7 +115,16 @@ class Hypothesis:
         self.sender, self.variance, has = sender, block.variances[sender], scene.has[sender, :, None]
         self.design = precode(s, scene.at_tx, scene, members, symbols, rng)
         self.mask = plan_mask(s, scene.at_tx, block.variances, members, self.design.combiner)
-        self.data = has * block.radios.emit(s, sender, has * self.mask.scale * self.design.signal)
+        self.scale, self.own, self.is_deliberate = self.mask.scale, {}, {}
+        for name, plugin in s.impairments.items():
+            left, self.own[name] = own_impairment(
+                s, plugin, scene, block.variances, members, self.design.combiner
+            )
+            self.scale, self.is_deliberate[name] = (
+                self.scale * left,
+                vars(plugin.func).get("is_deliberate", True),
+            )
+        self.data = has * block.radios.emit(s, sender, has * self.scale * self.design.signal)
 
         self.cover, self.distortion = {}, {}
         for j in sorted(members) if s.cover else [sender]:
@@ -102,6 +136,11 @@ class Hypothesis:
                 self.cover[j] = _cover(s, scene.at_tx[j], antennas, self.design.combiner)
 
     @property
+    def own_noises(self):
+        """Those of the user's impairments that count as radiated."""
+        return [each for name in self.own if self.is_deliberate[name] for each in self.own[name].values()]
+
+    @property
     def mean(self):
         return self.channels[self.sender] @ self.data
 
@@ -109,6 +148,7 @@ class Hypothesis:
     def covariance(self):
         """Of each column of Y."""
         noises = [(self.sender, self.mask.shaping), *self.cover.items(), *self.distortion.items()]
+        noises += [item for by_user in self.own.values() for item in by_user.items()]
         heard = np.hstack([self.channels[j] @ shaping for j, shaping in noises])
         return heard @ adjoint(heard) + self.variance * np.eye(len(heard))
 
@@ -135,16 +175,26 @@ class Block:
         rng = streams.rng("transmitter's precoder")
         self.truth = truth = Hypothesis(s, self, self.scene, self.members, self.symbols, rng)
 
-        self.intended = self._emit(s, "cover", truth.cover)  # by user: all but the distortion
-        self.intended[self.sender] += truth.data
-        self.intended[self.sender] += truth.mask.shaping @ streams.normal("mask", s.n_rx, s.block_length)
-        distortion = self._emit(s, "distortion", truth.distortion)
-        self.noiseless = sum(self.scene.true[j] @ (self.intended[j] + distortion[j]) for j in distortion)
+        mask = {self.sender: truth.mask.shaping}
+        emitted = {name: self._emit(s, name, by_user) for name, by_user in truth.own.items()}
+        emitted |= {
+            name: self._emit(s, name, each) for name, each in (("mask", mask), ("cover", truth.cover))
+        }
+        deliberate = [
+            each[self.sender] for name, each in emitted.items() if truth.is_deliberate.get(name, True)
+        ]
+        self.intended = truth.data + sum(deliberate)  # by the sender
+        emitted["distortion"] = self._emit(s, "distortion", truth.distortion)
+        noises = (self.scene.true[j] @ each[j] for each in emitted.values() for j in each)
+        self.noiseless = truth.mean + sum(noises)
         self.received = self.noiseless + np.sqrt(truth.variance) * drawn.noise
 
     def _emit(self, s, purpose, shapings):
         rng = self.streams.rng(purpose)
-        return {j: shapings[j] @ complex_normal(rng, s.n_tx, s.block_length) for j in sorted(shapings)}
+        return {
+            j: shapings[j] @ complex_normal(rng, shapings[j].shape[1], s.block_length)
+            for j in sorted(shapings)
+        }
 
     def audit(self, s):
         """Check a design that the project's solver made."""

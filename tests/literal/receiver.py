@@ -17,7 +17,7 @@ from literal.conventions import (
     nearest,
     nominal_variance,
 )
-from literal.link import plan_mask
+from literal.link import own_impairment, plan_mask
 from literal.precoders import group_beams, precode, soft_beams
 
 
@@ -36,7 +36,7 @@ def true_combiner(s, block):
 def piloted_gains(s, block):
     """c times the diagonal of C H_k W, as a column."""
     through = true_combiner(s, block) @ block.scene.true[block.sender] @ block.truth.design.weights
-    return block.truth.mask.scale * np.diag(through)[:, None]
+    return block.truth.scale * np.diag(through)[:, None]
 
 
 def listen(s, block):
@@ -63,13 +63,15 @@ def estimates(s, block):
 
 def _find_the_group(s, block):
     listed = aliases.choices(s, block.levels, block.scene.at_rx, symbols=None)
-    candidates = []
+    believed, candidates = block.scene.as_base_station_believes(), []
     for members in map(list, sorted({tuple(sorted(members)) for groups in listed for members in groups})):
         if s.precoder == "group":
             beams, gain = group_beams(s, block.scene.at_rx[members])
         else:
             beams, gain = soft_beams(s, block.scene.at_rx[members], block.scene.has[members])
         scale = plan_mask(s, block.scene.at_rx, block.variances, members, adjoint(beams)).scale
+        for plugin in s.impairments.values():
+            scale *= own_impairment(s, plugin, believed, block.variances, members, adjoint(beams))[0]
         candidates.append(Listening(adjoint(beams), gain * scale))
     first, *tied = (candidates[i] for i in best([-_misfit(s, block.received, each) for each in candidates]))
     if not first.gain:
@@ -81,10 +83,11 @@ def _find_the_group(s, block):
 
 def _misfit(s, y, how):
     z = how.combiner @ y
+    others_emit = s.cover or not all(vars(each.func).get("sender_only") for each in s.impairments.values())
     if not how.gain:
-        return energy(y) if s.precoder == "group" and not s.cover else np.inf
+        return energy(y) if s.precoder == "group" and not others_emit else np.inf
     expected = how.gain * constellation(s)[nearest(s, z / how.gain)]
-    if s.precoder == "group" and not s.cover:
+    if s.precoder == "group" and not others_emit:
         return energy(y - adjoint(how.combiner) @ expected)
     k = y @ adjoint(y) + (nominal_variance(s) + 1e-12 * energy(y)) * np.eye(s.n_rx)
     volume = np.linalg.slogdet(how.combiner @ np.linalg.inv(k) @ adjoint(how.combiner))[1]

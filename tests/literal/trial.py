@@ -45,7 +45,7 @@ def of_the_link(s, block):
         "block_errors": np.any(decided != block.indices),
         **_coded_errors(s, block, estimates),
         "radiated_power": energy(truth.data) / s.block_length
-        + sum(map(energy, [truth.mask.shaping, *truth.cover.values()])),
+        + sum(map(energy, [truth.mask.shaping, *truth.cover.values(), *truth.own_noises])),
         "margin": receiver.margins(s, block).mean(),
         "sdr": receiver.guaranteed_sdr(s, block),
         "kld": np.mean([_lemma(s, block, alias) for alias in block.members[1:]]),
@@ -90,7 +90,7 @@ def _mean_glrt(s, block, user):
 
 def _sent(block):
     return SimpleNamespace(
-        signal=block.intended[block.sender][None],
+        signal=block.intended[None],
         channel=block.scene.true[block.sender][None],
         alias_channels=block.scene.true[block.members[1:]][None],
         symbols=block.symbols[None],
@@ -100,7 +100,7 @@ def _sent(block):
 
 
 def of_the_detector(s, blocks):
-    total = sum(statistics(s, block, _symbols_held(s, block)) for block in blocks)
+    total = sum(statistics(s, block, symbols_held(s, block)) for block in blocks)
     named = max(best(total), key=lambda user: blocks[0].tie_priority[user])
     posterior = np.exp(total - total.max()) / np.exp(total - total.max()).sum()
     wrong, is_alias = named != blocks[0].sender, any(named in block.members[1:] for block in blocks)
@@ -116,7 +116,7 @@ def of_the_detector(s, blocks):
     }
 
 
-def _symbols_held(s, block):
+def symbols_held(s, block):
     if s.symbol_knowledge != "decoded":
         return {"true": block.symbols}[s.symbol_knowledge]
     estimates = receiver.estimates(s, block)

@@ -15,7 +15,7 @@ from net.plugins import PLUGINS
 from pipeline import ConfigError
 from pipeline.config.compose import compose
 from pipeline.config.parameters import PARAMETERS, Stage
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 # The values to try for each number: small sizes, and noise at which errors and doubts are common.
 # A repeated value is likelier. A parameter with names needs no entry, as its declaration lists them.
@@ -92,6 +92,7 @@ CHOSEN = os.environ.get("NET_CASES")  # such as 17 or 0:5000
 QUICK = 96  # cases in `make test`
 MAX_GROUPS = 20  # under the `random` rule; the literal model designs for every member of each
 ATTEMPTS = 1000
+SHARE_IMPAIRED = 0.12  # of the cases that have any one of the users' impairments
 
 
 class Case:
@@ -202,6 +203,7 @@ def _draw_spec(rng, section, function):
 
 def _draw_plugins(rng, params):
     chosen = {p.plugins: np.atleast_1d(params[name]) for name, p in PARAMETERS.items() if p.plugins}
+    chosen["impairments"] = [name for name in _plugins("impairments") if rng.random() < SHARE_IMPAIRED]
     return {
         section: {
             name: _draw_spec(rng, section, function)
@@ -241,6 +243,7 @@ class Settings:
         self._values = {**channel, "channel": channel.get("name"), **config["params"], **cell}
         self._config, self._read = config, set() if read is None else read
         self.metrics = {name: _bound(spec) for name, spec in config["metrics"].items()}
+        self.impairments = {name: _bound(spec) for name, spec in config["impairments"].items()}
 
     def __getattr__(self, name):
         self._read.add(name)

@@ -24,7 +24,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDERS = [f"anoncore/{name}" for name in ("trial", "chain", "impairments", "detection", "precoding")]
+SOURCES = [
+    "sending.py",
+    *(f"{name}/**/*.py" for name in ("transmitter", "channel", "station", "scoring", "speed/search")),
+]
 SUITE = ("tests/anoncore_tests",)
 LIBRARIES = ["clarabel", "hydra", "numba", "scipy.linalg", "scipy.sparse", "scipy.special", "xarray", "zarr"]
 SECONDS = 600  # for one mutant; an endless loop counts as noticed
@@ -38,30 +41,34 @@ SLIPS = re.compile(
 # Faults of meaning, which no operator makes: the file, its text, and what replaces that.
 PLANTED = {
     "the mask's amplitude is left unsquared in scoring": (
-        "anoncore/trial/scoring.py",
+        "anoncore/scoring/outcomes.py",
         "np.asarray(each.noise.variance)",
-        "np.asarray(each.noise.variance ** (1 if each.is_steady else 0.5))",
+        "np.asarray(each.noise.variance ** (1 if each.noise.is_steady else 0.5))",
     ),
-    "der_alias is from the first block only": ("anoncore/trial/scoring.py", "[: evidence.n_blocks]", "[:1]"),
+    "der_alias is from the first block only": (
+        "anoncore/scoring/outcomes.py",
+        "[: evidence.n_blocks]",
+        "[:1]",
+    ),
     "masked SER loses its spread axis": (
-        "pipeline/experiment/dependence.py",
-        "masked or own_level_varies",
-        "own_level_varies",
+        "anoncore/transmitter/dependence.py",
+        "self.impairment_reads_levels or self.own_level_varies",
+        "self.own_level_varies",
     ),
     "QAM's gain ignores the mask": (
-        "anoncore/trial/listening.py",
-        "np.broadcast_to(block.arrival.scale,",
-        "np.broadcast_to(block.arrival.scale ** (not block.scene.scheme.uses_levels),",
+        "anoncore/station/listening.py",
+        "np.broadcast_to(block.emission.scale,",
+        "np.broadcast_to(block.emission.scale ** (block.emission.scale.size == 1),",
     ),
     "the mask is built from the true channels": (
-        "anoncore/chain/arrival.py",
-        "all_estimates=scene.at_tx.channels",
-        "all_estimates=scene.channels",
+        "anoncore/transmitter/impairing.py",
+        "Groups(scene.at_tx,",
+        "Groups(scene.truth,",
     ),
     "a detector with decoded symbols regroups with the true ones": (
-        "anoncore/chain/knowledge.py",
-        "(scheme.modulation, symbols.tobytes())",
-        "scheme.modulation",
+        "anoncore/transmitter/knowledge.py",
+        "(modulation, symbols.tobytes())",
+        "modulation",
     ),
 }
 
@@ -93,7 +100,7 @@ def sampled(size, seed):
         name: plugins.get_operator(name)() for name in plugins.operator_names() if SLIPS.search(name)
     }
     sites = []
-    for path in sorted(path for folder in FOLDERS for path in (ROOT / folder).glob("*.py")):
+    for path in sorted(path for pattern in SOURCES for path in (ROOT / "anoncore").glob(pattern)):
         nodes = list(ast_nodes(get_ast_from_path(path)))
         for name, operator in sorted(operators.items()):
             lines = [start[0] for node in nodes for start, _ in operator.mutation_positions(node)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from anoncore import Rayleigh, Transmission
+from anoncore import Noise, Rayleigh, Transmission
 
 
 def declare(**attributes):
@@ -106,6 +106,35 @@ def saturating(signal, fingerprint, level):
     return signal * ceiling / np.sqrt(abs(ceiling) ** 2 + abs(signal) ** 2) + offset
 
 
+def babble(groups, share):
+    """Every member but the first emits along its strongest row, also while idle."""
+    shaping = np.sqrt(share) * _unit(_adjoint(groups.gains[..., :1, :] + groups.channels[..., -1:, :]))
+    return Noise(shaping, data_scale=np.sqrt(1 - share), while_idle=np.arange(shaping.shape[1]) > 0)
+
+
+@declare(uses_noise=True)
+def chorus(groups, share):
+    """Every member emits at a level of its own, which follows the SNR."""
+    loudness = share * groups.noise_variances / (1 + groups.noise_variances)
+    shaping = _unit(_adjoint(groups.channels) + loudness[..., None, None])
+    return Noise(shaping, variance=loudness, data_scale=np.sqrt(1 - loudness.max(-1)))
+
+
+@declare(uses_noise=True, all_levels=True, sender_only=True)
+def top_up(groups, share):
+    variances = groups.noise_variances
+    shaping = _unit(_adjoint(groups.channels + groups.channels.mean(axis=1, keepdims=True)))
+    return Noise(lambda: shaping, variance=share * variances.min(-1, keepdims=True) / variances)
+
+
+@declare(sender_only=True, uses_aliases=False, is_deliberate=False)
+def leakage(groups, share):
+    return Noise(
+        _unit(_adjoint(groups.channels.sum(axis=1, keepdims=True)))[..., :1],
+        variance=share * abs(groups.channels[..., 0, 0]),
+    )
+
+
 class Repetition:
     def __init__(self, k, n):
         self.places = np.arange(n) % k
@@ -139,6 +168,7 @@ PLUGINS = {
     "receivers": {nudged: {"share": [0.02, 0.3]}},
     "radios": {saturating: {"level": [0.5, 3.0]}},
     "codes": {Repetition: {}},
+    "impairments": {each: {"share": [0.05, 0.5]} for each in (babble, chorus, top_up, leakage)},
     "metrics": {everything: {}, heard: {}},
     "channel": {uneven_ranks: {"share": [0.3, 1.0]}},
 }

@@ -21,7 +21,7 @@ DOUBTS = (0, 0.02, 0.2, 0.45, 1)  # the edges of the bins in which errors are co
 def marked_cells(case):
     """Where the dataset would say `bayes`: (SNRs, spreads, receivers)."""
     experiment = case.experiment
-    return exact_cells(experiment.grid, experiment.traits).reshape(experiment.grid.shape[1:])
+    return exact_cells(experiment.grid, experiment.sources).reshape(experiment.grid.shape[1:])
 
 
 def chance_of_so_few(count, probabilities):

@@ -7,10 +7,8 @@ import pytest
 from helpers import gaussian, psk, run
 
 import anoncore
-from anoncore.chain.hypotheses import count_designs, count_hypotheses, list_hypotheses
-from anoncore.detection.replay import Replay
-from anoncore.trial.draws import Draws
-from anoncore.trial.sending import Levels, send
+from anoncore.station.replay import Replay
+from anoncore.transmitter.hypotheses import count_designs, count_hypotheses, list_hypotheses
 from net import cases, comparison
 from pipeline.config.compose import compose
 from pipeline.experiment.dependence import exact_cells
@@ -27,11 +25,11 @@ def test_the_work_counted_before_a_run_is_that_listed_in_it(number):
     point = job.grid.point(0)
     if point["alias_selection"] == "next_or_previous":  # Only a plug-in's answer tells its number of choices.
         point |= {"alias_selection": "noise_matched"}
-    scheme, n_users = job.scheme(point), point["n_users"]
-    scene = next(send(Draws(job.system(point), 0, [0]), scheme, Levels(np.zeros(1), np.zeros(1)))).scene
+    scene, n_users = job.uplink(point).send_together([0], seed=0).scene, point["n_users"]
+    scheme = scene.scheme
     listed = list_hypotheses(scene)
     assert count_hypotheses(scheme, n_users) == listed.design.size
-    assert count_designs(scheme, n_users, exact_estimates=scene.has_exact_estimates) == len(
+    assert count_designs(scheme, n_users, users_know_channels=scene.users_know_channels) == len(
         np.unique(listed.design)
     )
 
@@ -39,7 +37,7 @@ def test_the_work_counted_before_a_run_is_that_listed_in_it(number):
 def test_an_error_at_either_end_leaves_only_the_genie_exact():
     errors = {"csi_error_tx": [0, 0.1], "csi_error_rx": [0, 0.1]}
     experiment = case_of(noise_model="independent", detector=["replay", "genie"], **errors).experiment
-    marked = exact_cells(experiment.grid, experiment.traits).squeeze()
+    marked = exact_cells(experiment.grid, experiment.sources).squeeze()
     assert marked[..., 0].tolist() == [[True, False], [False, False]]
     assert marked[..., 1].all()
 
@@ -49,8 +47,8 @@ def test_ruling_out_saves_work_and_changes_nothing_over_linked_blocks_and_short_
     params = {"n_users": 6, "detector": "replay", "n_blocks": 3, "snr_db": [6, 14]}
     case = cases.Case(compose([], {"params": params, "channel": channel}))
     pruned, job = comparison.simulated(case, range(16)), case.job
-    stages = {**job.algorithms.stages, "detectors": {Variant("replay"): Replay(prune=False)}}
-    case.job = dataclasses.replace(job, algorithms=dataclasses.replace(job.algorithms, stages=stages))
+    own = {**job.algorithms.own, ("detectors", Variant("replay")): Replay(prune=False)}
+    case.job = dataclasses.replace(job, algorithms=dataclasses.replace(job.algorithms, own=own))
     full = comparison.simulated(case, range(16))
     for name in ("detection_errors", "doubt"):
         np.testing.assert_allclose(pruned[name], full[name], atol=1e-9)

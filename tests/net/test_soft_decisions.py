@@ -8,7 +8,7 @@ from helpers import gaussian
 from literal import coding
 from literal.conventions import PSK, QAM, constellation
 
-from anoncore.coding.soft import soft_decisions
+from anoncore.station.soft import soft_decisions
 
 CERTAIN = 20  # Larger LLRs decide alike.
 RULES = [*((name, True) for name in PSK | QAM), *((name, False) for name in PSK)]

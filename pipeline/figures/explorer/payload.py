@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline.config.parameters import PARAMETERS, Parameter
+from pipeline.config.parameters import PARAMETERS, ConfigParameter
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.figures.curves import ANONYMITY, curves_of
 from pipeline.figures.palette import COLOURS, MARKERS
@@ -131,7 +131,7 @@ def _axis(results: xr.Dataset, name: str) -> Json:
     }
 
 
-def _word(declared: Parameter | None, value: object) -> str:
+def _word(declared: ConfigParameter | None, value: object) -> str:
     """As a figure's legend has it."""
     return declared.words.get(str(value), str(value)) if declared else str(value)
 

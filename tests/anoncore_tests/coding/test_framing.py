@@ -13,7 +13,8 @@ import anoncore
 from anoncore.coding.framing import frame
 from anoncore.coding.ldpc import LDPC
 from anoncore.contract import ContractError
-from anoncore.link.modulation import ORDERS
+from anoncore.signals.modulation import ORDERS
+from anoncore.station.soft import decode_messages
 
 Convolutional = runpy.run_path(str(ROOT / "examples/convolutional.py"))["Convolutional"]
 
@@ -22,7 +23,7 @@ def round_trip(framing, rng, count=3):
     messages = rng.integers(0, 2, (count, framing.k))
     outputs = anoncore.constellation(framing.modulation)[framing.encode(messages)]
     for steady in (True, False):
-        np.testing.assert_array_equal(framing.decode(outputs, steady=steady), messages)
+        np.testing.assert_array_equal(decode_messages(framing, outputs, steady=steady), messages)
 
 
 @pytest.mark.parametrize("modulation", ORDERS)

@@ -7,8 +7,8 @@ from scipy.special import expit
 import anoncore
 from anoncore.coding.framing import frame
 from anoncore.coding.ldpc import LDPC
-from anoncore.coding.soft import LIMIT, soft_decisions
-from anoncore.link.modulation import ORDERS, PSK, gray_labels
+from anoncore.signals.modulation import ORDERS, PSK, gray_labels
+from anoncore.station.soft import LIMIT, decode_messages, soft_decisions
 
 RULES = [(name, True) for name in ORDERS] + [(name, False) for name in PSK]
 
@@ -75,7 +75,7 @@ def test_blind_decisions_cost_little_at_the_raw_ser_of_cover(rng):
     sent = framing.encode(messages)
     outputs = anoncore.constellation("qpsk")[sent] + np.sqrt(variance) * normal(rng, *sent.shape)
     assert (anoncore.demodulate(outputs) != sent).mean() == pytest.approx(0.135, abs=0.002)
-    assert (framing.decode(outputs, steady=True) != messages).any(1).mean() < 0.0025
+    assert (decode_messages(framing, outputs, steady=True) != messages).any(1).mean() < 0.0025
 
 
 def test_p2_has_no_error_floor_although_the_steady_rule_would_give_it_one(rng):
@@ -84,8 +84,8 @@ def test_p2_has_no_error_floor_although_the_steady_rule_would_give_it_one(rng):
     outputs = through_p2(anoncore.constellation("qpsk")[framing.encode(messages)], 1e-3, "qpsk", rng)
     outputs[::2, :, :8] *= 0.02  # far below the lowest level, and far above the noise
     outputs += 1e-5 * normal(rng, *outputs.shape)
-    np.testing.assert_array_equal(framing.decode(outputs, steady=False), messages)
-    assert (framing.decode(outputs, steady=True) != messages).any(1)[1::2].any()
+    np.testing.assert_array_equal(decode_messages(framing, outputs, steady=False), messages)
+    assert (decode_messages(framing, outputs, steady=True) != messages).any(1)[1::2].any()
 
 
 def test_silent_slots_are_erasures(rng):

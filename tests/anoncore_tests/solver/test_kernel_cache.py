@@ -12,12 +12,12 @@ import filelock
 import pytest
 from helpers import ROOT
 
-from anoncore.kernels import cache
+from anoncore.speed.kernels import cache
 
 KERNELS = """
 from numba import float64
-from anoncore.kernels.jit import common_kernel, kernel
-from anoncore.kernels.toy_step import scaled
+from anoncore.speed.kernels.jit import common_kernel, kernel
+from anoncore.speed.kernels.toy_step import scaled
 
 @kernel
 def wanted(x):
@@ -27,10 +27,10 @@ def wanted(x):
 def common(x):
     return x + 1
 """
-STEP = "from anoncore.kernels.jit import step\n\n@step\ndef scaled(x):\n    return {} * x\n"
+STEP = "from anoncore.speed.kernels.jit import step\n\n@step\ndef scaled(x):\n    return {} * x\n"
 PROGRAM = """
 import numba.core.event
-from anoncore.kernels import jit, shortcuts, toy
+from anoncore.speed.kernels import jit, shortcuts, toy
 
 class Report(numba.core.event.Listener):
     def on_start(self, event):
@@ -49,11 +49,14 @@ print(toy.wanted(2.0))
 def toy_package():
     """The kernels' machinery with two tiny kernels, in the test's own folder."""
     shutil.copytree(
-        ROOT / "anoncore/kernels", "anoncore/kernels", ignore=shutil.ignore_patterns("__pycache__")
+        ROOT / "anoncore/speed/kernels",
+        "anoncore/speed/kernels",
+        ignore=shutil.ignore_patterns("__pycache__"),
     )
     Path("anoncore/__init__.py").touch()
-    Path("anoncore/kernels/toy.py").write_text(KERNELS, "utf-8")
-    Path("anoncore/kernels/toy_step.py").write_text(STEP.format(3), "utf-8")
+    Path("anoncore/speed/__init__.py").touch()
+    Path("anoncore/speed/kernels/toy.py").write_text(KERNELS, "utf-8")
+    Path("anoncore/speed/kernels/toy_step.py").write_text(STEP.format(3), "utf-8")
 
 
 def start(first="", **environment):
@@ -106,9 +109,9 @@ def test_a_file_system_without_locks_is_not_waited_for(number):
 
 def test_only_a_change_to_what_a_kernel_imports_recompiles_it():
     assert finish(start()) == ["wanted", "6.0"]
-    Path("anoncore/kernels/cone.py").write_text("# changed", "utf-8")
+    Path("anoncore/speed/kernels/cone.py").write_text("# changed", "utf-8")
     assert finish(start()) == ["6.0"]
-    Path("anoncore/kernels/toy_step.py").write_text(STEP.format(4), "utf-8")
+    Path("anoncore/speed/kernels/toy_step.py").write_text(STEP.format(4), "utf-8")
     assert finish(start()) == ["wanted", "8.0"]
 
 
@@ -129,13 +132,15 @@ def test_kernels_run_with_no_writable_cache_or_a_torn_one():
 
 
 def test_an_untested_release_of_numba_works_without_the_shortcuts():
-    shortcuts = Path("anoncore/kernels/shortcuts.py")
+    shortcuts = Path("anoncore/speed/kernels/shortcuts.py")
     shortcuts.write_text(shortcuts.read_text("utf-8").replace("TESTED = ", "TESTED = False and "), "utf-8")
     assert finish(start()) == ["wanted", "6.0"]
     assert finish(start()) == ["6.0"]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "anoncore/kernels").glob("[a-z]*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "anoncore/speed/kernels").glob("[a-z]*.py")), ids=lambda p: p.stem
+)
 def test_the_cache_sees_every_import_of_a_kernels_file(path):
     """Python's parser against the cache's own reading. Code from outside the folder would go unnoticed."""
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -144,5 +149,5 @@ def test_the_cache_sees_every_import_of_a_kernels_file(path):
         elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("anoncore")):
             assert not node.level
             for name in node.names:
-                _, folder, module, *_ = f"{node.module}.{name.name}".split(".")
+                _, folder, module, *_ = f"{node.module}.{name.name}".replace(".speed.", ".").split(".")
                 assert folder == "arrays" or (folder == "kernels" and module in cache.dependencies(path.stem))

@@ -5,8 +5,8 @@ import pytest
 from helpers import gaussian, projector, psk
 
 from anoncore import Link, design_precoder, design_symmetric, linalg, pegc_matrix
-from anoncore.detection.residuals import SymbolFit, subspace_fit
-from anoncore.precoding.precoders import PRECODERS
+from anoncore.speed.residuals import SymbolFit, subspace_fit
+from anoncore.transmitter.precoding.precoders import PRECODERS
 
 SHAPES = [(12, 8), (6, 6), (4, 6)]
 CASES = [(n_rx, n_tx, rank) for n_rx, n_tx in SHAPES for rank in range(1, min(n_rx, n_tx) + 1)]
@@ -91,8 +91,8 @@ def test_linear_precoders_follow_their_formulas(rng, n_rx, n_tx, rank):
     wiener = linalg.adjoint(gain) @ np.linalg.inv(gain @ linalg.adjoint(gain) + n_rx * 0.1 * np.eye(4))
     for name, weights in [("zf", np.linalg.pinv(gain, 1e-10)), ("mmse", wiener)]:
         expected = weights / np.linalg.norm(weights, axis=(1, 2), keepdims=True)
-        np.testing.assert_allclose(PRECODERS[name](link).weights, expected, atol=1e-9)
-    sent, values = PRECODERS["svd"](link), np.linalg.svd(h, compute_uv=False)[:, None, :4]
+        np.testing.assert_allclose(PRECODERS[name]()(link).weights, expected, atol=1e-9)
+    sent, values = PRECODERS["svd"]()(link), np.linalg.svd(h, compute_uv=False)[:, None, :4]
     np.testing.assert_allclose(sent.combiner @ h @ sent.weights, np.eye(4) * values / 2, atol=1e-12)
 
 

@@ -7,7 +7,7 @@ import scipy.stats
 
 from anoncore.statistics import intervals
 from pipeline.config.compose import compose
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 
 @pytest.mark.parametrize(("errors", "trials"), [(0, 50), (1, 50), (25, 50), (50, 50), (460, 10_000)])

@@ -12,10 +12,9 @@ from channel_files import cells, channels, file_keys, load, notices, rays, refus
 from helpers import COUNTS, assert_same, run
 
 import pipeline
-from anoncore.link.channels import Kronecker
-from anoncore.trial.draws import Draws
+from anoncore.channel.models import Kronecker
 from pipeline.config.compose import compose
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 AXES, SAME = "sample,rx,tx,time", "channel.same_user=[time]"
 BAYES = ["params.precoder=zf", "params.detector=replay", "params.noise_spread_db=0"]
@@ -34,7 +33,7 @@ def origins(drawn, values):
 def linked(n_blocks, *overrides):
     """The channels (block, trial, user, rx, tx)."""
     job = validate(compose([*overrides, f"params.n_blocks={n_blocks}"])).job
-    blocks = Draws(job.system(job.grid.point(0)), 0, range(100)).linked(n_blocks)
+    blocks = job.uplink(job.grid.point(0)).draws(range(100), 0).linked(n_blocks)
     return np.array([block.channels for block in blocks])
 
 

@@ -11,7 +11,7 @@ from helpers import assert_same, run
 
 import pipeline
 from pipeline.config.compose import compose
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 from pipeline.results.command import command_line
 
 AXES = ["drop", "path", "user", "rx", "time", "tx"]

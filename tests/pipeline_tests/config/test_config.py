@@ -15,7 +15,7 @@ from pipeline.commands.cli import main
 from pipeline.config.compose import compose
 from pipeline.config.sweep_file import CONF
 from pipeline.experiment.grid import PARAMS
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 SWEEPS = sorted(path.stem for path in (CONF / "sweep").glob("*.yaml"))
 

@@ -130,3 +130,9 @@ def test_interpolations_give_what_omegaconf_gives():
         assert interpolation.resolved(OmegaConf.create(content), Budget()) == expected
     finally:
         OmegaConf.clear_resolver("numpy_half")
+
+
+def test_hydras_own_keys_are_within_the_limits_too(capsys):
+    endless = tower("k0: a", "kN: '%s'", "${k%d}") + "\nhydra: {job: {name: '${k9}'}}"
+    Path("mine.yaml").write_text(endless, encoding="utf-8")
+    assert TOO_FAR in refusal(capsys, "+sweep=mine")

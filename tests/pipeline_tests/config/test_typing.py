@@ -18,7 +18,7 @@ from pipeline.config import literals, shell
 from pipeline.config.arguments import split_jobs
 from pipeline.config.artefacts import tidy
 from pipeline.config.compose import compose
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 PATHS = [
     r"\\server\share\x.zarr",

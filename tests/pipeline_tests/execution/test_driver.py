@@ -12,7 +12,7 @@ from pipeline.execution import driver
 from pipeline.execution.execute import Result, Serial
 from pipeline.execution.schedule import Schedule
 from pipeline.execution.signals import Interrupted, Interrupts
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 TRIALS = 50
 

@@ -9,8 +9,8 @@ from helpers import COUNTS, run
 
 import anoncore
 import pipeline
+from anoncore.channel.draws import Draws, System
 from anoncore.solver import certified, conic
-from anoncore.trial.draws import Draws, System
 from pipeline.execution import cost
 
 MODULE = """\

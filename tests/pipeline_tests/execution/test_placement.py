@@ -13,7 +13,7 @@ from pipeline.execution.cluster.placement import CHUNKS_PER_THREAD, Placement
 from pipeline.execution.execute import Result
 from pipeline.execution.schedule import Schedule
 from pipeline.experiment.job import LANES
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 TRIAL_SECONDS, LOOK_SECONDS = 1e-3, 0.2
 FROZEN = math.inf

@@ -112,7 +112,7 @@ def test_an_existing_client_a_channel_file_and_a_worker_with_other_code(new_clus
 
         for package in ("anoncore", "pipeline"):
             shutil.copytree(ROOT / package, tmp_path / "other" / package)
-        with open(tmp_path / "other/anoncore/link/noise.py", "a", encoding="utf-8") as source:
+        with open(tmp_path / "other/anoncore/signals/noise.py", "a", encoding="utf-8") as source:
             source.write("# another version\n")
         cluster.worker(env=os.environ | {"PYTHONPATH": str(tmp_path / "other")})
         client.wait_for_workers(2, timeout=60)

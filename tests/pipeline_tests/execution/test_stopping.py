@@ -11,7 +11,7 @@ from pipeline.execution.execute import Result
 from pipeline.execution.schedule import Schedule
 from pipeline.experiment import stopping, tally
 from pipeline.experiment.outcomes import DER
-from pipeline.experiment.validation import validate
+from pipeline.planning.validation import validate
 
 PARAMS = {"epsilon": [1e-3, 1e-1, 10], "snr_db": [16, 20]}
 STOP = {"errors": 40, "metric": "der"}
@@ -115,6 +115,17 @@ def test_only_points_that_stopped_below_get_wider_limits_and_a_merge_keeps_them(
             assert (point[f"{name}_high"] > fixed[f"{name}_high"]) == (is_wider and point[name] < 1)
     run("other.zarr", params=params, trials=100, seed=1)
     assert "stop.below" in pipeline.merge(["other.zarr", store], "both.zarr").attrs["cautions"]
+
+
+@pytest.mark.parametrize(
+    "later", [{"trials": 100}, {"stop": {"errors": 5}}, {"trials": 128, "stop": {"below": 0.9}}]
+)
+def test_the_wider_limits_stay_with_the_trials(store, later):
+    first = run(store, trials=5000, stop={"below": 0.6, "metric": "der"})
+    again = run(store, **{"trials": 5000} | later)
+    assert first["n_trials"] == again["n_trials"] == 128
+    assert first["der_high"] == again["der_high"] > run("fixed.zarr", trials=128)["der_high"]
+    assert "cautions" not in run(store, trials=200).attrs
 
 
 def test_a_point_without_errors_keeps_its_limit(store):

@@ -24,6 +24,7 @@ KINDS = {
     "RADIO": "radios.mine",
     "CODE": "codes.mine",
     "METRIC": "metrics.mine",
+    "IMPAIRMENT": "impairments.mine",
     "CHANNEL": "channel._target_",
 }
 
@@ -145,6 +146,52 @@ def test_a_change_at_one_size_shows_and_the_grid_may_grow(store, monkeypatch):
     monkeypatch.setenv("SIGN6", "-1")
     with pytest.raises(pipeline.StoreError, match=CHANGED):
         weighed(store, "mine.detect", {"n_rx": [6, 5, 4]}, trials=32)
+
+
+def test_a_change_at_one_snr_shows(store, monkeypatch):
+    write_detector(
+        "return glrt_statistics(y, h, s, v) * float(os.environ[f'SIGN{round(-np.log10(v.mean()))}'])"
+    )
+    for decade in (1, 2, 3):
+        monkeypatch.setenv(f"SIGN{decade}", "1")
+    weighed(store, "mine.detect", {"snr_db": [30, 10, 20]})
+    monkeypatch.setenv("SIGN2", "-1")
+    with pytest.raises(pipeline.StoreError, match=CHANGED):
+        weighed(store, "mine.detect", {"snr_db": [30, 10, 20]}, trials=32)
+
+
+def test_a_user_who_is_ruled_out_hides_no_change(store, monkeypatch):
+    write_detector(
+        "return np.where(np.arange(4), glrt_statistics(y, h, s, v) * float(os.getenv('SIGN', 1)), -1e9)"
+    )
+    weighed(store, "mine.detect")
+    monkeypatch.setenv("SIGN", "-1")
+    with pytest.raises(pipeline.StoreError, match=CHANGED):
+        weighed(store, "mine.detect", trials=32)
+
+
+def test_small_units_count_but_rounding_error_does_not(store, monkeypatch):
+    Path("small.py").write_text(
+        "import os\nimport numpy as np\n"
+        "def watts(sent): return float(os.getenv('WATTS', 1e-20)) * abs(sent.signal[:, 0, 0])\n"
+        "def zero(sent):\n"
+        "    c = float(os.getenv('ROUNDING', 3))\n"
+        "    return abs(sent.channel * c / c - sent.channel).sum((1, 2))\n",
+        encoding="utf-8",
+    )
+    metrics = {name: {"_target_": f"small.{name}"} for name in ("watts", "zero")}
+    weighed(store, metrics=metrics)
+    monkeypatch.setenv("ROUNDING", "7")
+    weighed(store, metrics=metrics, trials=24)
+    monkeypatch.setenv("WATTS", "2e-20")
+    with pytest.raises(pipeline.StoreError, match=r"metrics\.watts answers"):
+        weighed(store, metrics=metrics, trials=32)
+
+
+def test_a_plugin_that_fails_on_the_fixed_trials_gets_a_notice(store, capsys):
+    write_detector("assert len(y) == 16; return glrt_statistics(y, h, s, v)")
+    assert "answers" not in weighed(store, "mine.detect").attrs
+    assert "detectors.mine failed on the fixed trials" in capsys.readouterr().err
 
 
 def test_a_change_during_a_run_ends_it_and_keeps_the_earlier_trials(store):

@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from channel_files import cells, channels, file_keys, notices, rays, structs, write_h5
+from channel_files import cells, channels, file_keys, notices, rays, refusal, structs, suggestions, write_h5
 from helpers import COUNTS, ROOT, assert_same, run
 
 import pipeline
-from anoncore.trial.draws import Draws
 from pipeline.config.compose import compose
-from pipeline.experiment.channel import resolve
-from pipeline.experiment.validation import validate
+from pipeline.planning.channel import resolve
+from pipeline.planning.validation import validate
 
 
 def run_file(name, values, *overrides, axes="sample,rx,tx"):
@@ -167,7 +166,7 @@ def write_recipe_file(name):
 def drawn(*overrides):
     """The channels of some trials, in as many linked blocks as the file allows, up to two."""
     config = validate(compose(overrides))
-    first = Draws(config.job.system(config.job.grid.point(0)), 0, range(8))
+    first = config.job.uplink(config.job.grid.point(0)).draws(range(8), 0)
     return [block.channels for block in first.linked(min(config.channel.file.n_positions or 1, 2))]
 
 
@@ -186,6 +185,41 @@ def test_the_documented_commands(typed, name):
     results = run("recipe.zarr", *shlex.split(typed), trials=8)
     assert (results["n_trials"] == 8).all()
     assert "same_user" not in results.attrs["notices"]
+
+
+@pytest.mark.parametrize(
+    ("name", "tool", "n_offers"),
+    [
+        ("sionna.npy", "Sionna's path coefficients, uplink", 1),
+        ("sionna_ofdm.npy", "Sionna's OFDM channel, uplink", 2),
+        ("downlink.npy", "Sionna's path coefficients, downlink", 1),
+        ("traced.npy", "Sionna RT's paths.cir, uplink", 1),
+        ("quadriga.mat", "QuaDRiGa's coefficients, downlink", 1),
+        ("nr.mat", "the 5G Toolbox", 1),
+    ],
+)
+def test_a_known_layout_is_named_and_its_command_reads_the_file_rightly(name, tool, n_offers):
+    expected = drawn_from(write_recipe_file(name))
+    message = refusal(name, axes=None)
+    assert len(suggestions(message)) == n_offers
+    offer = suggestions(message.partition(tool)[2])[0]
+    np.testing.assert_allclose(drawn("channel=file", f"channel.path={name}", *offer), expected, rtol=1e-12)
+
+
+def test_deepmimos_layout_is_named_among_the_other_variables():
+    write_recipe_file("deepmimo.mat")
+    scipy.io.savemat(
+        "one.mat", {"fc": np.ones((1, 3)), "dataset": scipy.io.loadmat("deepmimo.mat")["dataset"]}
+    )
+    message = refusal("one.mat", axes=None)
+    assert "layout of DeepMIMO" in message
+    assert suggestions(message) == [
+        [
+            "channel.variable=dataset.user.channel",
+            "channel.axes=[tx,rx,subcarrier]",
+            "channel.same_user=[subcarrier]",
+        ]
+    ]
 
 
 def test_a_run_prints_its_reading_and_notices(capsys):

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from signals import sent_by
 
 import pipeline
-from anoncore.precoding.precoders import PRECODERS
+from anoncore.transmitter.precoding.precoders import PRECODERS
 
 WRITTEN_OUT = [name for name in PRECODERS if name != "soft_group"]  # in tests/signals.py
 N_RX, N_TX, N_USERS, TRIALS = 12, 8, 3, 2

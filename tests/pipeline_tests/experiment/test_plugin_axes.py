@@ -101,7 +101,7 @@ def test_a_precoders_options_are_axes_that_grow(store, tmp_path):
 
 
 def test_built_ins_beside_a_swept_option_are_computed_once(store, monkeypatch):
-    from anoncore.precoding.precoders import ZeroForcing
+    from anoncore.transmitter.precoding.precoders import ZeroForcing
 
     blocks, original = [], ZeroForcing.__call__
     monkeypatch.setattr(

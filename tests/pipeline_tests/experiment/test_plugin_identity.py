@@ -19,8 +19,8 @@ import pytest
 from helpers import assert_same, run
 
 import pipeline
-from pipeline.experiment import plugins
-from pipeline.experiment.user_code.changes import changes
+from pipeline.plugins import loading as plugins
+from pipeline.released.changes import changes
 
 ZF = """
 import numpy as np
@@ -143,9 +143,7 @@ def test_a_constant_assigned_from_outside_counts_and_is_never_lost_in_silence(ce
 
 
 def test_a_module_may_name_itself_while_it_is_imported(cell):
-    text = (
-        "from pipeline.experiment import plugins\ndef f(x): return {}\nFOUND = plugins.locate('x', 'mine.f')"
-    )
+    text = "from pipeline.plugins import loading\ndef f(x): return {}\nFOUND = loading.locate('x', 'mine.f')"
     write(mine=text.format(1))
     cell("import mine")
     write(mine=text.format(2))
@@ -186,7 +184,7 @@ def test_a_script_has_one_hash_in_every_process():
     write(
         script="""
         import dataclasses
-        from pipeline.experiment import plugins
+        from pipeline.plugins import loading as plugins
         MODES = {"a", "b", "c", "d"}
         @dataclasses.dataclass
         class F:
@@ -322,7 +320,7 @@ def test_a_worker_runs_the_hashed_text_whatever_its_own_disk_and_memory_hold(cel
     Path("kit").rename("elsewhere")
     worker = """if True:
         import pickle, settings
-        from pipeline.experiment.plugins import bind
+        from pipeline.plugins.loading import bind
         jobs = list(map(pickle.loads, pickle.load(open("parcels", "rb"))))
         print([(f(0), h(0), bind("channel", g, {}, 1)(0)) for f, h, g in jobs * 2])
     """

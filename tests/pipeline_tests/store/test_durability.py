@@ -169,12 +169,12 @@ def test_a_run_that_fails_before_any_trial_leaves_nothing_and_changes_nothing(st
         assert snapshot(store) == before
 
 
-def test_a_plugin_without_trials_may_be_corrected(store, tmp_path, monkeypatch):
+def test_a_plugin_without_trials_may_be_corrected(store, tmp_path):
     Path("own.py").write_text(BROKEN, "utf-8")
     with pytest.raises(pipeline.PipelineError, match="not yet"):
         run(store, OWN, "params.precoder=[own,zf]")
     Path("own.py").write_text(MENDED, "utf-8")
-    monkeypatch.delitem(sys.modules, "own")
+    del sys.modules["own"]
     assert_same(
         run(store, OWN, "params.precoder=[own,zf]"), run(tmp_path / "fresh", OWN, "params.precoder=[own,zf]")
     )

@@ -31,6 +31,7 @@ def test_in_noise_the_bayes_rule_guesses_within_the_group(store):
     guess = results["n_aliases"] / (results["n_aliases"] + 1)
     assert not results["der_other"].any()
     assert results["bayes"].any()
+    assert (pipeline.worst_case(results)["der_expected_high"] - guess).max() == pytest.approx(0)
     assert abs(results["der_expected"] - guess).max() < 0.01
 
 

@@ -1,1 +1,0 @@
-"""The link, stated once: what arrives at the base station if a given user sends."""

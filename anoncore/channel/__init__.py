@@ -1,0 +1,1 @@
+"""What the channels do: how they are drawn, and what reaches a listener through them."""

@@ -1,1 +1,0 @@
-"""What the receiver does to name the sender."""

@@ -1,1 +1,0 @@
-"""The radio link: channels, noise levels, constellations and the receiver's combiner."""

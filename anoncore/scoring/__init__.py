@@ -1,0 +1,1 @@
+"""How the base station did, measured against the truth."""

@@ -1,0 +1,203 @@
+"""One block as it is sent: encode, choose the group, and draw from what arrives under that hypothesis."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from anoncore.arrays import Complexes, Floats, Integers
+from anoncore.channel.arrival import Arrival, Disturbance, propagate
+from anoncore.channel.draws import Draws
+from anoncore.channel.observation import Observation
+from anoncore.coding.framing import Framing, frame
+from anoncore.signals import modulation, noise
+from anoncore.transmitter.emission import Emission, emit, precode
+from anoncore.transmitter.hypotheses import Hypotheses
+from anoncore.transmitter.impairing import EmittedNoise, check_all_levels
+from anoncore.transmitter.precoding.interface import Precoded
+from anoncore.transmitter.scene import Scene
+from anoncore.transmitter.scheme import Scheme
+
+
+class Levels(NamedTuple):
+    """The axes of the grid that need no new design."""
+
+    snr_db: Floats
+    spread_db: Floats
+
+
+class Cells(NamedTuple):
+    """A part of that grid."""
+
+    snrs: slice
+    spreads: slice
+
+
+class Encoded(NamedTuple):
+    indices: Integers  # of the symbols, (count, n_streams, L)
+    framing: Framing | None = None
+    message: Integers | None = None  # (count, k)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """A batch of blocks as sent: the truth against which the base station is scored."""
+
+    draws: Draws
+    cells: Cells  # those that this design serves
+    encoded: Encoded
+    scene: Scene
+    arrival: Arrival  # with one hypothesis, design and route for each trial
+    seen: Observation  # with the true symbols
+
+    @property
+    def emission(self) -> Emission:
+        return self.arrival.emission
+
+    @property
+    def group(self) -> Integers:
+        """(count, size), the sender first."""
+        return self.emission.hypotheses.members
+
+    @cached_property
+    def channels(self) -> Complexes:
+        """The group's, (count, size, n_rx, n_tx)."""
+        return self.scene.channels[self.emission.hypotheses.trial[:, None], self.group]
+
+    @property
+    def noise_variance(self) -> Floats:
+        """σ_k², (count, n_snrs, n_spreads or 1)."""
+        return self.seen.amplitudes[..., -1] ** 2
+
+    @cached_property
+    def combiner(self) -> Complexes | Floats:
+        """The base station's for the true group. It derives a precoder's own from its own estimates."""
+        scene, precoded = self.scene, self.emission.precoded
+        if find := scene.scheme.searched_combiner:
+            return scene.at_rx.beams(
+                find, self.emission.hypotheses.trial, self.group, scene.symbols.shape[1]
+            ).combiner
+        if precoded.answer.combiner is None or scene.ends_have_same_estimates:
+            return precoded.combiner
+        return precode(scene, scene.at_rx, self.emission.hypotheses).combiner
+
+    def design_by(self, member: int) -> Precoded:
+        """What this member of the group would have designed in the sender's place. The sender is member 0."""
+        others = np.sort(np.delete(self.group, member, axis=1), axis=1)
+        hypotheses = Hypotheses.one_each(np.column_stack([self.group[:, member], others]))
+        return precode(self.scene, self.scene.at_tx, hypotheses)
+
+    def emitted_noise(self, noise: EmittedNoise) -> Complexes:
+        """What each of its emitters transmits at variance 1, (count, emitters, n_tx, L)."""
+        count, n_emitters, _, width = noise.shaping.shape
+        return noise.shaping @ _white(self.draws, noise).reshape(count, n_emitters, width, -1)
+
+    def senders_noise(self, noise: EmittedNoise) -> Complexes:
+        """The sender's share of that, (count, n_tx, L)."""
+        return np.asarray(self.emitted_noise(noise)[noise.users == self.group[:, :1]])
+
+    def idle_noise(self, disturbance: Disturbance) -> Complexes:
+        """The other members' share of it, as it arrives, (count, n_rx, L)."""
+        noise = disturbance.noise
+        is_idle = (noise.users != self.group[:, :1]).repeat(noise.shaping.shape[-1], axis=1)
+        return np.asarray(disturbance.route @ (_white(self.draws, noise) * is_idle[..., None]))
+
+
+def send(draws: Draws, scheme: Scheme, grid: Levels) -> Iterator[Block]:
+    """Design and transmit: once, or for each part of the grid if the design or the radio depends on it."""
+    system, encoded = draws.system, _encode(draws, scheme)
+    whole = Scene(
+        scheme=scheme,
+        truth=draws.truth,
+        at_tx=draws.knowledge("transmitter", scheme.csi_error_tx),
+        at_rx=draws.knowledge("receiver", scheme.csi_error_rx),
+        users=draws.users,
+        symbols=modulation.constellation(scheme.modulation)[encoded.indices],
+        levels=noise.user_levels(draws.levels, draws.sender, scheme.noise_model),
+        nominal=noise.nominal_variance(
+            grid.snr_db, scheme.snr_reference, system.n_streams, system.block_length
+        ),
+        spread_db=grid.spread_db,
+        rngs=partial(draws.streams.generators, "transmitter's precoder"),
+    )
+    listed = partial(whole.groups, whole.at_tx)
+    aliases = scheme.alias_selection.pick(draws.sender, draws.alias_priority, scheme.group_size, listed)
+    truth = Hypotheses.one_each(np.column_stack([draws.sender, aliases]))
+    if scheme.reveals_group:
+        whole = replace(whole, told_group=np.sort(truth.members, axis=1))
+    for cells in _cells(scheme, grid):
+        scene = replace(whole, nominal=whole.nominal[cells.snrs], spread_db=whole.spread_db[cells.spreads])
+        arrival = propagate(emit(scene, truth), scene.channels)
+        if scheme.dependence.impairment_reads_levels and scene.variances[0, ..., 0].size > 1:
+            check_all_levels(scene, truth.at(np.arange(1)), arrival.emission.precoded.combiner)
+        seen = _draw_from(arrival, scene, draws)
+        yield Block(draws=draws, cells=cells, encoded=encoded, scene=scene, arrival=arrival, seen=seen)
+
+
+def _encode(draws: Draws, scheme: Scheme) -> Encoded:
+    if scheme.code is None:
+        return Encoded(draws.symbol_indices(modulation.order_of(scheme.modulation)))
+    sizes = draws.system.n_streams, draws.system.block_length
+    framing = frame(scheme.code, scheme.code_rate, scheme.modulation, *sizes)
+    message = draws.message(framing.k)
+    return Encoded(framing.encode(message), framing, message)
+
+
+def _cells(scheme: Scheme, grid: Levels) -> list[Cells]:
+    def parts(values: Floats, one_by_one: bool) -> list[slice]:
+        return [slice(i, i + 1) for i in range(len(values))] if one_by_one else [slice(0, len(values))]
+
+    varies = scheme.dependence.senders_design
+    snrs, spreads = parts(grid.snr_db, varies.with_snr), parts(grid.spread_db, varies.with_spread)
+    return [Cells(snr, spread) for snr in snrs for spread in spreads]
+
+
+def _draw_from(arrival: Arrival, scene: Scene, draws: Draws) -> Observation:
+    """Return Y as a weighted sum of fixed matrices, so that one draw serves every SNR.
+
+    Each matrix costs every detector time, so those whose weights keep in step are added up.
+    """
+    signal, scale, others, amplitudes = arrival.delivered, arrival.emission.scale, [], []
+    steady = []
+    for each in arrival.disturbances:
+        part, amplitude = each.route @ _white(draws, each.noise), np.sqrt(each.noise.variance)
+        if each.noise.is_steady:
+            steady.append(amplitude * part)
+        else:
+            others.append(part)
+            amplitudes.append(amplitude)
+    if steady and scale.size == 1:
+        signal = signal + sum(steady) / scale
+    elif steady:
+        others.append(np.sum(steady, axis=0))
+        amplitudes.append(np.ones(()))
+
+    own = scene.log_ratios[arrival.emission.hypotheses.trial, :, draws.sender]
+    if not (scene.scheme.dependence.own_level_varies or scene.scheme.dependence.receiver_reads_levels):
+        own = own[:, :1]  # One spread stands for all.
+    sigma = np.sqrt(scene.nominal)[:, None] * np.exp(own / 2)[:, None]
+    # A detector cannot have the sender's random numbers.
+    rngs = partial(draws.streams.generators, "receiver's precoder")
+    revealed = replace(scene, rngs=rngs) if scene.scheme.traits.uses_rng else scene
+    is_exact = scene.users_know_channels and scene.ends_have_same_estimates
+    believed = revealed if is_exact else replace(revealed, truth=scene.at_rx, at_tx=scene.at_rx)
+    return Observation(
+        signal=signal,
+        others=others,
+        noise=draws.noise,
+        amplitudes=np.stack(np.broadcast_arrays(scale, *amplitudes, sigma), axis=-1),
+        channels=believed.channels,
+        nominal=scene.nominal,
+        log_ratios=scene.log_ratios,
+        scene=believed,
+        revealed=revealed,
+        sent=arrival,
+        sent_in=scene,
+    )
+
+
+def _white(draws: Draws, noise: EmittedNoise) -> Complexes:
+    _, n_emitters, _, width = noise.shaping.shape
+    return draws.white(noise.source.name, n_emitters * width)

@@ -1,0 +1,342 @@
+"""The margin problem with several limits: M = w₀ I + Σ w_j F_jᴴ F_j, for weights w on the simplex.
+
+The least zᴴ M z that gives margin 1 is a concave function p(w) with gradient q_j = ‖F_j z‖², and its
+maximum is 1 / γ². Damped Newton steps climb it. The power limit is number 0 throughout.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anoncore.speed.kernels.certificate import Problem, new_problem
+from anoncore.speed.kernels.cone import (
+    Cone,
+    allowed_gap,
+    expand,
+    new_cone,
+    pivot,
+    project,
+    refine,
+    solve_candidate,
+    summarise,
+)
+from anoncore.speed.kernels.dense import (
+    cholesky,
+    divide_by_upper,
+    energy,
+    factor_free,
+    multiply,
+    multiply_adjoint,
+    outer_gram,
+    solve_free,
+    solve_lower,
+    solve_upper,
+    whiten_free,
+)
+from anoncore.speed.kernels.jit import allocator, kernel, step
+from anoncore.speed.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Mask,
+    Real,
+    anywhere,
+    conj,
+    inner,
+    maximum,
+    minimum,
+    pair,
+    splat,
+    sqrt,
+    where,
+)
+from anoncore.speed.kernels.progress import Progress, answer, begin, move_on, new_progress, recall
+from anoncore.speed.kernels.slots import Slots, classify, distribute, new_slots
+from anoncore.speed.kernels.transfer import (
+    complex_matrix,
+    complex_vector,
+    gather,
+    gather_reals,
+    real_matrix,
+    real_vector,
+)
+
+# As in one_limit.py, these decide which of the answers within the tolerance is found.
+MAX_PIVOTS = 400  # for one class, in all; 7 to 12 are usual
+BACKTRACK = 0.25  # what is left of a step after it failed to raise p
+MAX_FALL = 0.01  # the least share of a weight that one step leaves
+ROUNDING, COARSE_ROUNDING = 1e-12, 1e-8  # the relative error of p, as a rule and where R is ill-conditioned
+
+
+class Metric(NamedTuple):
+    """M for the weights being tried, and what follows from it."""
+
+    forms: LaneArray  # the F_jᴴ F_j, stacked
+    factor: LaneArray  # L, with M = L Lᴴ
+    white: LaneArray  # G L⁻ᴴ
+    ones: LaneArray
+    point: LaneArray  # z = M⁻¹ Gᴴ y
+    gradients: LaneArray  # row j is F_jᴴ F_j z, and then L⁻¹ times that
+    responses: LaneArray  # row j is that gradient's effect on the cone's rows
+
+
+class Ascent(NamedTuple):
+    """The state of the climb. Every vector has one entry for each limit."""
+
+    start: LaneArray  # the block's first guess
+    weights: LaneArray  # the point being tried
+    accepted: LaneArray  # the best point so far
+    direction: LaneArray  # the step from there
+    loads: LaneArray  # q
+    curvature: LaneArray  # minus the Hessian of p
+    factor: LaneArray
+    ones: LaneArray
+    scratch: LaneArray
+
+
+@kernel
+def solve_many_limits(
+    gain: NDArray[np.complex128],
+    limits: NDArray[np.complex128],
+    symbols: NDArray[np.complex128],
+    scales: NDArray[np.float64],
+    order: int,
+) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """As `solve_one_limit`, for limits (count, n_limits, n_rows, size)."""
+    count, n_limits, n_rows, size = limits.shape
+    n_streams, length = symbols.shape[1:]
+    cone, slots = new_cone(n_streams, order), new_slots(n_streams, length)
+    problem = new_problem(n_streams, size, n_limits, n_rows)
+    metric, ascent = _new_metric(cone, size, n_limits), _new_ascent(n_limits + 1)
+    progress = new_progress(problem, cone, length)
+    signal, bounds = np.empty((count, size, length), np.complex128), np.empty((2, count, length))
+    stacked = limits.reshape(count, n_limits * n_rows, size)
+    for first in range(0, count, WIDTH):
+        gather(gain, first, problem.gain, 0)
+        gather(stacked, first, problem.limits, 0)
+        gather_reals(scales, first, problem.scale)
+        _prepare(problem, metric, ascent)
+        n_classes = classify(symbols, first, slots)
+        _climb(problem, metric, ascent, cone, slots, progress)
+        for index in range(n_classes):
+            recall(progress, slots, index, problem, cone, metric.point)
+            answer(progress, index, problem, cone, metric.point)
+        distribute(slots, progress.answers, symbols, first, signal, bounds)
+    return signal, bounds
+
+
+@allocator
+def _new_metric(cone: Cone, size: int, n_limits: int) -> Metric:
+    return Metric(
+        complex_matrix(n_limits * size, size),
+        complex_matrix(size, size),
+        complex_matrix(cone.edges.shape[0], size),
+        _ones(size),
+        complex_vector(size),
+        complex_matrix(n_limits + 1, size),
+        real_matrix(n_limits + 1, cone.free.shape[0]),
+    )
+
+
+@allocator
+def _new_ascent(n: int) -> Ascent:
+    return Ascent(
+        start=real_vector(n),
+        weights=real_vector(n),
+        accepted=real_vector(n),
+        direction=real_vector(n),
+        loads=real_vector(n),
+        curvature=real_matrix(n, n),
+        factor=real_matrix(n, n),
+        ones=_ones(n),
+        scratch=real_vector(n),
+    )
+
+
+@allocator
+def _ones(n: int) -> LaneArray:
+    ones = real_vector(n)
+    for j in range(n):
+        ones[j] = splat(1.0)
+    return ones
+
+
+@step
+def _prepare(problem: Problem, metric: Metric, ascent: Ascent) -> None:
+    """Form each F_jᴴ F_j, and guess its weight from its size."""
+    size, n_rows = metric.factor.shape[0], problem.leak.shape[0]
+    ascent.start[0] = splat(1.0)
+    for j in range(problem.weights.shape[0]):
+        trace = splat(0.0)
+        for a in range(size):
+            for b in range(a + 1):
+                total = pair(0.0, 0.0)
+                for r in range(j * n_rows, (j + 1) * n_rows):
+                    total += conj(problem.limits[r, a]) * problem.limits[r, b]
+                metric.forms[j * size + a, b] = total
+            trace += metric.forms[j * size + a, a].real
+        ascent.start[j + 1] = 1.0 / sqrt(maximum(trace * (1.0 / size), 1.0))
+    _normalise(ascent.start)
+
+
+@step
+def _normalise(weights: LaneArray) -> None:
+    total = splat(0.0)
+    for j in range(weights.shape[0]):
+        total += weights[j]
+    for j in range(weights.shape[0]):
+        weights[j] = weights[j] / total
+
+
+@step
+def _climb(
+    problem: Problem, metric: Metric, ascent: Ascent, cone: Cone, slots: Slots, progress: Progress
+) -> None:
+    """Find the weights for every class. They move only once the free rows have settled."""
+    weights, loads = ascent.weights, ascent.loads
+    best, stride, pivots = splat(0.0), splat(1.0), splat(0.0)
+    running = begin(progress, slots, cone)
+    fresh = running  # the lanes that have yet to take their first step
+    while anywhere(running):
+        for j in range(weights.shape[0]):
+            weights[j] = where(fresh | ~running, ascent.start[j], weights[j])
+        for j in range(problem.weights.shape[0]):
+            problem.weights[j] = weights[j + 1]
+        _set_gram(problem, metric, cone, weights)
+        settled, ill_conditioned, pivots = _settle(metric, cone, running, pivots)
+        total, least, _ = summarise(cone)
+        _set_loads(problem, metric, loads)
+        heaviest, value, bound = splat(0.0), 2.0 * total, splat(0.0)
+        for j in range(weights.shape[0]):
+            heaviest = maximum(loads[j], heaviest)
+            value -= weights[j] * loads[j]  # p(w), in the form that is stationary in λ
+            bound += weights[j] * sqrt(loads[j])
+        margin = maximum(least / sqrt(heaviest), 0.0)
+        allowed = allowed_gap(margin, problem.scale[0], ill_conditioned)
+        converged = settled & (bound / total - margin < allowed)
+
+        rounding = where(ill_conditioned, COARSE_ROUNDING, ROUNDING)
+        better = settled & (fresh | (value > best * (1.0 - rounding)))
+        best = where(better, value, best)
+        stride = where(better, 1.0, where(settled, BACKTRACK * stride, stride))
+        floor = minimum(0.5 * allowed * total / sqrt(loads[0]), weights[0])
+        _set_curvature(metric, cone, ascent.curvature)
+        _set_direction(ascent, value, better, fresh)
+        _advance(ascent, stride, floor, settled)
+
+        done = running & (converged | ~(pivots < MAX_PIVOTS))
+        running = (running & ~done) | move_on(progress, slots, done, problem, cone, metric.point)
+        fresh, pivots = done | (fresh & ~settled), where(done, 0.0, pivots)
+
+
+@step
+def _set_gram(problem: Problem, metric: Metric, cone: Cone, weights: LaneArray) -> None:
+    size = metric.factor.shape[0]
+    for a in range(size):
+        for b in range(a + 1):
+            total = pair(weights[0] if a == b else splat(0.0), 0.0)
+            for j in range(1, weights.shape[0]):
+                total += weights[j] * metric.forms[(j - 1) * size + a, b]
+            metric.factor[a, b] = total
+    cholesky(metric.factor)
+    divide_by_upper(problem.gain, metric.factor, metric.white)
+    outer_gram(metric.white, cone.gram, 0)
+    expand(cone)
+
+
+@step
+def _settle(metric: Metric, cone: Cone, running: Mask, pivots: Real) -> tuple[Mask, Mask, Real]:
+    """Pivot towards the optimal λ, and set its point. Returns (settled, ill-conditioned, pivots so far).
+
+    Lanes that need many pivots go on in the next round, lest they hold up the others. The larger M is
+    beside R, the more pivots it pays to wait for. A settled lane's numbers do not change while it waits.
+    """
+    n_streams, size = metric.white.shape
+    pending = running
+    for _ in range(1 + size // n_streams):
+        ill_conditioned = running & solve_candidate(cone)
+        multiply_adjoint(metric.white, cone.combination, metric.point)
+        if anywhere(ill_conditioned):
+            refine(cone, metric.white, metric.ones, metric.point, ill_conditioned)
+        changed = pivot(cone, pivots)
+        pivots, pending = where(pending, pivots + 1.0, pivots), pending & changed
+        if not anywhere(pending):
+            break
+    solve_upper(metric.factor, metric.point)
+    return ~pending, ill_conditioned, pivots
+
+
+@step
+def _set_loads(problem: Problem, metric: Metric, loads: LaneArray) -> None:
+    """The load of z on every limit, and F_jᴴ F_j z in the gradients."""
+    z, n_rows = metric.point, problem.leak.shape[0]
+    loads[0] = energy(z)
+    for i in range(z.shape[0]):
+        metric.gradients[0, i] = z[i]
+    for j in range(1, loads.shape[0]):
+        limit = problem.limits[(j - 1) * n_rows : j * n_rows]
+        multiply(limit, z, problem.leak)
+        loads[j] = energy(problem.leak)
+        multiply_adjoint(limit, problem.leak, metric.gradients[j])
+
+
+@step
+def _set_curvature(metric: Metric, cone: Cone, curvature: LaneArray) -> None:
+    """Minus the Hessian of p, while the free rows stay as they are."""
+    for j in range(curvature.shape[0]):
+        solve_lower(metric.factor, metric.gradients[j])
+        multiply(metric.white, metric.gradients[j], cone.outputs)
+        project(cone, cone.outputs, metric.responses[j])
+        whiten_free(cone.factor, metric.responses[j])
+        for k in range(j + 1):
+            total = splat(0.0)
+            for i in range(metric.gradients.shape[1]):
+                total += inner(metric.gradients[j, i], metric.gradients[k, i])
+            for p in range(metric.responses.shape[1]):
+                total -= metric.responses[j, p] * metric.responses[k, p] * cone.factor[p, p]
+            curvature[j, k] = 2.0 * total
+
+
+@step
+def _set_direction(ascent: Ascent, value: Real, better: Mask, fresh: Mask) -> None:
+    """Where the point is an improvement, accept it and take Newton's direction within the simplex.
+
+    The damping |q_j − p| / (room to move) keeps a falling weight positive and vanishes at the optimum.
+    The first step is w_j √(q_j / p) instead, which never descends and finds the weights' magnitudes.
+    """
+    n, weights, slope = ascent.weights.shape[0], ascent.weights, ascent.loads
+    for j in range(n):
+        slope[j] -= value
+        damping = where(slope[j] < 0.0, -slope[j] / weights[j], slope[j])
+        ascent.curvature[j, j] = maximum(ascent.curvature[j, j], 0.0) + damping
+        for k in range(j + 1):
+            ascent.curvature[j, k] += value  # No effect along the simplex; makes the matrix definite.
+        ascent.scratch[j] = splat(1.0)
+        ascent.accepted[j] = where(better, weights[j], ascent.accepted[j])
+        rescaling = weights[j] * (sqrt(maximum(1.0 + slope[j] / value, 0.0)) - 1.0)
+        ascent.direction[j] = where(fresh, rescaling, ascent.direction[j])
+    factor_free(ascent.curvature, ascent.ones, ascent.factor)
+    solve_free(ascent.factor, slope)
+    solve_free(ascent.factor, ascent.scratch)
+    above, below = splat(0.0), splat(0.0)
+    for j in range(n):
+        above += slope[j]
+        below += ascent.scratch[j]
+    for j in range(n):
+        newton = slope[j] - ascent.scratch[j] * (above / below)
+        ascent.direction[j] = where(better & ~fresh, newton, ascent.direction[j])
+
+
+@step
+def _advance(ascent: Ascent, stride: Real, floor: Real, moves: Mask) -> None:
+    """Step from the accepted weights. None falls to zero.
+
+    Below `floor`, w₀ adds little to the gap and only makes M harder to invert.
+    """
+    trial = ascent.scratch
+    for j in range(trial.shape[0]):
+        trial[j] = maximum(ascent.accepted[j] + stride * ascent.direction[j], MAX_FALL * ascent.accepted[j])
+    trial[0] = maximum(trial[0], floor)
+    _normalise(trial)
+    for j in range(trial.shape[0]):
+        ascent.weights[j] = where(moves, trial[j], ascent.weights[j])

@@ -1,0 +1,1 @@
+"""How `replay` finds every likelihood that matters, and designs few of the hypotheses."""

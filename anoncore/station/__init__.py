@@ -1,0 +1,1 @@
+"""What the base station does: it decodes the symbols, and tries to name the sender."""

@@ -1,0 +1,73 @@
+"""The base station's first job: estimate the symbols, decide them, and decode the message."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anoncore.arrays import Complexes, Integers
+from anoncore.contract import checked_output, read_only
+from anoncore.sending import Block
+from anoncore.signals import modulation
+from anoncore.station import decisions
+from anoncore.station.listening import Listening, listen
+from anoncore.station.reception import Receiver, Reception
+from anoncore.station.soft import decode_messages
+
+
+class Decoded(NamedTuple):
+    """The leading axes are (count, n_snrs, n_spreads or 1)."""
+
+    symbols: NDArray[np.uint8]  # indices into the constellation, before any code, (..., n_streams, L)
+    message: Integers | None  # (..., k)
+
+
+def decode(block: Block) -> Decoded:
+    scheme, heard, framing = block.scene.scheme, listen(block), block.encoded.framing
+    count, *grid, n_parts = block.seen.amplitudes.shape
+    amplitudes = block.seen.amplitudes.reshape(count, -1, n_parts)
+    if scheme.receiver:
+        estimates = own_estimates(scheme.receiver, block, heard)
+        outputs = estimates.reshape(-1, 1, *estimates.shape[2:])
+        row = np.arange(heard.row.size).reshape(count, -1)
+        symbols = decisions.decide(outputs, np.ones((*row.shape, 1)), row, heard.gain != 0, scheme.modulation)
+    else:
+        symbols = decisions.decide(heard.outputs, amplitudes, heard.row, heard.gain, scheme.modulation)
+    symbols = symbols.reshape(count, *grid, *symbols.shape[2:])
+    if framing is None:
+        return Decoded(symbols, None)
+    if not scheme.receiver:
+        estimates = linear_estimates(block, heard)
+    steady = block.emission.precoded.answer.weights is not None
+    message = decode_messages(framing, estimates.reshape(-1, *estimates.shape[2:]), steady=steady)
+    return Decoded(symbols, message.reshape(count, *grid, -1))
+
+
+def linear_estimates(block: Block, heard: Listening) -> Complexes:
+    """C Y, for QAM over the expected gain, (count, n_points, n_streams, L)."""
+    count, n_parts = len(heard.row), heard.outputs.shape[1]
+    amplitudes = block.seen.amplitudes.reshape(count, -1, n_parts) / _units(block, heard)[..., None]
+    weighted = (amplitudes[..., part, None, None] * heard.outputs[heard.row, part] for part in range(n_parts))
+    return np.asarray(sum(weighted))
+
+
+def own_estimates(receiver: Receiver, block: Block, heard: Listening) -> Complexes:
+    """The same from a user's receiver."""
+    seen, units = block.seen, _units(block, heard)
+    combiners = np.broadcast_to(heard.combiners, (len(heard.outputs), *heard.combiners.shape[-2:]))
+    estimates = np.empty((*heard.row.shape, *heard.outputs.shape[2:]), complex)
+    for point, (snr, spread) in enumerate(np.ndindex(seen.amplitudes.shape[1:3])):
+        reception = Reception(
+            received=read_only(seen.at_point(snr, spread)),
+            combiner=read_only(combiners[heard.row[:, point]] / units[:, point, None, None] + 0j),
+            channels=read_only(seen.channels),
+            noise_variances=read_only(seen.variances[:, snr, spread]),
+            modulation=block.scene.scheme.modulation,
+        )
+        estimates[:, point] = checked_output(receiver, receiver(reception), estimates[:, point].shape)
+    return estimates
+
+
+def _units(block: Block, heard: Listening) -> NDArray[np.float64]:
+    """What outputs are divided by: PSK needs only their phase."""
+    return np.where((heard.gain != 0) & (block.scene.scheme.modulation in modulation.QAM), heard.gain, 1)

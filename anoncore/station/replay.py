@@ -1,0 +1,73 @@
+"""The detector that knows the algorithm: it reruns the chain for every user and alias set."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from anoncore.arrays import Floats
+from anoncore.channel.observation import Effort, Observation
+from anoncore.speed.search.branch_and_bound import Search
+from anoncore.transmitter.hypotheses import log_chances_of_group
+
+# A hypothesis so many nats below another changes no decision, and a posterior by less than its rounding.
+RULED_OUT = 40.0
+
+
+@dataclass(frozen=True)
+class Replay:
+    """ln p(Y | user i): the Gaussian likelihood of each rerun signal, averaged over i's alias sets.
+
+    With `prune`, the statistic of a user who is ruled out is only a bound that shows it. The genie is given
+    the true channels and both ends' estimates. Where the base station is told the group, the statistic is
+    ln p(Y, group | user i), and −∞ outside the group.
+    """
+
+    prune: bool = True
+    is_genie: bool = False
+
+    def __call__(self, blocks: Sequence[Observation], efforts: Sequence[Effort]) -> list[Floats]:
+        blocks = [seen.to_the_genie() if self.is_genie else seen for seen in blocks]
+        if blocks[0].scene.scheme.reveals_group:
+            return [_within_group(seen, effort) for seen, effort in zip(blocks, efforts, strict=True)]
+        searches = [Search(seen, effort) for seen, effort in zip(blocks, efforts, strict=True)]
+        for search in searches:
+            search.settle(search.best_found() - (RULED_OUT if self.prune else np.inf))
+        if len(searches) > 1:
+            _settle_jointly(searches)
+        return [search.statistics().reshape(blocks[0].variances.shape) for search in searches]
+
+
+def _within_group(seen: Observation, effort: Effort) -> Floats:
+    """Each member has one hypothesis, so all are solved."""
+    search = Search(seen, effort)
+    search.settle(search.best_found() - np.inf)
+    statistics = search.statistics() + log_chances_of_group(seen.scene)[:, None]
+    return statistics.reshape(seen.variances.shape)
+
+
+def _settle_jointly(searches: Sequence[Search]) -> None:
+    """A user ruled out by one block may be the best of several. Reopen what any prefix of them needs."""
+    most = np.array([search.statistics() for search in searches])
+    best = np.cumsum([search.least_statistics() for search in searches], axis=0).max(-1, keepdims=True)
+    shortfall = best - RULED_OUT - most.cumsum(axis=0)  # of each user, after each number of blocks
+    smallest_later = np.minimum.accumulate(shortfall[::-1], axis=0)[::-1]
+    for search, floors in zip(searches, most + smallest_later, strict=True):
+        search.settle(floors)
+
+
+def is_bayes(settings: Mapping[str, Any], *, randomised: Any, is_genie: Any) -> Any:
+    """Where `Replay` models the trial exactly, so that no detector that knows as much errs less often.
+
+    The settings may be arrays that broadcast. Under the `relative` noise model the sender's level is the
+    nominal one, which `Replay` does not exploit. Even at no spread, a rule that ranks the levels shows it.
+    """
+    levels_unseen = (settings["noise_spread_db"] == 0) & (settings["alias_selection"] == "random")
+    knows_channels = is_genie | ((settings["csi_error_tx"] == 0) & (settings["csi_error_rx"] == 0))
+    return (
+        ((settings["noise_model"] == "independent") | levels_unseen)
+        & (settings["symbol_knowledge"] == "true")
+        & knows_channels
+        & np.logical_not(randomised)
+    )

@@ -1,0 +1,100 @@
+"""Trying a user's stage on a few trials of a plain link, in which it is the only thing that is not built in.
+
+Stores keep the answers. So a change in what this returns needs a new format of the store.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anoncore.contract import ContractError, name_of
+from anoncore.scoring import metrics
+from anoncore.sending import Block
+from anoncore.station import identifying, receiving
+from anoncore.station.listening import listen
+from anoncore.station.soft import decode_messages
+from anoncore.sweeps.swept import SweptUplink
+from anoncore.uplink.parameters import Stage, names_at
+from anoncore.uplink.stages import stage_for
+
+_PLAIN = {"precoder": "zf", "noise_model": "independent", "snr_db": 10}
+# Beside the system's sizes, the parameters that shape each kind's input.
+_SHAPED_BY = {
+    "channel": (),
+    "precoder": ("n_aliases", "modulation", "combiner", "epsilon"),
+    "detector": ("modulation",),
+    "alias_selection": ("n_aliases",),
+    "receiver": ("modulation",),
+    "radio": (),
+    "code": ("modulation", "code_rate"),
+    "metric": ("n_aliases", "modulation"),
+    "impairment": ("n_aliases",),
+}
+
+
+def parameters_for(kind: str) -> tuple[str, ...]:
+    """Those on which the input of a kind of stage depends. A kind is named after its parameter."""
+    return (*names_at(Stage.SYSTEM), *_SHAPED_BY[kind])
+
+
+def answer(
+    kind: str, stage: Any, settings: Mapping[str, Any], trials: Sequence[int], seed: int
+) -> NDArray[Any]:
+    """What the stage makes of these trials, which are along the first axis."""
+    if kind == "channel":
+        return SweptUplink({**settings, "channel": stage}).draws(trials, seed).channels
+    own = {"metric": {}, "impairment": {"impairments": {"probe": stage}}}.get(kind, {kind: stage})
+    block = plain_block({**settings, **own}, trials, seed)
+    arrays = _ANSWERS[kind](stage, block)
+    return np.hstack([array.reshape(len(trials), -1) for array in arrays])
+
+
+def plain_block(settings: Mapping[str, Any], trials: Sequence[int], seed: int) -> Block:
+    """These trials as one batch, on a link that differs from a plain one by the settings alone."""
+    return SweptUplink({**_PLAIN, **settings}).send_together(trials, seed)
+
+
+def _of_precoder(_: Any, block: Block) -> list[NDArray[Any]]:
+    signal, _, own = block.emission.precoded
+    return [signal] if own.combiner is None else [signal, own.combiner]
+
+
+def _of_detector(detector: Any, block: Block) -> list[NDArray[Any]]:
+    statistics = next(identifying.identify([block], [stage_for("detector", detector)])).statistics
+    return [statistics - statistics.max(axis=-1, keepdims=True)]  # A common offset changes nothing.
+
+
+def _of_code(code: Any, block: Block) -> list[NDArray[Any]]:
+    """The codewords' symbols, and what is decoded from them in noise."""
+    indices, framing, message = block.encoded
+    assert framing is not None and message is not None
+    if not np.array_equal(decode_messages(framing, block.scene.symbols, steady=True), message):
+        raise ContractError(
+            f"{name_of(code)} does not decode its own codewords without noise; decode is given "
+            "ln p(0)/p(1), which is positive for a 0"
+        )
+    return [indices, np.asarray(receiving.decode(block).message)]
+
+
+def _of_impairment(_: Any, block: Block) -> list[NDArray[Any]]:
+    """The power that it takes from the data, and what it emits."""
+    taken = np.broadcast_to(1 - block.emission.scale**2, (len(block.group), 1, 1))
+    emitted = [
+        np.sqrt(np.asarray(each.variance)[..., None]) * block.emitted_noise(each)
+        for each in block.emission.noises
+    ]
+    return [taken, *emitted]
+
+
+_ANSWERS: dict[str, Callable[[Any, Block], list[NDArray[Any]]]] = {
+    "precoder": _of_precoder,
+    "detector": _of_detector,
+    "alias_selection": lambda _, block: [block.scene.groups(block.scene.at_tx)[..., 1:]],
+    "receiver": lambda receiver, block: [receiving.own_estimates(receiver, block, listen(block))],
+    "radio": lambda _, block: [block.emission.signal],
+    "code": _of_code,
+    "metric": lambda metric, block: [metrics.measure(metrics.Metric(metric, uses_noise=True), block)],
+    "impairment": _of_impairment,
+}

@@ -1,0 +1,1 @@
+"""What the users emit, and all that it depends on. The simulation and `replay` both run this."""

@@ -1,0 +1,1 @@
+"""From symbols to a signal: the precoders, and what they are given."""

@@ -1,0 +1,63 @@
+"""All that decides what arrives in a block, but for who sends."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from anoncore.arrays import Complexes, Floats, Integers
+from anoncore.signals import noise
+from anoncore.transmitter.knowledge import Knowledge
+from anoncore.transmitter.scheme import Scheme
+from anoncore.transmitter.users import Users
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """A batch of `count` blocks, over a grid of SNRs and noise spreads.
+
+    The simulation has the true scene, and a detector the one that it believes.
+    """
+
+    scheme: Scheme
+    truth: Knowledge  # the channels through which the signals pass
+    at_tx: Knowledge
+    at_rx: Knowledge
+    users: Users
+    symbols: Complexes  # (count, n_streams, L)
+    levels: Floats  # β_i / d, (count, n_users)
+    nominal: Floats  # σ², (n_snrs,)
+    spread_db: Floats  # d, (n_spreads,)
+    rngs: Callable[[Integers], Sequence[np.random.Generator]]  # for a randomised precoder, by trial
+    told_group: Integers | None = None  # if the scheme reveals it: in the order of the indices, (count, size)
+
+    @property
+    def channels(self) -> Complexes:
+        """(count, n_users, n_rx, n_tx)."""
+        return self.truth.channels
+
+    @property
+    def users_know_channels(self) -> bool:
+        return self.at_tx is self.truth
+
+    @property
+    def ends_have_same_estimates(self) -> bool:
+        return self.at_rx is self.at_tx
+
+    @cached_property
+    def log_ratios(self) -> Floats:
+        """ln(σ_i² / σ²), (count, n_spreads, n_users)."""
+        return noise.log_ratios(self.levels, self.spread_db)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """σ_i², (count, n_snrs, n_spreads, n_users)."""
+        return noise.variances(self.nominal, self.log_ratios)
+
+    def groups(self, knowledge: Knowledge) -> Integers:
+        """The alias rule's groups as one end lists them, (count, n_groups, size)."""
+        scheme = self.scheme
+        return knowledge.groups(
+            scheme.alias_selection, scheme.group_size, self.levels, self.symbols, scheme.modulation
+        )

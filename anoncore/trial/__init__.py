@@ -1,1 +1,0 @@
-"""One Monte Carlo trial, from its random numbers to its outcomes."""

@@ -1,0 +1,1 @@
+"""From a composed config to an experiment and its job, or to a refusal."""
