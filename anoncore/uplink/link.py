@@ -58,7 +58,11 @@ class Uplink:
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """All of them. `Uplink(**uplink.settings | {"snr_db": 5})` is the same link at another SNR."""
+        """All of them, with their defaults. They build the same link again, or one that differs a little.
+
+        >>> Uplink(**Uplink(precoder="zf").settings | {"snr_db": 5})
+        Uplink(precoder='zf', snr_db=5)
+        """
         return MappingProxyType(self._settings)
 
     def send(self, trials: Iterable[int], seed: int = 0) -> Blocks:

@@ -86,7 +86,8 @@ def _keep_plain(app, what, name, item, options, lines):
 def _values(parameter):
     if isinstance(check := parameter.check, Bounded):
         return f"{check.low:g} or more" if check.high == math.inf else f"{check.low:g} to {check.high:g}"
-    return _codes(parameter.choices) + f", or a name under `{parameter.plugins}`" * bool(parameter.plugins)
+    own = f", or a name under `{parameter.plugins}`" if parameter.plugins else ""
+    return _codes(parameter.choices) + own
 
 
 def _meaning(parameter):
