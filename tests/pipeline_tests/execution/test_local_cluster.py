@@ -212,7 +212,7 @@ def test_a_real_write_failure_leaves_a_store_that_resumes(tmp_path, store):
 
 
 def plugin(body):
-    """Overrides for a Rayleigh channel that first runs `body`, once for each trial on a worker."""
+    """Overrides for a Rayleigh channel that first runs `body`, for each trial on a worker, fixed ones too."""
     Path("slow.py").write_text(
         "import ctypes, os, anoncore\n"
         "def channel(rng, n_users, n_rx, n_tx):\n"
@@ -227,9 +227,9 @@ def plugin(body):
 def test_a_chunk_is_computed_once_though_its_worker_answers_late():
     """The second trial holds the GIL for six seconds, so the first one's result cannot be fetched."""
     record = "print(file=open('calls', 'a'), flush=True); "
-    overrides = plugin(f"{record}ctypes.PyDLL(None).sleep(6 * (os.path.getsize('calls') == 2))")
+    overrides = plugin(f"{record}ctypes.PyDLL(None).sleep(6 * (os.path.getsize('calls') == 3))")
     assert pipeline.run(overrides, "cluster.n_workers=1", trials=3)["n_trials"] == 3
-    assert Path("calls").read_text("utf-8") == "\n" * 3
+    assert Path("calls").read_text("utf-8") == "\n" * 6  # Each chunk is followed by a fixed trial.
 
 
 def test_a_chunk_that_keeps_killing_its_workers_ends_the_run(monkeypatch):
