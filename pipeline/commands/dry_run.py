@@ -1,6 +1,5 @@
 """What a run would cost, from a few trials in this process. Nothing is written."""
 
-from anoncore import Rayleigh
 from pipeline.commands.preflight import preflight
 from pipeline.commands.runner import plan
 from pipeline.config.cluster import expected_workers
@@ -14,7 +13,7 @@ def describe(config: Config) -> str:
     preflight(config)
     grid, (schedule, _) = config.experiment.grid, plan(config, Folder(config.output))
     cost, workers = estimate(config.job, schedule.remaining()), expected_workers(config.cluster)
-    replays = config.job.uplink(grid.point(grid.points[0]), Rayleigh()).replays
+    replays = config.job.uplink_without_channel(grid.point(grid.points[0])).replays
     stops = config.experiment.stop.active
     solves = f"Solves: {_at_most(stops or replays)}{cost.most_slots:,} slots still to design"
     if replays:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from anoncore import Beams, Link, Rayleigh
+from anoncore import Beams, Link
 from pipeline.execution.execute import execute
 from pipeline.execution.failures import summarise
 from pipeline.execution.schedule import Work
@@ -65,7 +65,7 @@ def estimate(job: Job, work: Sequence[Work]) -> Cost:
 
 
 def _slots_per_trial(job: Job, points: Sequence[int]) -> int:
-    uplinks = [uplink for uplink, _ in job.uplinks(points, Rayleigh())]  # No channel changes the count.
+    uplinks = [uplink for uplink, _ in job.uplinks_without_channel(points)]  # No channel changes the count.
     rehearsals = {
         (each.scheme.alias_selection, each.scheme.group_size): each.count_rehearsals() for each in uplinks
     }
@@ -75,7 +75,7 @@ def _slots_per_trial(job: Job, points: Sequence[int]) -> int:
 
 def _seconds_per_trial(job: Job, points: tuple[int, ...], plugin_seconds: float) -> tuple[float, bool]:
     """The time, and whether it is only a bound. One of the plug-ins' links stands for them all."""
-    firsts = [points[rows[0]] for _, rows in job.uplinks(points, Rayleigh())]
+    firsts = [points[rows[0]] for _, rows in job.uplinks_without_channel(points)]
     own = [index for index in firsts if isinstance(job.stage("precoder", job.grid.point(index)), Plugin)]
     built_in = tuple(index for index in firsts if index not in own)
     seconds = _timed(job, built_in) if built_in else 0.0

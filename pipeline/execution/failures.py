@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anoncore import Rayleigh, SolverError
+from anoncore import SolverError
 from anoncore.arrays import Floats
 from anoncore.sweeps import ContractError, name_of
 from pipeline.errors import PipelineError, PointsFailed
@@ -29,7 +29,7 @@ def isolate(job: Job, chunk: Chunk, error: Exception) -> tuple[Floats, dict[int,
     """The sums of the design points that work, and the failure of each other, in a chunk that raised."""
     sums = job.tally.empty(len(chunk.points))
     failures: dict[int, Failure] = {}
-    uplinks = job.uplinks(chunk.points, Rayleigh())  # The channel may be what fails.
+    uplinks = job.uplinks_without_channel(chunk.points)  # The channel may be what fails.
     for _, rows in uplinks:
         alone = chunk._replace(points=(chunk.points[rows[0]],))
         answer = _attempt(job, alone) if len(uplinks) > 1 else error

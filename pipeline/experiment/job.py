@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from anoncore import Rayleigh
 from anoncore.arrays import Floats
 from anoncore.sweeps import LANES as LANES
 from anoncore.sweeps import Attack, Block, Metric, Sweep, SweptUplink
@@ -78,6 +79,14 @@ class Job:
             uplink = self.uplink(self.grid.point(index), channel)
             served.setdefault(uplink.scheme, (uplink, []))[1].append(row)
         return list(served.values())
+
+    def uplink_without_channel(self, point: Mapping[str, Any]) -> SweptUplink:
+        """For what holds on any channel. Rayleigh stands in for the user's, which may be slow or fail."""
+        return self.uplink(point, Rayleigh())
+
+    def uplinks_without_channel(self, indices: Sequence[int]) -> list[tuple[SweptUplink, list[int]]]:
+        """As `uplinks`, with the stand-in of `uplink_without_channel`."""
+        return self.uplinks(indices, Rayleigh())
 
     def stage(self, parameter: str, cell: Mapping[str, Any]) -> Any:
         """What a parameter names at a cell: the user's plug-in, or else the built-in's name."""

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from anoncore import Rayleigh
 from anoncore.sweeps import SettingError
 from pipeline.config.parameters import in_config_words
 from pipeline.errors import ConfigError
@@ -66,7 +65,7 @@ def obstacles(job: Job, points: Iterable[int]) -> dict[int, str]:
 
 def _obstacle(job: Job, point: dict[str, Any], settings: dict[str, Any]) -> str:
     try:
-        job.uplink(point, Rayleigh()).check(settings)  # No channel model is an obstacle.
+        job.uplink_without_channel(point).check(settings)  # No channel model is an obstacle.
     except SettingError as error:
         return in_config_words(error)
     return ""

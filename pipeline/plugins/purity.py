@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore import Rayleigh
 from anoncore.sweeps import ContractError, SettingError, check_common_combiner, probes
 from pipeline.config.parameters import in_config_words
 from pipeline.errors import ConfigError
@@ -119,7 +118,7 @@ def _check_common_combiners(job: Job, points: list[dict[str, Any]]) -> None:
         subject = _Subject("precoders", job.grid.variant("precoder", point), point)
         if ("precoders", subject.variant) not in job.algorithms.own or subject.variant in tried:
             continue
-        if job.uplink(point, Rayleigh()).scheme.sender_only:
+        if job.uplink_without_channel(point).scheme.sender_only:
             continue
         tried.add(subject.variant)
         try:

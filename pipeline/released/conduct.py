@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from anoncore import Rayleigh
 from anoncore.sweeps import declared, probes
 from pipeline.experiment.job import Job
 
@@ -21,7 +20,7 @@ class Conduct(NamedTuple):
 def observe(job: Job, index: int) -> Conduct | None:
     """None if the plug-in fails."""
     point = job.grid.point(index)
-    plugin, scheme = job.stage("precoder", point), job.uplink(point, Rayleigh()).scheme
+    plugin, scheme = job.stage("precoder", point), job.uplink_without_channel(point).scheme
     uses_aliases = scheme.traits.uses_aliases
     was_believed = (
         declared(plugin, "same_for_group", False) and uses_aliases and scheme.alias_selection.mutual

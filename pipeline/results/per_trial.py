@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from anoncore import Rayleigh, sweeps
+from anoncore import sweeps
 from anoncore.arrays import Booleans, Floats
 from pipeline.config.parameters import Stage, names_at
 from pipeline.errors import ConfigError
@@ -83,7 +83,7 @@ def choose_cell(
     def is_ignored(name: str) -> bool:
         cells = [cell | {name: value} for value in grid.axes[name]]
         return (
-            len({(job.uplink(each, Rayleigh()).scheme, grid.variant("detector", each)) for each in cells})
+            len({(job.uplink_without_channel(each).scheme, grid.variant("detector", each)) for each in cells})
             == 1
         )
 
