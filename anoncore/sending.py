@@ -9,13 +9,14 @@ import numpy as np
 
 from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.channel.arrival import Arrival, Disturbance, propagate
-from anoncore.channel.draws import Draws
+from anoncore.channel.draws import Draws, Listener
 from anoncore.channel.observation import Observation
 from anoncore.coding.framing import Framing, frame
-from anoncore.signals import modulation, noise
-from anoncore.transmitter.emission import Emission, emit, precode
+from anoncore.signals import modulation, noise, pads
+from anoncore.transmitter.emission import Emission, emit, emit_padded, precode
 from anoncore.transmitter.hypotheses import Hypotheses
 from anoncore.transmitter.impairing import EmittedNoise, check_all_levels
+from anoncore.transmitter.precoding.beams import Beams
 from anoncore.transmitter.precoding.interface import Precoded
 from anoncore.transmitter.scene import Scene
 from anoncore.transmitter.scheme import Scheme
@@ -49,8 +50,13 @@ class Block:
     cells: Cells  # those that this design serves
     encoded: Encoded
     scene: Scene
-    arrival: Arrival  # with one hypothesis, design and route for each trial
-    seen: Observation  # with the true symbols
+    seen: Observation  # by the base station, with the true symbols
+    observed: Observation  # the same at the detector's antennas, which differ if there is an observer
+
+    @property
+    def arrival(self) -> Arrival:
+        """At the base station, with one hypothesis, design and route for each trial."""
+        return self.seen.sent
 
     @property
     def emission(self) -> Emission:
@@ -68,17 +74,23 @@ class Block:
 
     @property
     def noise_variance(self) -> Floats:
-        """σ_k², (count, n_snrs, n_spreads or 1)."""
+        """Of N: the sender's σ², or under pads the noisiest member's, (count, n_snrs, n_spreads or 1)."""
         return self.seen.amplitudes[..., -1] ** 2
+
+    @cached_property
+    def beams(self) -> Beams | None:
+        """The base station's for the true group, if the precoder finds any."""
+        scene, find = self.scene, self.scene.scheme.traits.find_beams
+        if find is None:
+            return None
+        return scene.at_rx.beams(find, self.emission.hypotheses.trial, self.group, scene.symbols.shape[1])
 
     @cached_property
     def combiner(self) -> Complexes | Floats:
         """The base station's for the true group. It derives a precoder's own from its own estimates."""
         scene, precoded = self.scene, self.emission.precoded
-        if find := scene.scheme.searched_combiner:
-            return scene.at_rx.beams(
-                find, self.emission.hypotheses.trial, self.group, scene.symbols.shape[1]
-            ).combiner
+        if self.beams:
+            return self.beams.combiner
         if precoded.answer.combiner is None or scene.ends_have_same_estimates:
             return precoded.combiner
         return precode(scene, scene.at_rx, self.emission.hypotheses).combiner
@@ -127,13 +139,28 @@ def send(draws: Draws, scheme: Scheme, grid: Levels) -> Iterator[Block]:
     truth = Hypotheses.one_each(np.column_stack([draws.sender, aliases]))
     if scheme.reveals_group:
         whole = replace(whole, told_group=np.sort(truth.members, axis=1))
+    station = draws.base_station(scheme.csi_error_rx)
+    observer = draws.observing(scheme.observer, scheme.csi_error_rx) if scheme.observer else None
     for cells in _cells(scheme, grid):
         scene = replace(whole, nominal=whole.nominal[cells.snrs], spread_db=whole.spread_db[cells.spreads])
-        arrival = propagate(emit(scene, truth), scene.channels)
+        emission = _emit_padded(scene, truth, encoded, draws) if scheme.pads else emit(scene, truth)
         if scheme.dependence.impairment_reads_levels and scene.variances[0, ..., 0].size > 1:
-            check_all_levels(scene, truth.at(np.arange(1)), arrival.emission.precoded.combiner)
-        seen = _draw_from(arrival, scene, draws)
-        yield Block(draws=draws, cells=cells, encoded=encoded, scene=scene, arrival=arrival, seen=seen)
+            check_all_levels(scene, truth.at(np.arange(1)), emission.precoded.combiner)
+        seen = observed = _hear(emission, station, scene, draws)
+        if observer:
+            observed = _hear(emission, observer, scene, draws)
+        yield Block(draws=draws, cells=cells, encoded=encoded, scene=scene, seen=seen, observed=observed)
+
+
+def _emit_padded(scene: Scene, truth: Hypotheses, encoded: Encoded, draws: Draws) -> Emission:
+    scheme, rngs = scene.scheme, None
+    uniform = draws.streams.uniform("members' pads", scheme.n_aliases, *encoded.indices.shape[1:])
+    indices = pads.padded(encoded.indices, truth.rank, uniform, scheme.modulation)
+    if scheme.traits.uses_rng:
+        purposes = [f"member {rank}'s precoder" for rank in range(scheme.group_size)]
+        by_member = [draws.streams.generators(purpose, truth.trial) for purpose in purposes]
+        rngs = [rng for of_trial in zip(*by_member, strict=True) for rng in of_trial]
+    return emit_padded(scene, truth, modulation.constellation(scheme.modulation)[indices], rngs)
 
 
 def _encode(draws: Draws, scheme: Scheme) -> Encoded:
@@ -154,12 +181,13 @@ def _cells(scheme: Scheme, grid: Levels) -> list[Cells]:
     return [Cells(snr, spread) for snr in snrs for spread in spreads]
 
 
-def _draw_from(arrival: Arrival, scene: Scene, draws: Draws) -> Observation:
+def _hear(emission: Emission, listener: Listener, scene: Scene, draws: Draws) -> Observation:
     """Return Y as a weighted sum of fixed matrices, so that one draw serves every SNR.
 
     Each matrix costs every detector time, so those whose weights keep in step are added up.
     """
-    signal, scale, others, amplitudes = arrival.delivered, arrival.emission.scale, [], []
+    arrival = propagate(emission, listener.channels)
+    signal, scale, others, amplitudes = arrival.delivered, emission.scale, [], []
     steady = []
     for each in arrival.disturbances:
         part, amplitude = each.route @ _white(draws, each.noise), np.sqrt(each.noise.variance)
@@ -174,7 +202,8 @@ def _draw_from(arrival: Arrival, scene: Scene, draws: Draws) -> Observation:
         others.append(np.sum(steady, axis=0))
         amplitudes.append(np.ones(()))
 
-    own = scene.log_ratios[arrival.emission.hypotheses.trial, :, draws.sender]
+    sending = emission.members.users if emission.members else draws.sender[:, None]
+    own = scene.log_ratios[emission.hypotheses.trial[:, None], :, sending].max(axis=1)
     if not (scene.scheme.dependence.own_level_varies or scene.scheme.dependence.receiver_reads_levels):
         own = own[:, :1]  # One spread stands for all.
     sigma = np.sqrt(scene.nominal)[:, None] * np.exp(own / 2)[:, None]
@@ -186,13 +215,14 @@ def _draw_from(arrival: Arrival, scene: Scene, draws: Draws) -> Observation:
     return Observation(
         signal=signal,
         others=others,
-        noise=draws.noise,
+        noise=listener.noise,
         amplitudes=np.stack(np.broadcast_arrays(scale, *amplitudes, sigma), axis=-1),
-        channels=believed.channels,
+        channels=listener.estimates,
         nominal=scene.nominal,
         log_ratios=scene.log_ratios,
         scene=believed,
         revealed=revealed,
+        true_channels=listener.channels,
         sent=arrival,
         sent_in=scene,
     )

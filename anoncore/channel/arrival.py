@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
     mean        scale · delivered[design]
     covariance  σ² I + Σ variance · route[row] route[row]ᴴ, over the disturbances
 
-    where σ² is the sender's noise level.
+    where σ² is the sender's noise level. Under pads it is the noisiest member's, and the pads are given.
     """
 
     emission: Emission
@@ -39,6 +39,9 @@ class Arrival(NamedTuple):
 
 def propagate(emission: Emission, channels: Complexes) -> Arrival:
     """To the listener whose channels from all users are these, (count, n_users, its antennas, n_tx)."""
-    leading = emission.hypotheses.at(emission.designs.first)
-    delivered = channels[leading.trial, leading.sender] @ emission.signal
+    leading, members = emission.hypotheses.at(emission.designs.first), emission.members
+    if members:
+        delivered = (channels[leading.trial[:, None], members.users] @ members.signals).sum(axis=1)
+    else:
+        delivered = channels[leading.trial, leading.sender] @ emission.signal
     return Arrival(emission, delivered, [Disturbance(noise, channels) for noise in emission.noises])

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
@@ -119,6 +120,14 @@ class PathLoss:
         return np.asarray(
             fading * 10 ** (self.path_loss_spread_db * rng.uniform(-1, 1, (n_users, 1, 1)) / 20)
         )
+
+
+class Recorded(ABC):
+    """A model of recorded channels. A further draw would be of other places, so an observer gets none."""
+
+    @abstractmethod
+    def beyond(self, n_rx: int) -> ChannelModel:
+        """The model of the receive antennas after the first n_rx. A generator gives it the same places."""
 
 
 @dataclass(frozen=True, eq=False)

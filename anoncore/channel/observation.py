@@ -1,4 +1,4 @@
-"""What reaches the base station, over a grid of SNRs and noise spreads."""
+"""What reaches a listener, over a grid of SNRs and noise spreads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,9 +23,9 @@ class Received:
 
     signal: Complexes  # the data, with whatever else keeps in step with it over the grid, (count, n_rx, L)
     others: Sequence[Complexes]  # what else was emitted, in parts of the same shape
-    noise: Complexes  # the base station's own, of variance 1
+    noise: Complexes  # the listener's own, of variance 1
     amplitudes: Floats  # of the parts in that order, (count, n_snrs, n_spreads or 1, n_parts)
-    channels: Complexes  # (count, n_users, n_rx, n_tx)
+    channels: Complexes  # to the listener's n_rx antennas, (count, n_users, n_rx, n_tx)
     nominal: Floats  # σ², (n_snrs,)
     log_ratios: Floats  # ln(σ_i² / σ²), (count, n_spreads, n_users)
 
@@ -105,6 +105,7 @@ class Observation(Received):
 
     scene: Scene  # as the base station believes it
     revealed: Scene  # with the true channels and both ends' estimates, for the genie
+    true_channels: Complexes  # of which `channels` are the estimates
     # The truth tells a search where to start, and lets it check itself. It never changes a statistic.
     sent: Arrival
     sent_in: Scene
@@ -126,7 +127,7 @@ class Observation(Received):
     def to_the_genie(self) -> Self:
         if self.revealed is self.scene:
             return self
-        return replace(self, scene=self.revealed, channels=self.revealed.channels)
+        return replace(self, scene=self.revealed, channels=self.true_channels)
 
 
 @dataclass

@@ -21,9 +21,9 @@ class Sent:
         signal: What the sender radiates, with its mask and cover but no distortion, (batch, n_tx, L).
         channel: The sender's true channel, (batch, n_rx, n_tx).
         alias_channels: (batch, n_aliases, n_rx, n_tx).
-        symbols: (batch, n_streams, L).
-        received: Y, (batch, n_rx, L).
-        noise_variance: The sender's σ², (batch,). A metric that reads this or `received` gains their axes.
+        symbols: The block's, before any pad, (batch, n_streams, L).
+        received: Y at the base station, (batch, n_rx, L).
+        noise_variance: Of its noise, (batch,). A metric that reads this or `received` gains their axes.
 
     >>> def papr(sent: Sent) -> Floats:
     ...     power = abs(sent.signal) ** 2

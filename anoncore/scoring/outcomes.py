@@ -10,7 +10,7 @@ from anoncore.sending import Block
 from anoncore.signals import modulation
 from anoncore.signals.combining import combine
 from anoncore.speed import residuals
-from anoncore.station import divergence
+from anoncore.station import counting, divergence
 from anoncore.station.decisions import count_errors
 from anoncore.station.identifying import Evidence, decide
 from anoncore.station.listening import stream_gains
@@ -19,12 +19,8 @@ from anoncore.station.receiving import Decoded
 
 def link_outcomes(block: Block, decoded: Decoded) -> dict[str, Floats]:
     """What needs no detector."""
-    return (
-        _errors(block, decoded)
-        | _margins(block)
-        | _divergences(block)
-        | {"radiated_power": radiated_power(block)}
-    )
+    outcomes = _errors(block, decoded) | _margins(block) | {"radiated_power": radiated_power(block)}
+    return outcomes if block.scene.scheme.pads else outcomes | _divergences(block)  # Those assume one sender.
 
 
 def detection_outcomes(blocks: Sequence[Block], evidence: Evidence) -> dict[str, Floats]:
@@ -50,6 +46,12 @@ def slot_margins(block: Block) -> Floats:
     """γ in every slot before the data are scaled, (count, L)."""
     name, symbols = block.scene.scheme.modulation, block.scene.symbols
     outputs = combine(block.combiner, block.arrival.delivered)
+    if members := block.emission.members:
+        assert block.beams
+        gain, size = block.beams.gain[:, None], block.scene.scheme.group_size
+        heard = counting.counts_in(outputs / np.where(gain == 0, 1, gain)[..., None], size, name)
+        sent = counting.counts_in(members.symbols.sum(axis=1), size, name)
+        return np.asarray(gain * counting.margins(heard, sent, size))
     if name in modulation.PSK:
         return modulation.constructive_margin(outputs, symbols, modulation.order_of(name))
     gains = stream_gains(block)
@@ -100,7 +102,12 @@ def _worst_disturbance(block: Block) -> Floats:
 def radiated_power(block: Block) -> Floats:
     """Of the data as emitted, and the mean of the noise that users emit on purpose."""
     emission = block.emission
-    power = emission.scale**2 * (linalg.energy(emission.signal) / emission.signal.shape[-1])[:, None, None]
+    energy = (
+        linalg.energy(emission.members.signals).sum(-1)
+        if emission.members
+        else linalg.energy(emission.signal)
+    )
+    power = emission.scale**2 * (energy / emission.signal.shape[-1])[:, None, None]
     for noise in emission.noises:
         if noise.source.is_deliberate:
             power = power + noise.variance * linalg.energy(noise.shaping).sum(-1)[:, None, None]
@@ -108,8 +115,12 @@ def radiated_power(block: Block) -> Floats:
 
 
 def _divergences(block: Block) -> dict[str, Floats]:
-    """Lemma 1 and the exact gap, averaged over the aliases. All that was emitted counts as signal."""
-    seen, system = block.seen, block.draws.system
+    """Lemma 1 and the exact gap at the detector's antennas, averaged over the aliases.
+
+    All that was emitted counts as signal.
+    """
+    seen, (n_rx, length) = block.observed, block.observed.signal.shape[1:]
+    channels = seen.true_channels[block.emission.hypotheses.trial[:, None], block.group]
     silenced = (
         seen.amplitudes.copy()
         if block.scene.scheme.dependence.impairment_reads_levels
@@ -120,14 +131,14 @@ def _divergences(block: Block) -> dict[str, Floats]:
     sender = block.noise_variance[..., None]
     ratios = np.exp(np.take_along_axis(seen.log_ratios, block.group[:, None, 1:], axis=-1))
     alias = seen.nominal[:, None, None] * ratios[:, None]
-    n_entries = system.n_rx * system.block_length
+    n_entries = n_rx * length
 
-    leak = residuals.evaluate(residuals.subspace_fit(block.channels[:, 1:], seen.parts).terms, noiseless)
-    ranks = np.minimum(system.n_rx, np.take_along_axis(block.scene.users.n_antennas, block.group, axis=1))
+    leak = residuals.evaluate(residuals.subspace_fit(channels[:, 1:], seen.parts).terms, noiseless)
+    ranks = np.minimum(n_rx, np.take_along_axis(block.scene.users.n_antennas, block.group, axis=1))
     kld = divergence.lemma(
-        leak, (n_entries - system.n_streams * ranks)[:, None, None], n_entries, sender, alias
+        leak, (n_entries - block.draws.system.n_streams * ranks)[:, None, None], n_entries, sender, alias
     )
-    terms, spent = seen.symbol_fit.of(block.channels)
+    terms, spent = seen.symbol_fit.of(channels)
     free = (n_entries - spent)[:, None, None]
     gap = divergence.mean_gap(residuals.evaluate(terms, noiseless), free, n_entries, sender, alias)
     return {"kld": kld.mean(-1), "mean_gap": gap.mean(-1)}

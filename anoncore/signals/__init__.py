@@ -1,1 +1,1 @@
-"""What both ends share: constellations, P-EGC, noise levels and seeded random numbers."""
+"""What both ends share: constellations, pads, P-EGC, noise levels and seeded random numbers."""

@@ -13,6 +13,8 @@ from anoncore.arrays import Complexes, Floats, Integers
 PURPOSES = (
     *("channel", "block", "message", "antennas", "iq_imbalance", "carrier_offset", "fingerprint"),
     *(f"{end}'s {use}" for end in ("transmitter", "receiver") for use in ("estimate", "precoder")),
+    *(f"observer's {use}" for use in ("channel", "estimate", "noise")),
+    "members' pads",
 )
 
 

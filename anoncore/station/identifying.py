@@ -15,6 +15,7 @@ from anoncore.speed.kernels.jit import contiguous
 from anoncore.speed.kernels.scoring import choose_user
 from anoncore.station.detectors import Detector
 from anoncore.station.receiving import Decoded, decode
+from anoncore.transmitter.hypotheses import in_told_group
 
 
 class Evidence(NamedTuple):
@@ -53,6 +54,8 @@ def identify(
             efforts = [_senders_effort(block) for block in blocks]
             total, spent = np.zeros(()), Effort.none(count)
             for t, statistics in enumerate(detector([view.seen for view in views], efforts)):
+                if blocks[t].scene.scheme.pads:  # All members send openly, so every detector knows them.
+                    statistics = np.where(in_told_group(blocks[t].scene)[:, None, None], statistics, -np.inf)
                 total, spent = total + statistics if t else statistics, spent + efforts[t]
                 yield Evidence(views[0].cells, index, t + 1, total, spent)
 
@@ -75,7 +78,7 @@ def _senders_effort(block: Block) -> Effort:
 
 def views_of(block: Block, decoded: Decoded | None = None) -> Iterator[View]:
     """What the detector is given, until the block's cells are covered."""
-    seen, scheme, framing = block.seen, block.scene.scheme, block.encoded.framing
+    seen, scheme, framing = block.observed, block.scene.scheme, block.encoded.framing
     if scheme.symbol_knowledge == "true":
         yield View(block.cells, seen)
         return

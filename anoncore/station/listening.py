@@ -48,6 +48,8 @@ def listen(block: Block) -> Listening:
         combiner = combiner / np.where(gains == 0, 1, gains)
     outputs = np.stack([combine(combiner, part) for part in block.seen.parts], axis=1)
     gain = np.broadcast_to(block.emission.scale, (count, *grid)).reshape(count, -1)
+    if block.beams:  # It is told the group.
+        gain = gain * block.beams.gain[:, None]
     return Listening(combiner, outputs, np.broadcast_to(np.arange(count)[:, None], gain.shape), gain)
 
 

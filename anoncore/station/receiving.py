@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.arrays import Complexes, Integers
+from anoncore.arrays import Complexes, Integers, finite
 from anoncore.contract import checked_output, read_only
 from anoncore.sending import Block
 from anoncore.signals import modulation
-from anoncore.station import decisions
+from anoncore.station import counting, decisions
 from anoncore.station.listening import Listening, listen
 from anoncore.station.reception import Receiver, Reception
 from anoncore.station.soft import decode_messages
@@ -24,6 +24,8 @@ class Decoded(NamedTuple):
 
 def decode(block: Block) -> Decoded:
     scheme, heard, framing = block.scene.scheme, listen(block), block.encoded.framing
+    if scheme.pads:
+        return _decode_padded(block, heard)
     count, *grid, n_parts = block.seen.amplitudes.shape
     amplitudes = block.seen.amplitudes.reshape(count, -1, n_parts)
     if scheme.receiver:
@@ -43,8 +45,20 @@ def decode(block: Block) -> Decoded:
     return Decoded(symbols, message.reshape(count, *grid, -1))
 
 
+def _decode_padded(block: Block, heard: Listening) -> Decoded:
+    scheme, framing, grid = block.scene.scheme, block.encoded.framing, block.seen.amplitudes.shape[:3]
+    sums = own_estimates(scheme.receiver, block, heard) if scheme.receiver else linear_estimates(block, heard)
+    sums = finite("the combiner's output", sums).reshape(-1, *sums.shape[2:])
+    counts = counting.counts_in(sums, scheme.group_size, scheme.modulation)
+    symbols = counting.decide(counts, scheme.group_size, scheme.modulation).reshape(*grid, *sums.shape[1:])
+    if framing is None:
+        return Decoded(symbols, None)
+    message = framing.decode(counting.soft_decisions(counts, scheme.group_size))
+    return Decoded(symbols, message.reshape(*grid, -1))
+
+
 def linear_estimates(block: Block, heard: Listening) -> Complexes:
-    """C Y, for QAM over the expected gain, (count, n_points, n_streams, L)."""
+    """C Y, for QAM and pads over the expected gain, (count, n_points, n_streams, L)."""
     count, n_parts = len(heard.row), heard.outputs.shape[1]
     amplitudes = block.seen.amplitudes.reshape(count, -1, n_parts) / _units(block, heard)[..., None]
     weighted = (amplitudes[..., part, None, None] * heard.outputs[heard.row, part] for part in range(n_parts))
@@ -53,7 +67,7 @@ def linear_estimates(block: Block, heard: Listening) -> Complexes:
 
 def own_estimates(receiver: Receiver, block: Block, heard: Listening) -> Complexes:
     """The same from a user's receiver."""
-    seen, units = block.seen, _units(block, heard)
+    seen, units, members = block.seen, _units(block, heard), block.emission.members
     combiners = np.broadcast_to(heard.combiners, (len(heard.outputs), *heard.combiners.shape[-2:]))
     estimates = np.empty((*heard.row.shape, *heard.outputs.shape[2:]), complex)
     for point, (snr, spread) in enumerate(np.ndindex(seen.amplitudes.shape[1:3])):
@@ -63,11 +77,13 @@ def own_estimates(receiver: Receiver, block: Block, heard: Listening) -> Complex
             channels=read_only(seen.channels),
             noise_variances=read_only(seen.variances[:, snr, spread]),
             modulation=block.scene.scheme.modulation,
+            group=read_only(members.users) if members else None,
         )
         estimates[:, point] = checked_output(receiver, receiver(reception), estimates[:, point].shape)
     return estimates
 
 
 def _units(block: Block, heard: Listening) -> NDArray[np.float64]:
-    """What outputs are divided by: PSK needs only their phase."""
-    return np.where((heard.gain != 0) & (block.scene.scheme.modulation in modulation.QAM), heard.gain, 1)
+    """What outputs are divided by: one sender's PSK needs only their phase."""
+    scheme = block.scene.scheme
+    return np.where((heard.gain != 0) & (scheme.modulation in modulation.QAM or scheme.pads), heard.gain, 1)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from anoncore.arrays import Complexes, Floats
+from anoncore.arrays import Complexes, Floats, Integers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,10 +14,12 @@ class Reception:
     Attributes:
         received: Y, (batch, n_rx, L).
         combiner: What the `linear` receiver applies, (batch, n_streams, n_rx). With `group` and `soft_group`
-            it is that of the group found. For QAM it is divided by the expected gain.
+            it is that of the group found. For QAM and pads it is divided by the expected gain.
         channels: Every user's, as the base station estimates them, (batch, n_users, n_rx, n_tx).
         noise_variances: Every user's σ², (batch, n_users).
         modulation: The name of the constellation.
+        group: Under pads, the members in the order of their indices, (batch, size), and otherwise None. The
+            receiver must then estimate the sum of their symbols.
 
     >>> import numpy as np
     >>> def linear(r: Reception) -> Complexes:
@@ -32,6 +34,7 @@ class Reception:
     channels: Complexes
     noise_variances: Floats
     modulation: str = "qpsk"
+    group: Integers | None = None
 
 
 Receiver: TypeAlias = Callable[[Reception], Complexes]

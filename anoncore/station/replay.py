@@ -9,6 +9,7 @@ import numpy as np
 from anoncore.arrays import Floats
 from anoncore.channel.observation import Effort, Observation
 from anoncore.speed.search.branch_and_bound import Search
+from anoncore.transmitter.aliases import ALIAS_RULES
 from anoncore.transmitter.hypotheses import log_chances_of_group
 
 # A hypothesis so many nats below another changes no decision, and a posterior by less than its rounding.
@@ -21,7 +22,8 @@ class Replay:
 
     With `prune`, the statistic of a user who is ruled out is only a bound that shows it. The genie is given
     the true channels and both ends' estimates. Where the base station is told the group, the statistic is
-    ln p(Y, group | user i), and −∞ outside the group.
+    ln p(Y, group | user i), and −∞ outside the group. Under pads p(Y | group) is the same for every member,
+    and is left out.
     """
 
     prune: bool = True
@@ -41,10 +43,12 @@ class Replay:
 
 def _within_group(seen: Observation, effort: Effort) -> Floats:
     """Each member has one hypothesis, so all are solved."""
+    statistics = log_chances_of_group(seen.scene)[:, None, None]
+    if seen.scene.scheme.pads:
+        return np.broadcast_to(statistics, seen.variances.shape).astype(float)
     search = Search(seen, effort)
     search.settle(search.best_found() - np.inf)
-    statistics = search.statistics() + log_chances_of_group(seen.scene)[:, None]
-    return statistics.reshape(seen.variances.shape)
+    return np.asarray(search.statistics().reshape(seen.variances.shape) + statistics)
 
 
 def _settle_jointly(searches: Sequence[Search]) -> None:
@@ -62,12 +66,13 @@ def is_bayes(settings: Mapping[str, Any], *, randomised: Any, is_genie: Any) -> 
 
     The settings may be arrays that broadcast. Under the `relative` noise model the sender's level is the
     nominal one, which `Replay` does not exploit. Even at no spread, a rule that ranks the levels shows it.
+
+    Under pads only the choice of the group tells anything. `Replay` then needs no symbols and no precoder,
+    and channels only for a user's own alias rule.
     """
     levels_unseen = (settings["noise_spread_db"] == 0) & (settings["alias_selection"] == "random")
     knows_channels = is_genie | ((settings["csi_error_tx"] == 0) & (settings["csi_error_rx"] == 0))
-    return (
-        ((settings["noise_model"] == "independent") | levels_unseen)
-        & (settings["symbol_knowledge"] == "true")
-        & knows_channels
-        & np.logical_not(randomised)
-    )
+    reruns_exactly = knows_channels & (settings["symbol_knowledge"] == "true") & np.logical_not(randomised)
+    knows_groups = knows_channels | np.isin(settings["alias_selection"], list(ALIAS_RULES))
+    is_exact = np.where(settings["pads"] == "shared", knows_groups, reruns_exactly)
+    return ((settings["noise_model"] == "independent") | levels_unseen) & is_exact

@@ -1,7 +1,7 @@
 """What `pipeline` takes from the model in order to read recorded channels, and to judge any."""
 
 from anoncore.channel import likeness
-from anoncore.channel.models import ChannelModel, Samples, Tracks
+from anoncore.channel.models import ChannelModel, Recorded, Samples, Tracks
 from anoncore.channel.overlap import hidden_dimensions
 from anoncore.linalg import column_basis, energy
 from anoncore.precision import remove_rounding_rank
@@ -9,6 +9,7 @@ from anoncore.transmitter.precoding.group import find_beams
 
 __all__ = [
     "ChannelModel",
+    "Recorded",
     "Samples",
     "Tracks",
     "column_basis",

@@ -44,8 +44,10 @@ def detector_inputs(block: Block) -> dict[str, NDArray[Any]]:
         "sender": block.group[:, 0],
         "aliases": block.group[:, 1:],
     }
+    if members := block.emission.members:
+        arrays["members"] = members.users
     if scheme.csi_error_rx:
-        arrays["true_channels"] = block.scene.channels
+        arrays["true_channels"] = seen.true_channels
     if scheme.symbol_knowledge != "true":
         arrays["true_symbols"] = block.scene.symbols
     return arrays
@@ -57,6 +59,8 @@ def inspect(block: Block) -> Inspection:
     scale, received = emission.scale.item(), block.seen.at_point(0, 0)
     noiseless = scale * block.arrival.delivered
     from_others = np.zeros_like(received)
+    if emission.members:
+        from_others = noiseless - block.channels[:, 0] @ (scale * emission.signal)
     for disturbance in block.arrival.disturbances:
         from_others = from_others + np.sqrt(disturbance.noise.variance) * block.idle_noise(disturbance)
     arrays = {
@@ -79,6 +83,18 @@ def inspect(block: Block) -> Inspection:
         "combined": combine(block.combiner, received),
         "decided": constellation(scene.scheme.modulation)[decoded.symbols[:, 0, 0]],
     }
+    if members := emission.members:
+        arrays |= {
+            "members": members.users,
+            "member_symbols": members.symbols,
+            "member_signals": scale * members.signals,
+        }
+    if observer := scene.scheme.observer:
+        own = slice(-observer.n_antennas, None)
+        arrays |= {
+            "observer_channels": block.observed.true_channels[:, :, own],
+            "observer_received": block.observed.at_point(0, 0)[:, own],
+        }
     if block.encoded.message is not None and decoded.message is not None:
         arrays |= {"message": block.encoded.message, "decoded": decoded.message[:, 0, 0]}
     noises = {

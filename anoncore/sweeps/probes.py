@@ -39,6 +39,19 @@ def parameters_for(kind: str) -> tuple[str, ...]:
     return (*names_at(Stage.SYSTEM), *_SHAPED_BY[kind])
 
 
+def settings_for(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a link's settings, those with which to try a kind of stage.
+
+    An observer and pads enter only where they are in use, so that the answers in older stores still count.
+    """
+    names, further = list(parameters_for(kind)), {}
+    if kind == "detector" and settings["observer_antennas"]:
+        names += ["observer_antennas", "observer"]
+    if kind == "receiver" and settings["pads"] != "none":
+        names, further = [*names, "pads", "n_aliases"], {"precoder": "soft_group"}
+    return {name: settings[name] for name in names} | further
+
+
 def answer(
     kind: str, stage: Any, settings: Mapping[str, Any], trials: Sequence[int], seed: int
 ) -> NDArray[Any]:

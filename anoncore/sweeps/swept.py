@@ -102,9 +102,11 @@ class SweptUplink(Uplink):
         sends, reruns = 0, 0
         if scheme.traits.symbol_level or not isinstance(self._settings["precoder"], str):
             sends = cells(scheme.dependence.senders_design)
+            if scheme.pads:  # Every member designs, and no detector needs to.
+                return sends * scheme.group_size
             for replay in self._setup.replays:
-                knows = not (replay.is_genie and scheme.csi_error_tx)
-                reruns += count_designs(scheme, self._setup.system.n_users, users_know_channels=knows)
+                knows = not (replay.is_genie and scheme.csi_error_tx) and scheme.observer is None
+                reruns += count_designs(scheme, self._setup.system.n_users, users_know_listener=knows)
         if self.replays and scheme.dependence.detector_reads_decisions:
             return sends + (reruns + self.count_rehearsals()) * cells(scheme.dependence.reception)
         return sends + reruns * sends

@@ -15,7 +15,7 @@ class Dependence(NamedTuple):
     impairment_reads_levels: bool = False
     impairment_takes_one_level: bool = False  # at a time
     radio_is_nonlinear: bool = False
-    own_level_varies: bool = False  # The sender's noise level is not always the nominal one.
+    own_level_varies: bool = False  # The block's noise level is not always the nominal one.
     receiver_reads_levels: bool = False
     detector_reads_decisions: bool = False
 

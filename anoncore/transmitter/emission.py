@@ -1,21 +1,32 @@
 """What all users emit under a hypothesis: precode, add the impairments' noise, and pass the radio.
 
-The simulation calls `emit` for the true hypothesis, and `replay` for all.
+The simulation calls `emit` for the true hypothesis, and `replay` for all. Under pads `emit_padded` takes its
+place, in the simulation alone: what is emitted then has one law under all hypotheses of a group.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from anoncore.arrays import Complexes, Floats, rows_of
-from anoncore.transmitter.hypotheses import Distinct, Hypotheses
+from anoncore.arrays import Complexes, Floats, Integers, rows_of
+from anoncore.transmitter.hypotheses import Distinct, Hypotheses, each_member_first
 from anoncore.transmitter.impairing import EmittedNoise, Grouping, impair
 from anoncore.transmitter.knowledge import Knowledge
-from anoncore.transmitter.precoding.interface import Link, Precoded, transmit
+from anoncore.transmitter.precoding.interface import Link, Precoded, Transmission, transmit
 from anoncore.transmitter.radios import Senders
 from anoncore.transmitter.scene import Scene
 
 WHOLE = slice(None)  # all the slots of a block
+
+
+class Members(NamedTuple):
+    """The data that all members send under pads, in the order of their indices."""
+
+    users: Integers  # (count, size)
+    symbols: Complexes  # (count, size, n_streams, L)
+    signals: Complexes  # from their radios, over the scale, (count, size, n_tx, L)
 
 
 class Emission(NamedTuple):
@@ -27,6 +38,7 @@ class Emission(NamedTuple):
     signal: Complexes  # from the radio, over the scale, (n_designs, n_tx, L)
     scale: Floats  # c, (n or 1, n_snrs or 1, n_spreads or 1)
     noises: list[EmittedNoise]
+    members: Members | None = None  # If all send, the sender's signal is one of theirs.
 
 
 def emit(scene: Scene, hypotheses: Hypotheses, slots: slice = WHOLE) -> Emission:
@@ -41,16 +53,49 @@ def emit(scene: Scene, hypotheses: Hypotheses, slots: slice = WHOLE) -> Emission
     return Emission(hypotheses, designs, precoded, signal, scale, noises)
 
 
+def emit_padded(
+    scene: Scene, truth: Hypotheses, symbols: Complexes, rngs: Sequence[np.random.Generator] | None
+) -> Emission:
+    """Every member sends its own `symbols`, (count, size, n_streams, L), as it would if it were the sender.
+
+    The members, and a randomised precoder's `rngs` for them, are in the order of their indices.
+    """
+    (count, size), users = truth.members.shape, np.sort(truth.members, axis=1)
+    labels = np.zeros(count * size, np.int64)
+    turns = Hypotheses(
+        truth.trial.repeat(size), each_member_first(users[:, None]).reshape(-1, size), labels, labels
+    )
+    link = replace(
+        _link(scene, scene.at_tx, turns, WHOLE), symbols=symbols.reshape(-1, *symbols.shape[2:]), rngs=rngs
+    )
+    precoded = transmit(scene.scheme.precoder, link)
+    combiner = precoded.combiner[::size]
+    scale, noises = impair(Grouping(scene, Hypotheses.one_each(users), combiner))
+    by_turn = scale.repeat(size, axis=0) if len(scale) > 1 else scale
+    signals = _through_radios(scene, turns, precoded.signal, by_turn, WHOLE)
+    members = Members(users, symbols, signals.reshape(count, size, *signals.shape[1:]))
+
+    # Nothing above tells who the sender is. From here on, that only picks its share out for the records.
+    own, fallback = truth.trial * size + truth.rank, precoded.answer.fallback
+    effort = Transmission(fallback=None if fallback is None else fallback.reshape(count, -1))
+    senders = Precoded(precoded.signal[own], combiner, effort)
+    return Emission(truth, Distinct(truth.trial, truth.trial), senders, signals[own], scale, noises, members)
+
+
 def precode(scene: Scene, knowledge: Knowledge, hypotheses: Hypotheses, slots: slice = WHOLE) -> Precoded:
     """Run the precoder for each hypothesis, on the channels as one end has them."""
+    return transmit(scene.scheme.precoder, _link(scene, knowledge, hypotheses, slots), whole=slots == WHOLE)
+
+
+def _link(scene: Scene, knowledge: Knowledge, hypotheses: Hypotheses, slots: slice) -> Link:
     scheme, trial, members = scene.scheme, hypotheses.trial, hypotheses.members
     aliases = members[:, 1:] if scheme.traits.uses_aliases else members[:, :0]
     beams, n_streams = None, scene.symbols.shape[1]
     if scheme.broadcast_combiner:
         beams = scene.at_rx.beams(scheme.broadcast_combiner, trial, members, n_streams)
-    elif scheme.searched_combiner:  # Each end works these out for itself.
-        beams = knowledge.beams(scheme.searched_combiner, trial, members, n_streams)
-    link = Link(
+    elif scheme.traits.find_beams:  # Each end works these out for itself.
+        beams = knowledge.beams(scheme.traits.find_beams, trial, members, n_streams)
+    return Link(
         channel=knowledge.channels[trial, hypotheses.sender],
         alias_channels=knowledge.channels[trial[:, None], aliases],
         symbols=rows_of(scene.symbols[..., slots], trial),
@@ -61,7 +106,6 @@ def precode(scene: Scene, knowledge: Knowledge, hypotheses: Hypotheses, slots: s
         solver=scheme.solver,
         beams=beams,
     )
-    return transmit(scheme.precoder, link, whole=slots == WHOLE)
 
 
 def _through_radios(

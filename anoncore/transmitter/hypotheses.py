@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from anoncore.arrays import Floats, Integers
+from anoncore.arrays import Booleans, Floats, Integers
 from anoncore.transmitter.scene import Scene
 from anoncore.transmitter.scheme import Scheme
 
@@ -55,9 +55,9 @@ def list_hypotheses(scene: Scene) -> Hypotheses:
     if not _aliases_matter(scheme):
         members, size = np.broadcast_to(np.arange(n_users)[:, None], (count, n_users, 1)), 1
     elif scene.told_group is not None:
-        members = _each_member_first(scene.told_group[:, None])
+        members = each_member_first(scene.told_group[:, None])
     elif mutual:
-        members = _each_member_first(scene.groups(scene.at_tx))
+        members = each_member_first(scene.groups(scene.at_tx))
     else:
         members = scene.groups(scene.at_tx)
     trial, own = np.meshgrid(np.arange(count), np.arange(members.shape[1]), indexing="ij")
@@ -65,15 +65,21 @@ def list_hypotheses(scene: Scene) -> Hypotheses:
     if _sender_decides(scheme):
         design = members[..., 0]
     else:
-        design = group if _group_decides(scheme) and scene.users_know_channels else own
+        design = group if _group_decides(scheme) and scene.users_know_listener else own
     return Hypotheses(trial, members, design, group)
+
+
+def in_told_group(scene: Scene) -> Booleans:
+    """Which users are members, (count, n_users)."""
+    assert scene.told_group is not None
+    return np.asarray((scene.told_group[:, None] == np.arange(scene.levels.shape[1])[:, None]).any(-1))
 
 
 def log_chances_of_group(scene: Scene) -> Floats:
     """ln P(the told group | user i sends), but for a term that all members share, (count, n_users)."""
     told, (count, n_users) = scene.told_group, scene.levels.shape
     assert told is not None
-    is_member = (told[:, None] == np.arange(n_users)[:, None]).any(-1)
+    is_member = in_told_group(scene)
     if scene.scheme.alias_selection.mutual:
         return np.where(is_member, 0, -np.inf)
     choices = np.sort(scene.groups(scene.at_tx), axis=-1).reshape(count, n_users, -1, told.shape[1])
@@ -92,25 +98,26 @@ def count_hypotheses(scheme: Scheme, n_users: int) -> int:
     return rule.count_groups(n_users, size) * (size if rule.mutual else 1)
 
 
-def count_designs(scheme: Scheme, n_users: int, *, users_know_channels: bool) -> int:
+def count_designs(scheme: Scheme, n_users: int, *, users_know_listener: bool) -> int:
     """The designs that those need if none is ruled out beforehand."""
     if _sender_decides(scheme):
         return n_users
-    if _group_decides(scheme) and users_know_channels:
+    if _group_decides(scheme) and users_know_listener:
         return count_hypotheses(scheme, n_users) // scheme.group_size
     return count_hypotheses(scheme, n_users)
 
 
-def _each_member_first(groups: Integers) -> Integers:
+def each_member_first(groups: Integers) -> Integers:
     """(count, n_groups, size) to (count, n_groups · size, size): every member's turn to send."""
     count, _, size = groups.shape
-    turns = [[i, *range(i), *range(i + 1, size)] for i in range(size)]
+    others = np.arange(size - 1) + (np.arange(size - 1) >= np.arange(size)[:, None])
+    turns = np.column_stack([np.arange(size), others])
     return groups[:, :, turns].reshape(count, -1, size)
 
 
 def _sender_decides(scheme: Scheme) -> bool:
     """Whether the emitted signal is the same behind any aliases, but for its scale."""
-    has_beams = scheme.broadcast_combiner or scheme.searched_combiner
+    has_beams = scheme.broadcast_combiner or scheme.traits.find_beams
     return not (scheme.traits.uses_aliases or has_beams or scheme.dependence.goes_point_by_point)
 
 

@@ -42,6 +42,11 @@ class Scene:
         return self.at_tx is self.truth
 
     @property
+    def users_know_listener(self) -> bool:
+        """Whether they design for the very channels to the detector's antennas, as their promises assume."""
+        return self.users_know_channels and self.scheme.observer is None
+
+    @property
     def ends_have_same_estimates(self) -> bool:
         return self.at_rx is self.at_tx
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from anoncore.arrays import Complexes
+from anoncore.signals.observer import Observer
 from anoncore.transmitter.aliases import AliasRule
 from anoncore.transmitter.dependence import Dependence
 from anoncore.transmitter.impairments.interface import Impairment
@@ -18,11 +19,12 @@ SYMBOL_KNOWLEDGE = ("true", "decoded")
 
 @dataclass(frozen=True, kw_only=True)
 class Scheme:
-    """The stages on which users and base station have agreed. Schemes that are equal give equal results."""
+    """The stages on which all have agreed, and who listens. Schemes that are equal give equal results."""
 
     code: Callable[[int, int], Any] | None
     code_rate: float
     modulation: str
+    pads: bool
     n_aliases: int
     alias_selection: AliasRule
     combiner: BeamFinder | None  # None for P-EGC, and for a precoder that has its own
@@ -37,6 +39,7 @@ class Scheme:
     symbol_knowledge: str
     csi_error_tx: float
     csi_error_rx: float
+    observer: Observer | None
 
     @cached_property
     def traits(self) -> Traits:
@@ -50,7 +53,7 @@ class Scheme:
             impairment_reads_levels=bool(reading),
             impairment_takes_one_level=not all(each.all_levels and each.sender_only for each in reading),
             radio_is_nonlinear=not all(radio.is_linear for radio in self.radios),
-            own_level_varies=self.noise_model == "independent",
+            own_level_varies=self.noise_model == "independent" or self.pads,
             receiver_reads_levels=self.receiver is not None,
             detector_reads_decisions=self.symbol_knowledge == "decoded",
         )
@@ -62,7 +65,7 @@ class Scheme:
     @property
     def searched_combiner(self) -> BeamFinder | None:
         """How the base station finds each group's combiner, if it must try them all."""
-        return self.traits.find_beams
+        return None if self.pads else self.traits.find_beams
 
     @property
     def broadcast_combiner(self) -> BeamFinder | None:
@@ -71,10 +74,10 @@ class Scheme:
 
     @property
     def reveals_group(self) -> bool:
-        """Whether it is told the sender's group, in order to compute the combiner."""
-        return self.combiner is not None
+        """Whether it is told the sender's group, to compute the combiner, or as all members send openly."""
+        return self.combiner is not None or self.pads
 
     @property
     def sender_only(self) -> bool:
-        """Whether idle users emit nothing."""
-        return all(each.sender_only for each in self.impairments)
+        """Whether no other user emits anything."""
+        return not self.pads and all(each.sender_only for each in self.impairments)

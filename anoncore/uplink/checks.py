@@ -14,6 +14,7 @@ from anoncore.contract import ContractError
 from anoncore.errors import SettingError
 from anoncore.sending import Block
 from anoncore.signals.modulation import PSK, QAM
+from anoncore.signals.pads import PAD_MODULATIONS
 from anoncore.signals.random_streams import PURPOSES
 from anoncore.transmitter.aliases import MAX_GROUPS
 from anoncore.transmitter.hypotheses import count_hypotheses
@@ -29,6 +30,7 @@ GROSS = 1e-2  # Arrays that differ by this share are not the same, whatever a so
 def check(setup: Setup, names: Mapping[str, Any]) -> None:
     """`names` has the settings as the user gave them, with a name for each stage."""
     _check_sizes(setup)
+    _check_pads(setup.scheme, names)
     _check_pairing(setup.scheme, names)
     _check_shared_space(setup, names)
     _check_impairments(setup, names)
@@ -115,17 +117,49 @@ def _check_sizes(setup: Setup) -> None:
             f"`missing_antennas` ({system.missing_antennas}) must be at most n_tx - n_streams "
             f"({n_tx - n_streams}), so that every user has an antenna for each stream."
         )
+    observer = setup.scheme.observer
+    if observer and not observer.n_antennas:
+        raise SettingError(
+            "`observer=alone` leaves the detector no antenna. It needs `observer_antennas` of 1 or more."
+        )
+    heard, n_heard = "(n_rx + observer_antennas)" if observer else "n_rx", setup.n_antennas
     for product, size, limit in (
-        ("n_users × n_rx × n_tx", n_users * n_rx * n_tx, 2**22),
-        ("n_rx × block_length", n_rx * length, 2**18),
-        ("n_aliases × n_rx × block_length", n_aliases * n_rx * length, 2**22),
-        ("n_aliases × n_rx × n_tx", n_aliases * n_rx * n_tx, 2**19),
+        (f"n_users × {heard} × n_tx", n_users * n_heard * n_tx, 2**22),
+        (f"{heard} × block_length", n_heard * length, 2**18),
+        (f"n_aliases × {heard} × block_length", n_aliases * n_heard * length, 2**22),
+        (f"n_aliases × {heard} × n_tx", n_aliases * n_heard * n_tx, 2**19),
         ("n_users × values of snr_db × values of noise_spread_db", n_users * n_levels, 2**22),
     ):
         if size > limit:
             raise SettingError(
                 f"The product {product} is {size:,}; the limit is {limit:,}. Lower one of them."
             )
+
+
+def _check_pads(scheme: Scheme, names: Mapping[str, Any]) -> None:
+    if not scheme.pads:
+        return
+    if not scheme.traits.find_beams:
+        raise SettingError(
+            f"`pads=shared` needs one gain for the whole group, which `precoder={names['precoder']}` lacks. "
+            "It works with soft_group, group and plug-ins whose Traits have find_beams."
+        )
+    if scheme.modulation not in PAD_MODULATIONS:
+        raise SettingError(
+            f"`pads=shared` needs one bit in each real coordinate, and `modulation={scheme.modulation}` has "
+            f"more. Use {' or '.join(PAD_MODULATIONS)}."
+        )
+    for name, off in (("cover", 0), ("masking", "none")):
+        if names[name] != off:
+            raise SettingError(
+                f"Under `pads=shared` all members send alike, so `{name}={names[name]}` has nothing left to "
+                f"hide and would only cost power. Set `{name}={off}`."
+            )
+    if scheme.alias_selection.uses_symbols:
+        raise SettingError(
+            f"`pads=shared` cannot be combined with `alias_selection={names['alias_selection']}`: its "
+            "groups depend on the symbols, which only the sender knows. Use noise_matched."
+        )
 
 
 def _check_pairing(scheme: Scheme, names: Mapping[str, Any]) -> None:
@@ -149,7 +183,7 @@ def _check_shared_space(setup: Setup, names: Mapping[str, Any]) -> None:
     precoder_shares = scheme.traits.near_aliases and scheme.traits.same_for_group
     key = "precoder" if precoder_shares else "alias_selection"
     try:
-        if precoder_shares and scheme.searched_combiner:
+        if precoder_shares and scheme.traits.find_beams:
             check_room(*sizes, system.n_streams)
         elif precoder_shares or scheme.alias_selection.uses_symbols:
             check_intersection(*sizes)
@@ -164,7 +198,7 @@ def _check_impairments(setup: Setup, names: Mapping[str, Any]) -> None:
             raise SettingError(
                 f"The impairment {name} would share its random numbers with a part of this link. Rename it."
             )
-    if not scheme.sender_only and scheme.traits.own_combiner and not scheme.searched_combiner:
+    if not scheme.sender_only and scheme.traits.own_combiner and not scheme.traits.find_beams:
         raise _combiner_differs(scheme, f"`precoder={names['precoder']}`")
     if names["cover"] and (fewest := system.n_tx - system.missing_antennas) <= system.n_streams:
         raise SettingError(

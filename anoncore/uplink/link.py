@@ -117,7 +117,7 @@ class Uplink:
         """Whether no detector that knows as much errs less often. If not, its DER is only an upper bound."""
         stage, randomised = self._detector(detector), self._setup.scheme.traits.uses_rng
         return isinstance(stage, Replay) and bool(
-            is_bayes(self._settings, randomised=randomised, is_genie=stage.is_genie)
+            is_bayes(self._names, randomised=randomised, is_genie=stage.is_genie)
         )
 
     @property

@@ -6,6 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 from anoncore.signals.modulation import ORDERS
 from anoncore.signals.noise import NOISE_MODELS, SNR_REFERENCES
+from anoncore.signals.observer import OBSERVERS
+from anoncore.signals.pads import PADS
 from anoncore.station.detectors import DETECTORS
 from anoncore.transmitter.aliases import ALIAS_RULES
 from anoncore.transmitter.impairments.cover import COVER_SHAPES
@@ -152,6 +154,26 @@ _DECLARED = (
     Parameter("receiver", Stage.SCHEME, "linear", tuple(RECEIVERS), "what estimates the symbols"),
     Parameter("code", Stage.SCHEME, "none", tuple(CODES), "one codeword fills a block"),
     Parameter("code_rate", Stage.SCHEME, 0.5, Real(1e-6, 1), "message bits over coded bits"),
+    Parameter(
+        "pads",
+        Stage.SCHEME,
+        "none",
+        PADS,
+        "shared: all members send bits that add up to the block's in the air",
+    ),
+    Parameter(
+        "observer_antennas",
+        Stage.SCHEME,
+        0,
+        Whole(0, 1024),
+        "antennas that the detector has, and that no user designs for",
+    ),
+    Parameter(
+        "observer", Stage.SCHEME, "joint", OBSERVERS, "whether it has them with the base station's, or alone"
+    ),
+    Parameter(
+        "observer_gain_db", Stage.SCHEME, 0, Real(-100, 100), "a power gain on the channels to those antennas"
+    ),
     Parameter(
         "epsilon",
         Stage.SCHEME,

@@ -57,8 +57,15 @@ class Blocks:
 
     @cached_property
     def symbols(self) -> Complexes:
-        """S, (trial, n_streams, L)."""
+        """S, before any pad, (trial, n_streams, L)."""
         return gathered(self._batches, lambda block: block.scene.symbols)
+
+    @cached_property
+    def member_symbols(self) -> Complexes | None:
+        """Under pads, what each member sends, in the order of their indices, (trial, size, n_streams, L)."""
+        if not self._setup.scheme.pads:
+            return None
+        return gathered(self._batches, lambda block: block.emission.members.symbols)
 
     @cached_property
     def signal(self) -> Complexes:
@@ -77,7 +84,7 @@ class Blocks:
 
     @cached_property
     def channels_at_rx(self) -> Complexes:
-        """The base station's estimates of those, which a detector is given."""
+        """The base station's estimates of those."""
         return gathered(self._batches, lambda block: block.scene.at_rx.channels)
 
     @cached_property
@@ -87,8 +94,18 @@ class Blocks:
 
     @cached_property
     def received(self) -> Complexes:
-        """Y, (trial, n_rx, L)."""
+        """Y at the base station, (trial, n_rx, L)."""
         return gathered(self._batches, lambda block: block.seen.at_point(0, 0))
+
+    @cached_property
+    def observed(self) -> Complexes:
+        """Y as a detector gets it, (trial, antennas, L). An observer's antennas come last, or alone."""
+        return gathered(self._batches, lambda block: block.observed.at_point(0, 0))
+
+    @cached_property
+    def observed_channels(self) -> Complexes:
+        """The estimates that it gets of the channels to those antennas, (trial, n_users, antennas, n_tx)."""
+        return gathered(self._batches, lambda block: block.observed.channels)
 
     def _of_first(self, array_of: Callable[[Block], NDArray[Any]]) -> NDArray[Any]:
         return gathered([linked[:1] for linked in self._batches], array_of)

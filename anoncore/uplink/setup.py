@@ -55,10 +55,15 @@ class Setup(NamedTuple):
         """The detectors that rerun the transmitter."""
         return [detector for detector in self.detectors if isinstance(detector, Replay)]
 
+    @property
+    def n_antennas(self) -> int:
+        """The base station's and the observer's."""
+        return self.system.n_rx + (self.scheme.observer.n_antennas if self.scheme.observer else 0)
+
     def trial_bytes(self) -> int:
         """Roughly the memory that one trial takes, with its working copies."""
         system, scheme, rule = self.system, self.scheme, self.scheme.alias_selection
-        n_users, n_rx, n_tx, length = system.n_users, system.n_rx, system.n_tx, system.block_length
+        n_users, n_rx, n_tx, length = system.n_users, self.n_antennas, system.n_tx, system.block_length
         n_levels = len(self.levels.snr_db) * len(self.levels.spread_db)
         matrix, symbols = n_rx * n_tx, system.n_streams * length
         numbers = 4 * (n_users * matrix + n_rx * length * (4 + scheme.n_aliases) + 2 * n_levels * n_users)
@@ -69,6 +74,9 @@ class Setup(NamedTuple):
             numbers += 6 * scheme.group_size * (matrix + n_tx * (length + n_tx) + n_rx**2)
         if scheme.code or scheme.receiver:
             numbers += 16 * n_levels * symbols
+        if scheme.pads:  # Each member's symbols and its Link, and the counts that a soft decision weighs.
+            link = scheme.group_size * (2 * matrix if scheme.traits.uses_aliases else 3)
+            numbers += scheme.group_size * (6 * symbols + link) + 64 * n_levels * symbols
         if rule.needs_list:
             numbers += 3 * scheme.group_size * rule.count_groups(n_users, scheme.group_size)
         if scheme.searched_combiner:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from anoncore.coding.ldpc import LDPC
+from anoncore.signals.observer import Observer
 from anoncore.station.detectors import DETECTORS, BlockByBlock, Detector, PointByPoint
 from anoncore.station.replay import Replay
 from anoncore.transmitter.aliases import ALIAS_RULES, OwnRule
@@ -55,17 +56,28 @@ def scheme_of(settings: Mapping[str, Any]) -> Scheme:
     if isinstance(settings["precoder"], str):
         stages["precoder"] = _built(stages["precoder"], settings)
     traits = traits_of(stages["precoder"])
-    built_in = [Impairment(name, _built(kind, settings)) for name, kind in IMPAIRMENTS.items()]
-    own = [Impairment(name, _hashable(func)) for name, func in sorted(settings["impairments"].items())]
+    pads = settings["pads"] == "shared"
+    built_in = [(name, _built(kind, settings)) for name, kind in IMPAIRMENTS.items()]
+    own = [(name, _hashable(func)) for name, func in sorted(settings["impairments"].items())]
+    impairments = (Impairment(name, func, all_send=pads) for name, func in (*built_in, *own))
     derived = {
+        "pads": pads,
+        "observer": _observer(settings),
         "combiner": None if traits.own_combiner else stages["combiner"],
         "radios": active_radios(settings["iq_imbalance"], settings["carrier_offset"], stages["radio"]),
-        "impairments": tuple(each for each in (*built_in, *own) if each.is_active),
+        "impairments": tuple(each for each in impairments if each.is_active),
         "epsilon": settings["epsilon"] if traits.uses_epsilon else float("inf"),
         "code_rate": settings["code_rate"] if stages["code"] else 1,
     }
     scheme: Scheme = _built(Scheme, {**settings, **stages, **derived})
     return scheme
+
+
+def _observer(settings: Mapping[str, Any]) -> Observer | None:
+    is_alone = settings["observer"] == "alone"
+    if not (settings["observer_antennas"] or is_alone):
+        return None
+    return Observer(settings["observer_antennas"], settings["observer_gain_db"], is_alone)
 
 
 def _built(kind: Any, settings: Mapping[str, Any]) -> Any:

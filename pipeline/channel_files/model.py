@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from anoncore.arrays import Complexes
-from anoncore.sweeps.channels import Samples, Tracks
+from anoncore.sweeps.channels import Recorded, Samples, Tracks, energy
 from pipeline.channel_files import layout
 from pipeline.channel_files.cleaning import locate, normalise_in_place
 from pipeline.channel_files.precisions import Precision
@@ -19,7 +20,7 @@ from pipeline.errors import ConfigError
 
 
 @dataclass(frozen=True, eq=False)
-class FileModel:
+class FileModel(Recorded):
     """The channel model of a file. At smaller sizes it is that of a file with only the first antennas."""
 
     matrices: Complexes  # (n_samples, [n_users,] n_rx, n_tx), normalised
@@ -39,6 +40,20 @@ class FileModel:
     def make(self) -> Self:
         """Return the model at a design point: a file has no parameters to sweep."""
         return self
+
+    def beyond(self, n_rx: int) -> "_SpareAntennas":
+        return _SpareAntennas(self, n_rx)
+
+    def obstacle(self, settings: Mapping[str, Any]) -> str:
+        """Say why the file cannot serve a design point's observer, if it cannot."""
+        n_rx, wanted, in_file = settings["n_rx"], settings["observer_antennas"], self.matrices.shape[-2]
+        if n_rx + wanted <= in_file:
+            return ""
+        return (
+            f"params.observer_antennas={wanted} needs antennas that the base station does not use, but "
+            f"params.n_rx is {n_rx} of the {in_file} that were read from the file. The observer gets those "
+            f"after the first n_rx, so the two must add up to at most {in_file}."
+        )
 
     def subset(self, n_rx: int, n_tx: int) -> Samples | Tracks:
         """Return the samples on the first n_rx × n_tx antennas. They are prepared once."""
@@ -62,6 +77,26 @@ class FileModel:
         self.precision.remove_rounding_rank(part)  # fewer antennas may resolve fewer paths
         normalise_in_place(part, self.normalise)
         return part
+
+
+@dataclass(frozen=True)
+class _SpareAntennas:
+    """The antennas after the base station's, at the same places. They keep their gain relative to those."""
+
+    file: FileModel
+    n_used: int
+
+    @property
+    def follows_users(self) -> bool:
+        return self.file.follows_users
+
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int, **block: int) -> Complexes:
+        start = rng.bit_generator.state
+        normalised = self.file(rng, n_users, self.n_used, n_tx, **block)
+        rng.bit_generator.state = start
+        whole = self.file(rng, n_users, *self.file.matrices.shape[-2:], **block)[..., :n_tx]
+        scale = np.sqrt(energy(normalised) / energy(whole[:, : self.n_used]))
+        return np.asarray(whole[:, self.n_used : self.n_used + n_rx] * scale[:, None, None])
 
 
 class _Unserved(ConfigError):

@@ -81,10 +81,10 @@ def _many_groups(config: Config) -> list[str]:
     grid = config.experiment.grid
     if "soft_group" in config.experiment.plugins["precoders"]:
         return []
-    for precoder, rule, n_users, n_aliases in grid.combinations(
-        "precoder", "alias_selection", "n_users", "n_aliases"
+    for precoder, pads, rule, n_users, n_aliases in grid.combinations(
+        "precoder", "pads", "alias_selection", "n_users", "n_aliases"
     ):
-        if precoder != "soft_group":
+        if precoder != "soft_group" or pads != "none":  # Under pads the receiver is told the group.
             continue
         rules = link_with(config.experiment.sources, alias_selection=rule).scheme.alias_selection
         if (count := rules.count_groups(n_users, n_aliases + 1)) > MANY_GROUPS:

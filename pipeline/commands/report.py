@@ -14,6 +14,7 @@ from pipeline.results.adversary import worst_case
 from pipeline.results.cautions import cautions
 from pipeline.results.csv import tidy_csv
 from pipeline.results.reading import Location, load
+from pipeline.results.shown import about_pads
 from pipeline.store.files import Folder
 
 MANIFEST = ".written.json"
@@ -57,6 +58,7 @@ def report_on(results: xr.Dataset, *, figures: bool, csv: bool = True) -> str:
 def _notes(results: xr.Dataset, worst: xr.Dataset, warnings: list[str]) -> bytes:
     """The run's notices and cautions, one to a line."""
     lines = [*json.loads(results.attrs.get("notices", "[]")), *warnings, worst.attrs.get("caution")]
+    lines += about_pads(worst)
     return "".join(f"{line}\n" for line in dict.fromkeys(lines) if line).encode() or b"No notices.\n"
 
 

@@ -244,6 +244,35 @@ _WORDED = (
     ),
     ConfigParameter(name="code_rate", long_name="code rate", label="Code rate", symbol="Rate", later=True),
     ConfigParameter(
+        name="pads",
+        long_name="pads",
+        label="Pads",
+        words={"none": "no pads", "shared": "shared pads"},
+        later=True,
+    ),
+    ConfigParameter(
+        name="observer_antennas",
+        long_name="antennas of the observer",
+        label="Observer's antennas",
+        symbol="Observer's antennas",
+        later=True,
+    ),
+    ConfigParameter(
+        name="observer",
+        long_name="observer",
+        label="Observer",
+        words={"joint": "observer with the base station", "alone": "observer alone"},
+        later=True,
+    ),
+    ConfigParameter(
+        name="observer_gain_db",
+        long_name="gain of the observer's channels",
+        label="Observer's gain",
+        symbol="Observer's gain",
+        units="dB",
+        later=True,
+    ),
+    ConfigParameter(
         name="epsilon", long_name="anonymity relaxation", label=r"Relaxation $\epsilon$", symbol=r"$\epsilon$"
     ),
     ConfigParameter(name="snr_db", long_name="transmit SNR", label="Transmit SNR", symbol="SNR", units="dB"),

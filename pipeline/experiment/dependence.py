@@ -76,6 +76,6 @@ def exact_cells(grid: Grid, sources: Sources) -> Booleans:
         link_with(sources, precoder=name).scheme.traits.uses_rng for name in precoders.ravel().tolist()
     ]
     is_genie = (grid.along("detector") == "genie") & ("detectors.genie" not in sources)
-    settings = {name: grid.along(name) for name in grid.axes}
+    settings = {name: grid.settings(name) for name in PARAMETERS}
     exact = is_bayes(settings, randomised=np.reshape(uses_rng, precoders.shape), is_genie=is_genie)
     return np.broadcast_to(exact & (is_genie | (grid.along("detector") == "replay")), grid.sizes).copy()

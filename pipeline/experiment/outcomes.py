@@ -40,6 +40,7 @@ class Scope(enum.Enum):
     EVERYWHERE = enum.auto()
     BAYES = enum.auto()  # The detector is the Bayes rule.
     CODED = enum.auto()  # The link has a code. An experiment without any lacks the outcome altogether.
+    ONE_SENDER = enum.auto()  # There are no pads.
 
 
 # How many powers of the outcome are summed over trials: what its interval needs. The others need three.
@@ -214,6 +215,7 @@ OUTCOMES = (
         long_name="mean KLD of Lemma 1 between sender and alias",
         label="KLD of Lemma 1",
         units="nat",
+        scope=Scope.ONE_SENDER,
     ),
     Outcome(
         summed="mean_gap",
@@ -223,6 +225,7 @@ OUTCOMES = (
         long_name="exact mean gap between the GLRT statistics of sender and alias",
         label="Mean GLRT gap",
         units="nat",
+        scope=Scope.ONE_SENDER,
     ),
     Outcome(
         summed="solves",

@@ -15,7 +15,7 @@ from pipeline.figures import style
 from pipeline.figures.curves import ANONYMITY, SEVERAL, Band, DrawnCurve, Genie
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, number
-from pipeline.results.shown import POWER, TARGETS, differing_receivers, rests_on_few_errors
+from pipeline.results.shown import POWER, TARGETS, about_pads, differing_receivers, rests_on_few_errors
 
 Side = Literal["x", "y"]
 
@@ -41,7 +41,10 @@ def explain_der(panel: Panel, side: Side, sources: Iterable[xr.Dataset], wording
         others = ", otherwise counted" if len(expected) < len(panel.curves) else ""
         panel.notes["expected"] = f"DER as expected from the posterior{among(panel, expected)}{others}"
     note_bounds(panel, "der")
-    _mark_guessing(panel, list(sources), side)
+    sources = list(sources)
+    for sentence in (sentence for results in sources for sentence in about_pads(results)):
+        panel.notes[sentence] = sentence.removesuffix(".")
+    _mark_guessing(panel, sources, side)
 
 
 def note_bounds(panel: Panel, variable: str) -> None:
@@ -65,7 +68,7 @@ def note_cautions(panel: Panel, sources: Iterable[xr.Dataset]) -> None:
 
 
 def cost(curve: DrawnCurve, drawn: Collection[str], wording: Wording) -> str:
-    """Describe what cover costs along a curve, if the figure does not draw it: "1–13.6 $P$, SER 0.01–0.2"."""
+    """Describe the costs along a curve that the figure does not draw: "1–13.6 $P$, SER 0.01–0.2"."""
     if POWER not in curve.estimates or not ANONYMITY & set(drawn):
         return ""
     parts = []

@@ -31,7 +31,14 @@ _RADIO = ("evm", "iq_imbalance", "carrier_offset", "radio")  # At their defaults
 # The two may coincide, so the hollow marker is large enough to hold the filled one.
 _IDEAL: dict[str, Any] = {"markersize": 4}
 _IMPAIRED: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none"}
-_SCHEME = ("precoder", "n_aliases", "cover", "epsilon", "n_streams")  # Points that share these look alike.
+_SCHEME = (
+    "precoder",
+    "n_aliases",
+    "cover",
+    "pads",
+    "epsilon",
+    "n_streams",
+)  # Points that share these look alike.
 
 
 class _Point(NamedTuple):
@@ -204,7 +211,10 @@ def _bits_delivered(needed: xr.Dataset, variable: str) -> float | None:
 def _facts(point: _Point, variable: str, wording: Wording, *, brief: bool) -> Iterator[str]:
     """Yield the facts that stand beside a point, after its name."""
     needed, estimates = point.needed, point.curve.estimates
-    snr, is_priced = float(needed["snr"]), not brief or point.setting("cover") > 0
+    snr, is_priced = (
+        float(needed["snr"]),
+        not brief or point.setting("cover") > 0 or point.setting("pads") == "shared",
+    )
     if needed["is_interpolated"]:
         yield f"{snr:.1f} dB".replace("-", "−")
     elif needed["is_reached"]:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -61,6 +61,7 @@ class Channel:
     sources: dict[str, Any] = field(default_factory=dict)  # by config key, facts about its file or code
     targets: tuple[Any, ...] = ()  # a plug-in's function or class
     fill_sizes: Callable[[dict[str, Any]], dict[str, Any]] = dict  # completes the params from a file
+    obstacle: Callable[[Mapping[str, Any]], str] = lambda settings: ""  # why it cannot serve a design point
     file: "ChannelData | None" = None
 
     @property
@@ -103,6 +104,7 @@ def _file(given: dict[str, Any]) -> Channel:
         fixed={key: value for key, value in options.items() if (key, value) not in _LATER_FILE_KEYS.items()},
         sources={"channel.path": data.facts()},
         fill_sizes=functools.partial(fill_sizes, model, data.misreading),
+        obstacle=model.obstacle,
         file=data,
     )
 

@@ -9,6 +9,7 @@ from pipeline.config.parameters import in_config_words
 from pipeline.errors import ConfigError
 from pipeline.experiment.grid import Grid
 from pipeline.experiment.job import Job
+from pipeline.planning.channel import Channel
 
 MAX_CELLS = 250_000
 MAX_DESIGN_POINTS = 20_000
@@ -21,6 +22,7 @@ _ALWAYS_POSSIBLE = (
     "iq_imbalance",
     "carrier_offset",
     "softness",
+    "observer_gain_db",
 )
 
 
@@ -48,7 +50,7 @@ def check_channels(job: Job) -> None:
             raise ConfigError(f"channel.{error}.") from None
 
 
-def obstacles(job: Job, points: Iterable[int]) -> dict[int, str]:
+def obstacles(job: Job, channel: Channel, points: Iterable[int]) -> dict[int, str]:
     """Those of these design points that are impossible, each with the reason."""
     grid, found, reasons = job.grid, {}, dict[tuple[Any, ...], str]()
     for index in points:
@@ -57,7 +59,7 @@ def obstacles(job: Job, points: Iterable[int]) -> dict[int, str]:
         options = tuple(point[name] for name in grid.options if name in point)
         key = (*options, *(value for name, value in settings.items() if name not in _ALWAYS_POSSIBLE))
         if key not in reasons:
-            reasons[key] = _obstacle(job, point, settings)
+            reasons[key] = _obstacle(job, point, settings) or channel.obstacle(settings)
         if reasons[key]:
             found[index] = reasons[key]
     return found
@@ -65,7 +67,7 @@ def obstacles(job: Job, points: Iterable[int]) -> dict[int, str]:
 
 def _obstacle(job: Job, point: dict[str, Any], settings: dict[str, Any]) -> str:
     try:
-        job.uplink_without_channel(point).check(settings)  # No channel model is an obstacle.
+        job.uplink_without_channel(point).check(settings)
     except SettingError as error:
         return in_config_words(error)
     return ""

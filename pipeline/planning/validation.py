@@ -114,7 +114,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
         algorithms=loaded.algorithms,
         first_trial=experiment.shard.trials.start if experiment.shard else 0,
     )
-    experiment = replace(experiment, grid=_without_impossible(job, top["impossible"]))
+    experiment = replace(experiment, grid=_without_impossible(job, channel, top["impossible"]))
     job = replace(job, tally=experiment.tally)
     job = replace(job, questions=questions.choose(job, has_own_channel=bool(channel.targets)))
     _check_stop_metric(experiment)
@@ -168,10 +168,10 @@ def _check_grid(grid: Grid, metrics: Collection[str]) -> None:
     feasibility.check_extent(grid)
 
 
-def _without_impossible(job: Job, policy: str) -> Grid:
+def _without_impossible(job: Job, channel: Channel, policy: str) -> Grid:
     """The grid with its impossible design points skipped, if the policy allows that."""
     feasibility.check_channels(job)
-    obstacles = feasibility.obstacles(job, job.grid.points)
+    obstacles = feasibility.obstacles(job, channel, job.grid.points)
     some_can_run = len(obstacles) < len(job.grid.points)
     if obstacles and not (policy == "skip" and some_can_run):
         message = next(iter(obstacles.values()))

@@ -116,7 +116,7 @@ def kind_of(section: str) -> str:
 
 def settings_for(section: str, grid: Grid, point: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
     """Those of a design point that shape a plug-in's input."""
-    return tuple((name, grid.setting(name, point)) for name in probes.parameters_for(kind_of(section)))
+    return tuple(probes.settings_for(kind_of(section), grid.design_settings(point)).items())
 
 
 def stage_of(job: Job, section: str, variant: Variant) -> Any:

@@ -74,7 +74,7 @@ def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
     """Among all users, or within the group where the base station is given that. NaN without `n_users`."""
     if "n_users" not in results.coords:
         return xr.DataArray(np.nan)
-    candidates, config = results["n_users"], _config(results)
+    candidates, config, given = results["n_users"], _config(results), is_padded(results)
     is_ours = "combiner" in config.get("params", ())  # A channel's argument may have that name.
     if (
         is_ours
@@ -86,10 +86,18 @@ def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
         def is_given(combiner: str, precoder: str) -> bool:
             return link_with(sources, combiner=str(combiner), precoder=str(precoder)).scheme.reveals_group
 
-        given = xr.apply_ufunc(np.vectorize(is_given, [bool]), results["combiner"], results["precoder"])
-        if given.any():
-            candidates = xr.apply_ufunc(np.where, given, results["n_aliases"] + 1, candidates)
+        told = xr.apply_ufunc(np.vectorize(is_given, [bool]), results["combiner"], results["precoder"])
+        given = given | told
+    if given.any() and "n_aliases" in results.coords:
+        candidates = xr.apply_ufunc(np.where, given, results["n_aliases"] + 1, candidates)
     return 1 - 1 / candidates
+
+
+def is_padded(results: xr.Dataset) -> xr.DataArray:
+    """Where the members share pads. A plug-in's argument may have had that parameter's name first."""
+    if "pads" not in results.coords or "pads" not in _config(results).get("params", ()):
+        return xr.DataArray(False)
+    return results["pads"] == "shared"
 
 
 def _no_worse_than_guessing(worst: xr.Dataset) -> xr.Dataset:

@@ -139,6 +139,7 @@ class _Cell:
 _OUT_OF_SCOPE = {
     Scope.BAYES: "the detector is not the Bayes rule there. Compare der instead.",
     Scope.CODED: "the link has no code there.",
+    Scope.ONE_SENDER: "it assumes one sender, and under pads all members send.",
 }
 _UNEQUAL = (
     "A merged store does not record how many trials each seed gave. If they differ, pass "

@@ -15,6 +15,11 @@ _CHANNELS = ("user", "rx", "tx")
 _DIMS = {
     "aliases": ("alias",),
     "margin": ("slot",),
+    "members": ("member",),
+    "member_symbols": ("member", "stream", "slot"),
+    "member_signals": ("member", *_EMITTED),
+    "observer_channels": ("user", "observer_rx", "tx"),
+    "observer_received": ("observer_rx", "slot"),
     **dict.fromkeys(("channels", "channels_at_tx", "channels_at_rx"), _CHANNELS),
     **dict.fromkeys(("symbols", "combined_noiseless", "combined", "decided"), ("stream", "slot")),
     **dict.fromkeys(("precoded", "signal"), _EMITTED),
@@ -47,8 +52,11 @@ def replay_trial(
         received = channels[sender] @ (signal + mask + cover_noise + distortion) + from_others + noise.
 
     `signal` is the data as the sender's radio emits them, and `precoded` what that radio was given.
-    `from_others` is what idle members emit under cover, as it arrives. `decided` are the receiver's symbols.
+    `from_others` is what the other members emit, as it arrives. `decided` are the receiver's symbols.
     An impairment of your own adds the sender's share of it to the bracket, as `NAME_noise`.
+
+    Under pads, `members`, `member_symbols` and `member_signals` lie along `member`, and `noiseless` holds the
+    data of them all. An observer adds `observer_channels` and `observer_received`, along `observer_rx`.
 
     `statistics` (detector, user) are exact: `replay` rules nothing out here. With linked blocks they are
     the sums over all, and what is drawn anew for each block has the further dimension `block`.

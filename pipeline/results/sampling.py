@@ -25,6 +25,7 @@ _DIMS = {
     "symbols": ("stream", "slot"),
     "channels": ("user", "rx", "tx"),
     "aliases": ("alias",),
+    "members": ("member",),
     "true_symbols": ("stream", "slot"),
     "true_channels": ("user", "rx", "tx"),
     "noise_variances": ("user",),
@@ -49,6 +50,9 @@ def samples(
     are the base station's estimates and the symbols may be decoded ones. Where those differ from the truth,
     `true_channels` and `true_symbols` hold it. `sender` and `aliases` are the labels. With linked blocks,
     what is drawn anew for each has the further dimension `block`.
+
+    `rx` runs over the detector's antennas: the base station's and then an observer's, or those alone. Under
+    pads the detector is also told the group's `members`.
 
     Beyond 256 MiB the arrays are lazy: select a part, or write all with `.to_zarr` in bounded memory. Trials
     beyond the stored ones are those that a longer run would add. Never test a detector on the trials that it

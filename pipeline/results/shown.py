@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from anoncore.sweeps import leakage
 from pipeline.config.parameters import PARAMETERS, PLUGIN_SECTIONS
 from pipeline.experiment.outcomes import BY_NAME
-from pipeline.results.adversary import GENIE, der_of_guessing
+from pipeline.results.adversary import GENIE, der_of_guessing, is_padded
 
 ENDS = ("", "_low", "_high")  # of the names of a rate and its limits
 POWER = "radiated_power"
@@ -19,6 +19,7 @@ POWER = "radiated_power"
 TARGETS = {"coded_bler": 1e-2, "ser": 1e-3}
 # The lower 95 % limit of one or two independent errors lies further than this below their rate.
 _FEW_ERRORS_FACTOR = 5
+_ROUNDING = 1e-9  # of a mean over many trials
 # What the combiner is built from, for the precoders that bring their own.
 _OWN_COMBINERS = {
     "group": "the group's channels",
@@ -68,12 +69,29 @@ def config_of(results: xr.Dataset) -> dict[str, Any]:
 def costs(results: xr.Dataset) -> list[str]:
     """Name the variables that must stand beside a DER: the power and the link's error rates.
 
-    That is so wherever idle users may emit: under cover, or under an impairment of the user's own.
+    That is so wherever other users may emit: under cover, pads, or an impairment of the user's own.
     """
     is_covered = (results.coords.get("cover", xr.DataArray(0)) > 0).any()
-    if has(results, POWER) and (is_covered or config_of(results).get("impairments")):
+    if has(results, POWER) and (
+        is_covered or is_padded(results).any() or config_of(results).get("impairments")
+    ):
         return [POWER, *link_rates(results)]
     return []
+
+
+def about_pads(results: xr.Dataset) -> list[str]:
+    """Return sentences that say what is proved of a DER under pads, and what is measured."""
+    padded = is_padded(results) & results["der"].notnull()
+    if not padded.any():
+        return []
+    exact = padded & ~is_bound(results)
+    groups_tell = results.get("der_expected", results["der"]) < der_of_guessing(results) - _ROUNDING
+    sentences = {
+        "Under pads the DER is proved, and only the link is measured.": exact & ~groups_tell,
+        "Under pads a DER below guessing is measured: the choice of groups tells.": exact & groups_tell,
+        "The proved DER of pads needs noise_model=independent and detector=replay.": padded & ~exact,
+    }
+    return [sentence for sentence, holds in sentences.items() if holds.any()]
 
 
 def with_expected(results: xr.Dataset, along: str | None = None) -> xr.Dataset:

@@ -10,13 +10,14 @@ import xarray as xr
 from pipeline.config.parameters import defaults
 from pipeline.config.shell import printable
 from pipeline.results import quantities
-from pipeline.results.adversary import UPPER_BOUND, der_of_guessing, detector_axes, worst_case
+from pipeline.results.adversary import UPPER_BOUND, der_of_guessing, detector_axes, is_padded, worst_case
 from pipeline.results.cautions import cautions
 from pipeline.results.columns import label, wrapped
 from pipeline.results.needed import ALONG, snr_needed
 from pipeline.results.quantities import BOUND_MARK, EXPECTED_MARK, FEW_MARK
 from pipeline.results.shown import (
     TARGETS,
+    about_pads,
     config_of,
     costs,
     differing_receivers,
@@ -177,10 +178,12 @@ class _Summary:
             yield "A dash stands where nothing is computed yet."
         if self.is_capped:
             is_told = der_of_guessing(worst) < 1 - 1 / worst["n_users"]
-            if not is_told.all():
+            if not (is_told | is_padded(worst)).all():
                 yield "Anyone can guess, so the worst-case DER is at most 1 - 1/n_users."
-            if is_told.any():
+            if (is_told & ~is_padded(worst)).any():
                 yield "Under combiner=averaged the group is known: the DER is at most 1 - 1/(n_aliases + 1)."
+        if sentences := about_pads(worst):
+            yield " ".join(sentences)
         if len(self.ders) > 1:
             yield "The genie knows more than any detector: the lowest DER lies between the two."
         if EXPECTED_MARK in text:

@@ -45,7 +45,10 @@ def judge(contents: Contents) -> Verdict:
     cautions = [*self_check.explain(failed, experiment), *(fault.explain(experiment) for fault in faults)]
     has_results = experiment.grid.wanted | (counts[..., TRIALS] > 0)
     bayes = experiment.exact & has_results & ~spoilt & ~failed.cells
-    return Verdict({Scope.BAYES: bayes, Scope.CODED: experiment.coded}, cautions)
+    one_sender = experiment.grid.by_cell(experiment.grid.settings("pads") == "none")
+    return Verdict(
+        {Scope.BAYES: bayes, Scope.CODED: experiment.coded, Scope.ONE_SENDER: one_sender}, cautions
+    )
 
 
 def of(contents: Contents) -> xr.Dataset:

@@ -8,6 +8,7 @@ Hold it beside docs/model.md. Start at `trial.send`.
 | `draws`, `channels` | the random numbers, the channel models and the estimates |
 | `coding` | from a message to symbols and back, as in docs/coding.md |
 | `aliases`, `precoders`, `designs` | the group, the combiner and the precoders |
+| `pads` | the members' bits, and the decisions from their sum |
 | `link` | radios, mask and cover: what arrives under a hypothesis, and what did arrive |
 | `receiver` | the estimates of the symbols |
 | `detectors` | each user's statistic, and where `replay` is the Bayes rule |

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import anoncore
+from literal import pads
 from literal.conventions import QAM, constellation, labels
 
 LLR_ACCURACY = 1e-3  # the project's soft decisions use a short series for the exponential
@@ -40,7 +41,10 @@ def encode(s, message):
 def decode(s, outputs, has_weights):
     """The messages from the LLRs and from some a little off, which differ if decoding does not converge."""
     llr = np.empty(sizes(s).n)
-    llr[_interleaver(len(llr))] = soft_decisions(s, outputs, has_weights).ravel()
+    ratios = (
+        pads.soft_decisions(s, outputs) if s.pads == "shared" else soft_decisions(s, outputs, has_weights)
+    )
+    llr[_interleaver(len(llr))] = ratios.ravel()
     errors = LLR_ACCURACY * np.random.default_rng(0).standard_normal((4, len(llr)))
     return _code(s).decode(np.vstack([llr, llr + errors, llr - errors]))
 

@@ -9,19 +9,23 @@ from literal.precoders import declares
 
 
 def glrt(s, block, symbols):
-    y, variances = block.received, block.variances
-    residuals = [energy(y - projector(h) @ y @ pinv(symbols) @ symbols) for h in block.scene.at_rx]
-    return -s.n_rx * s.block_length * np.log(np.pi * variances) - residuals / variances
+    y, variances = block.observed, block.variances
+    residuals = [
+        energy(y - projector(h) @ y @ pinv(symbols) @ symbols) for h in block.scene.observed_estimates
+    ]
+    return -y.size * np.log(np.pi * variances) - residuals / variances
 
 
 def subspace(s, block, symbols):
-    residuals = [energy(outside(h) @ block.received) for h in block.scene.at_rx]
-    dimensions = np.maximum(s.n_rx - block.scene.has.sum(axis=1), 0) * s.block_length
+    residuals = [energy(outside(h) @ block.observed) for h in block.scene.observed_estimates]
+    dimensions = np.maximum(len(block.observed) - block.scene.has.sum(axis=1), 0) * s.block_length
     return -dimensions * np.log(np.pi * block.variances) - residuals / block.variances
 
 
 def least_distance(s, block, symbols):
-    return np.array([-energy(outside(h) @ block.received) / nominal_variance(s) for h in block.scene.at_rx])
+    return np.array(
+        [-energy(outside(h) @ block.observed) / nominal_variance(s) for h in block.scene.observed_estimates]
+    )
 
 
 def replay(s, block, symbols):
@@ -34,8 +38,10 @@ def genie(s, block, symbols):
 
 def _log_likelihoods(s, block, scene, symbols):
     def under(members):
+        if s.pads == "shared":  # A term that all members share is left out.
+            return 0
         rerun = Hypothesis(s, block, scene, members, symbols, block.streams.rng("receiver's precoder"))
-        return log_density(block.received, rerun.mean, rerun.covariance)
+        return log_density(block.observed, rerun.mean(scene.observed), rerun.covariance(scene.observed))
 
     choices = aliases.choices(s, block.levels, scene.at_tx, symbols)
     if is_told_the_group(s):
@@ -46,7 +52,9 @@ def _log_likelihoods(s, block, scene, symbols):
 
 
 def is_told_the_group(s):
-    return s.combiner == "averaged" and s.precoder not in ("group", "soft_group", "svd")
+    return s.pads == "shared" or (
+        s.combiner == "averaged" and s.precoder not in ("group", "soft_group", "svd")
+    )
 
 
 def _given_the_group(s, group, choices, under):
@@ -69,16 +77,21 @@ DETECTORS = {detector.__name__: detector for detector in (glrt, subspace, least_
 
 def statistics(s, block, symbols):
     if plugin := s.plugin("detector"):
-        return plugin(block.received[None], block.scene.at_rx[None], symbols[None], block.variances[None])[0]
-    return DETECTORS[s.detector](s, block, symbols)
+        inputs = block.observed, block.scene.observed_estimates, symbols, block.variances
+        found = plugin(*(each[None] for each in inputs))[0]
+    else:
+        found = DETECTORS[s.detector](s, block, symbols)
+    return np.where(np.isin(range(s.n_users), block.members), found, -np.inf) if s.pads == "shared" else found
 
 
 def is_bayes(s):
     """docs/threat-model.md, "The receiver"."""
-    return (
-        s.detector in ("replay", "genie")
-        and (s.noise_model == "independent" or (s.noise_spread_db == 0 and s.alias_selection == "random"))
-        and s.symbol_knowledge == "true"
-        and (s.detector == "genie" or s.csi_error_tx == s.csi_error_rx == 0)
-        and not declares(s, "uses_rng")
+    knows_channels = s.detector == "genie" or s.csi_error_tx == s.csi_error_rx == 0
+    if s.pads == "shared":
+        knows_enough = knows_channels or not s.plugin("alias_selection")
+    else:
+        knows_enough = knows_channels and s.symbol_knowledge == "true" and not declares(s, "uses_rng")
+    levels_unseen = s.noise_model == "independent" or (
+        s.noise_spread_db == 0 and s.alias_selection == "random"
     )
+    return s.detector in ("replay", "genie") and levels_unseen and knows_enough

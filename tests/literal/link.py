@@ -1,6 +1,8 @@
 """docs/model.md, "Draw" to "Radio": what arrives under a hypothesis, and what did arrive.
 
 Y = H_k (radio_k(c X) + mask + distortion) + Σ_j H_j (cover_j + top-up_j) + N
+
+Under pads every member is such a sender.
 """
 
 from dataclasses import dataclass, replace
@@ -8,8 +10,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from literal import aliases, coding, designs
-from literal.channels import estimates, true_channels
+from literal import aliases, coding, designs, pads
+from literal.channels import estimates, observers_channels, true_channels
 from literal.conventions import (
     EQUAL,
     adjoint,
@@ -32,9 +34,11 @@ class Scene:
     at_tx: np.ndarray
     at_rx: np.ndarray
     has: np.ndarray  # whether a user has an antenna, (K, N_t)
+    observed: np.ndarray  # the channels to the detector's antennas
+    observed_estimates: np.ndarray
 
     def as_base_station_believes(self):
-        return replace(self, true=self.at_rx, at_tx=self.at_rx)
+        return replace(self, true=self.at_rx, at_tx=self.at_rx, observed=self.observed_estimates)
 
 
 class Radios:
@@ -82,6 +86,16 @@ def _cover(s, h, antennas, combiner):
 
 def own_impairment(s, plugin, scene, variances, members, combiner):
     """The amplitude that it leaves to the data, and each emitter's matrix."""
+    if s.pads == "none":
+        return _impairment_of_sender(plugin, scene, variances, members, combiner)
+    turns = {
+        j: _impairment_of_sender(plugin, scene, variances, [j, *set(members) - {j}], combiner)
+        for j in members
+    }
+    return min(scale for scale, _ in turns.values()), {j: emitted[j] for j, (_, emitted) in turns.items()}
+
+
+def _impairment_of_sender(plugin, scene, variances, members, combiner):
     sender, says = members[0], vars(plugin.func)
     group = sorted(members) if says.get("uses_aliases", True) else [sender]
     channels = scene.at_tx[None, group]
@@ -111,7 +125,7 @@ class Hypothesis:
     """
 
     def __init__(self, s, block, scene, members, symbols, rng):
-        sender, self.channels = members[0], scene.true
+        sender = members[0]
         self.sender, self.variance, has = sender, block.variances[sender], scene.has[sender, :, None]
         self.design = precode(s, scene.at_tx, scene, members, symbols, rng)
         self.mask = plan_mask(s, scene.at_tx, block.variances, members, self.design.combiner)
@@ -125,11 +139,12 @@ class Hypothesis:
                 vars(plugin.func).get("is_deliberate", True),
             )
         self.data = has * block.radios.emit(s, sender, has * self.scale * self.design.signal)
+        self.all_data = {sender: self.data}
 
         self.cover, self.distortion = {}, {}
-        for j in sorted(members) if s.cover else [sender]:
+        for j in sorted(members) if s.cover or s.pads == "shared" else [sender]:
             antennas = np.diag(scene.has[j] * 1.0)
-            takes_part = j == sender or j not in sorted(members)[: s.free_riders]
+            takes_part = s.pads == "shared" or j == sender or j not in sorted(members)[: s.free_riders]
             self.distortion[j] = takes_part * s.evm * antennas / np.sqrt(np.trace(antennas))
             self.cover[j] = np.zeros((s.n_tx, s.n_tx))
             if s.cover and takes_part:
@@ -140,16 +155,14 @@ class Hypothesis:
         """Those of the user's impairments that count as radiated."""
         return [each for name in self.own if self.is_deliberate[name] for each in self.own[name].values()]
 
-    @property
-    def mean(self):
-        return self.channels[self.sender] @ self.data
+    def mean(self, channels):
+        return sum(channels[j] @ data for j, data in self.all_data.items())
 
-    @property
-    def covariance(self):
+    def covariance(self, channels):
         """Of each column of Y."""
         noises = [(self.sender, self.mask.shaping), *self.cover.items(), *self.distortion.items()]
         noises += [item for by_user in self.own.values() for item in by_user.items()]
-        heard = np.hstack([self.channels[j] @ shaping for j, shaping in noises])
+        heard = np.hstack([channels[j] @ shaping for j, shaping in noises])
         return heard @ adjoint(heard) + self.variance * np.eye(len(heard))
 
 
@@ -172,8 +185,7 @@ class Block:
 
         groups = aliases.choices(s, self.levels, self.scene.at_tx, self.symbols)[self.sender]
         self.members = aliases.pick(s, groups, drawn.alias_priority)
-        rng = streams.rng("transmitter's precoder")
-        self.truth = truth = Hypothesis(s, self, self.scene, self.members, self.symbols, rng)
+        self.truth = truth = {"none": self._send_alone, "shared": self._send_together}[s.pads](s)
 
         mask = {self.sender: truth.mask.shaping}
         emitted = {name: self._emit(s, name, by_user) for name, by_user in truth.own.items()}
@@ -185,9 +197,35 @@ class Block:
         ]
         self.intended = truth.data + sum(deliberate)  # by the sender
         emitted["distortion"] = self._emit(s, "distortion", truth.distortion)
-        noises = (self.scene.true[j] @ each[j] for each in emitted.values() for j in each)
-        self.noiseless = truth.mean + sum(noises)
-        self.received = self.noiseless + np.sqrt(truth.variance) * drawn.noise
+
+        def arriving(channels):
+            noises = (channels[j] @ each[j] for each in emitted.values() for j in each)
+            return truth.mean(channels) + sum(noises)
+
+        self.received = arriving(self.scene.true) + np.sqrt(truth.variance) * drawn.noise
+        observers_noise = streams.normal("observer's noise", s.observer_antennas, s.block_length)
+        self.noiseless = arriving(self.scene.observed)  # at the detector's antennas
+        self.observed = self.noiseless + np.sqrt(truth.variance) * _for_detector(
+            s, drawn.noise, observers_noise
+        )
+
+    def _send_alone(self, s):
+        rng = self.streams.rng("transmitter's precoder")
+        return Hypothesis(s, self, self.scene, self.members, self.symbols, rng)
+
+    def _send_together(self, s):
+        """The sender's own hypothesis, with the other members' data added."""
+        group, turns = sorted(self.members), {}
+        self.padded = pads.symbols(s, self.streams.rng("members' pads"), group, self.sender, self.indices)
+        for rank, j in enumerate(group):
+            members, rng = (
+                [j, *group[:rank], *group[rank + 1 :]],
+                self.streams.rng(f"member {rank}'s precoder"),
+            )
+            turns[j] = Hypothesis(s, self, self.scene, members, self.padded[j], rng)
+        truth = turns[self.sender]
+        truth.all_data, truth.variance = {j: turns[j].data for j in group}, self.variances[group].max()
+        return truth
 
     def _emit(self, s, purpose, shapings):
         rng = self.streams.rng(purpose)
@@ -209,4 +247,12 @@ def _draw_scene(s, streams):
     true = true_channels(s, streams) * has[:, None]
     at_tx = estimates(true, has, s.csi_error_tx, streams.normal("transmitter's estimate", *true.shape))
     at_rx = estimates(true, has, s.csi_error_rx, streams.normal("receiver's estimate", *true.shape))
-    return Scene(true, at_tx, at_rx, has)
+    if not s.observer_antennas:
+        return Scene(true, at_tx, at_rx, has, true, at_rx)
+    own = observers_channels(s, streams) * has[:, None]
+    estimated = estimates(own, has, s.csi_error_rx, streams.normal("observer's estimate", *own.shape))
+    return Scene(true, at_tx, at_rx, has, _for_detector(s, true, own), _for_detector(s, at_rx, estimated))
+
+
+def _for_detector(s, base_stations, observers):
+    return {"joint": np.concatenate([base_stations, observers], axis=-2), "alone": observers}[s.observer]

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from literal import aliases, designs
+from literal import aliases, designs, pads
 from literal.conventions import (
     PSK,
     QAM,
@@ -39,7 +39,26 @@ def piloted_gains(s, block):
     return block.truth.scale * np.diag(through)[:, None]
 
 
+def _beams(s, block, members):
+    if s.precoder == "group":
+        return group_beams(s, block.scene.at_rx[members])
+    return soft_beams(s, block.scene.at_rx[members], block.scene.has[members])
+
+
+def _gain_of_pads(s, block):
+    if not (gain := _beams(s, block, block.members)[1]):
+        raise TooClose("a group without beams has no nearest counts")
+    return gain * block.truth.scale
+
+
+def decide(s, estimates):
+    """The indices of the symbols."""
+    return pads.decide(s, estimates) if s.pads == "shared" else nearest(s, estimates)
+
+
 def listen(s, block):
+    if s.pads == "shared":
+        return Listening(true_combiner(s, block), _gain_of_pads(s, block))
     if s.precoder in ("group", "soft_group"):
         found = _find_the_group(s, block)
         return found if s.modulation in QAM else Listening(found.combiner, 1)
@@ -47,7 +66,7 @@ def listen(s, block):
 
 
 def estimates(s, block):
-    """Of the symbols."""
+    """Of the symbols, or under pads of their sum."""
     how = listen(s, block)
     if plugin := s.plugin("receiver"):
         reception = SimpleNamespace(
@@ -56,6 +75,7 @@ def estimates(s, block):
             channels=block.scene.at_rx[None],
             noise_variances=block.variances[None],
             modulation=s.modulation,
+            group=np.sort([block.members]) if s.pads == "shared" else None,
         )
         return plugin(reception)[0]
     return {"linear": how.combiner @ block.received / how.gain}[s.receiver]
@@ -65,10 +85,7 @@ def _find_the_group(s, block):
     listed = aliases.choices(s, block.levels, block.scene.at_rx, symbols=None)
     believed, candidates = block.scene.as_base_station_believes(), []
     for members in map(list, sorted({tuple(sorted(members)) for groups in listed for members in groups})):
-        if s.precoder == "group":
-            beams, gain = group_beams(s, block.scene.at_rx[members])
-        else:
-            beams, gain = soft_beams(s, block.scene.at_rx[members], block.scene.has[members])
+        beams, gain = _beams(s, block, members)
         scale = plan_mask(s, block.scene.at_rx, block.variances, members, adjoint(beams)).scale
         for plugin in s.impairments.values():
             scale *= own_impairment(s, plugin, believed, block.variances, members, adjoint(beams))[0]
@@ -96,7 +113,10 @@ def _misfit(s, y, how):
 
 def margins(s, block):
     """γ in each slot."""
-    outputs = true_combiner(s, block) @ block.truth.mean
+    outputs = true_combiner(s, block) @ block.truth.mean(block.scene.true)
+    if s.pads == "shared":
+        gain = _gain_of_pads(s, block)
+        return gain * pads.margins(s, outputs / gain, sum(block.padded.values()))
     if s.modulation in PSK:
         return designs.psk_margins(s, outputs, block.symbols)
     gain = piloted_gains(s, block)
@@ -115,4 +135,5 @@ def guaranteed_sdr(s, block):
     """Γ*: the least γ² over the largest variance at an output."""
     c = true_combiner(s, block)
     least = margins(s, block).min()
-    return 0 if least <= 0 else least**2 / np.diag(c @ block.truth.covariance @ adjoint(c)).real.max()
+    covariance = block.truth.covariance(block.scene.true)
+    return 0 if least <= 0 else least**2 / np.diag(c @ covariance @ adjoint(c)).real.max()

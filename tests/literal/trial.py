@@ -12,7 +12,6 @@ from literal.conventions import (
     constellation,
     energy,
     labels,
-    nearest,
     outside,
     pinv,
     projector,
@@ -38,19 +37,17 @@ def send(s, seed, trial):
 
 def of_the_link(s, block):
     estimates, truth = receiver.estimates(s, block), block.truth
-    decided = nearest(s, estimates)
+    decided = receiver.decide(s, estimates)
     return {
         "symbol_errors": np.sum(decided != block.indices),
         "bit_errors": np.sum(labels(s)[decided] != labels(s)[block.indices]),
         "block_errors": np.any(decided != block.indices),
         **_coded_errors(s, block, estimates),
-        "radiated_power": energy(truth.data) / s.block_length
+        "radiated_power": sum(map(energy, truth.all_data.values())) / s.block_length
         + sum(map(energy, [truth.mask.shaping, *truth.cover.values(), *truth.own_noises])),
         "margin": receiver.margins(s, block).mean(),
         "sdr": receiver.guaranteed_sdr(s, block),
-        "kld": np.mean([_lemma(s, block, alias) for alias in block.members[1:]]),
-        "mean_gap": _mean_glrt(s, block, block.sender)
-        - np.mean([_mean_glrt(s, block, alias) for alias in block.members[1:]]),
+        **_divergences(s, block),
         **{f"metrics.{name}": metric(_sent(block))[0] for name, metric in s.metrics.items()},
     }
 
@@ -73,16 +70,26 @@ def _coded_errors(s, block, estimates):
     return {"coded_bit_errors": wrong[0], "coded_block_errors": wrong[0] > 0}
 
 
+def _divergences(s, block):
+    if s.pads == "shared":  # They are not defined, and nothing is summed.
+        return {"kld": 0, "mean_gap": 0}
+    others = np.mean([_mean_glrt(s, block, alias) for alias in block.members[1:]])
+    return {
+        "kld": np.mean([_lemma(s, block, alias) for alias in block.members[1:]]),
+        "mean_gap": _mean_glrt(s, block, block.sender) - others,
+    }
+
+
 def _lemma(s, block, alias):
-    ratio, entries = block.variances[alias] / block.variances[block.sender], s.n_rx * s.block_length
-    free = entries - s.n_streams * np.minimum(s.n_rx, block.scene.has.sum(axis=1))
-    leak = energy(outside(block.scene.true[alias]) @ block.noiseless)
+    ratio, entries = block.variances[alias] / block.variances[block.sender], block.observed.size
+    free = entries - s.n_streams * np.minimum(len(block.observed), block.scene.has.sum(axis=1))
+    leak = energy(outside(block.scene.observed[alias]) @ block.noiseless)
     return leak / block.variances[alias] + entries * np.log(ratio) + free[alias] / ratio - free[block.sender]
 
 
 def _mean_glrt(s, block, user):
     """E[T_i], from E[F_i] in "Lemma 1 and the exact gap"."""
-    h, m, symbols, entries = block.scene.true[user], block.noiseless, block.symbols, s.n_rx * s.block_length
+    h, m, symbols, entries = block.scene.observed[user], block.noiseless, block.symbols, block.observed.size
     residual = block.variances[block.sender] * (entries - rank(h) * rank(symbols))
     residual += energy(m) - energy(projector(h) @ m @ pinv(symbols) @ symbols)
     return -entries * np.log(np.pi * block.variances[user]) - residual / block.variances[user]
@@ -95,7 +102,7 @@ def _sent(block):
         alias_channels=block.scene.true[block.members[1:]][None],
         symbols=block.symbols[None],
         received=block.received[None],
-        noise_variance=block.variances[[block.sender]],
+        noise_variance=np.array([block.truth.variance]),
     )
 
 
@@ -121,7 +128,7 @@ def symbols_held(s, block):
         return {"true": block.symbols}[s.symbol_knowledge]
     estimates = receiver.estimates(s, block)
     if s.code == "none":
-        return constellation(s)[nearest(s, estimates)]
+        return constellation(s)[receiver.decide(s, estimates)]
     messages = _messages(s, block, estimates)
     if np.any(messages != messages[0]):
         raise TooClose("the decoded message depends on the rounding of the LLRs")

@@ -37,6 +37,8 @@ NUMBERS = {
     "iq_imbalance": [0, 0, 0.05],
     "carrier_offset": [0, 0, 0.01],
     "code_rate": [0.5, 0.75],
+    "observer_antennas": [0, 0, 0, 0, 1, 2, 5],
+    "observer_gain_db": [0, -15, 6],
     "epsilon": [0, 1e-3, 0.1, np.inf],
     "snr_db": [-6, 0, 4, 8, 14, 22, 35],
     "noise_spread_db": [0, 0.5, 1.5, 6],
@@ -52,6 +54,7 @@ CHANNEL_OPTIONS = {
 # Features that act on each other, but that independent draws would seldom bring together. Every third case
 # takes the values of one of these.
 IDEAL = {"cover": [0], "iq_imbalance": [0], "carrier_offset": [0], "radio": ["ideal"], "csi_error_tx": [0]}
+PADS = {"pads": ["shared"], "modulation": ["bpsk", "qpsk"], "cover": [0], "masking": ["none"]}
 MEETINGS = [
     {  # So many hypotheses that `replay` rules some out by bounds, and others after a few slots.
         **IDEAL,
@@ -87,12 +90,14 @@ MEETINGS = [
         "n_rx": [3, 4, 5],
         "n_tx": [3, 4],
     },
+    PADS | {"precoder": ["soft_group"], "n_aliases": [1, 2, 3, 5]},
+    PADS | {"precoder": ["soft_group", "group"], "code": ["ldpc", "Repetition"]},
 ]
 CHOSEN = os.environ.get("NET_CASES")  # such as 17 or 0:5000
-QUICK = 96  # cases in `make test`
+QUICK = 108  # cases in `make test`
 MAX_GROUPS = 20  # under the `random` rule; the literal model designs for every member of each
 ATTEMPTS = 1000
-SHARE_IMPAIRED = 0.12  # of the cases that have any one of the users' impairments
+SHARE_IMPAIRED = 0.1  # of the cases that have any one of the users' impairments
 
 
 class Case:
@@ -142,6 +147,8 @@ def draw(number, **pinned):
         params |= (
             {name: _pick(rng, values) for name, values in meeting.items()} | {"precoder": precoder} | pinned
         )
+        if not params["observer_antennas"]:  # Alone it would be refused, and observers become too common.
+            params["observer"] = "joint"
         if not (_is_small(params) and _keeps_contracts(params)):
             continue
         config = copy.deepcopy(_defaults()) | {"params": params, "seed": number}
@@ -224,7 +231,8 @@ def _draw_channel(rng, params):
         return {"name": name, **options}
     users = {"user": params["n_users"]} if rng.random() < 0.5 else {}
     positions = dict.fromkeys(options["same_user"], 4)
-    sizes = {"sample": 11, **positions, **users, "rx": params["n_rx"] + rng.integers(2), "tx": params["n_tx"]}
+    n_rx = params["n_rx"] + params["observer_antennas"] + rng.integers(2)
+    sizes = {"sample": 11, **positions, **users, "rx": n_rx, "tx": params["n_tx"]}
     path = Path(f"channels-{rng.integers(2**62)}.npy").resolve()
     np.save(path, 1.5 * gaussian(rng, *sizes.values()))
     return _file_defaults() | {"path": str(path), "axes": list(sizes), **options}

@@ -96,6 +96,8 @@ def nudged(reception, share):
     outputs = reception.combiner @ reception.received
     collected = _adjoint(reception.channels) @ reception.received[:, None]
     weights = reception.noise_variances / reception.noise_variances.sum(axis=1, keepdims=True)
+    if reception.group is not None:
+        weights = weights + np.eye(weights.shape[1])[reception.group[:, 0]]
     return outputs + share * np.einsum("bk,bksl->bsl", weights, collected[:, :, : outputs.shape[1]])
 
 
@@ -135,6 +137,13 @@ def leakage(groups, share):
     )
 
 
+@declare(sender_only=True, uses_aliases=False, uses_noise=True)
+def pilot(groups, share):
+    """What it takes from the data differs by sender."""
+    taken = share / (1 + groups.noise_variances)
+    return Noise(_unit(_adjoint(groups.gains)), variance=taken, data_scale=np.sqrt(1 - taken[:, 0]))
+
+
 class Repetition:
     def __init__(self, k, n):
         self.places = np.arange(n) % k
@@ -168,7 +177,7 @@ PLUGINS = {
     "receivers": {nudged: {"share": [0.02, 0.3]}},
     "radios": {saturating: {"level": [0.5, 3.0]}},
     "codes": {Repetition: {}},
-    "impairments": {each: {"share": [0.05, 0.5]} for each in (babble, chorus, top_up, leakage)},
+    "impairments": {each: {"share": [0.05, 0.5]} for each in (babble, chorus, top_up, leakage, pilot)},
     "metrics": {everything: {}, heard: {}},
     "channel": {uneven_ranks: {"share": [0.3, 1.0]}},
 }

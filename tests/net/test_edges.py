@@ -29,7 +29,7 @@ def test_the_work_counted_before_a_run_is_that_listed_in_it(number):
     scheme = scene.scheme
     listed = list_hypotheses(scene)
     assert count_hypotheses(scheme, n_users) == listed.design.size
-    assert count_designs(scheme, n_users, users_know_channels=scene.users_know_channels) == len(
+    assert count_designs(scheme, n_users, users_know_listener=scene.users_know_listener) == len(
         np.unique(listed.design)
     )
 

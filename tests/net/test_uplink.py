@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from literal import detectors, receiver
 from literal import trial as literal
-from literal.conventions import TooClose, constellation, nearest
+from literal.conventions import TooClose, constellation
 
 import anoncore
 from net import cases
@@ -54,11 +54,16 @@ def test_a_block_and_all_that_is_made_of_it_are_the_literal_models(number):
             "channels_at_rx": lambda each: each.scene.at_rx,
             "signal": lambda each: each.truth.data,
             "received": lambda each: each.received,
+            "observed": lambda each: each.observed,
+            "observed_channels": lambda each: each.scene.observed_estimates,
         }.items():
             assert_close(linked(getattr(block, name)), np.array([of(each) for each in sent]), name)
+        if s.pads == "shared":
+            padded = np.array([list(each.padded.values()) for each in sent])
+            assert_close(linked(block.member_symbols), padded, "member_symbols")
         if s.code != "none":
             np.testing.assert_array_equal(linked(block.message), [each.message for each in sent])
-        decided = [constellation(s)[nearest(s, receiver.estimates(s, each))] for each in sent]
+        decided = [constellation(s)[receiver.decide(s, receiver.estimates(s, each))] for each in sent]
         assert_close(linked(uplink.decode(block).symbols), np.array(decided), "decided")
         for name in case.params["detector"]:
             its = Settings(case.config, cell | {"detector": name})

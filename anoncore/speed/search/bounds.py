@@ -29,7 +29,7 @@ def widest_variances(seen: Received, scene: Scene, table: Hypotheses) -> Floats 
     """
     scheme = scene.scheme
     is_near = scheme.traits.near_aliases and _leak(scheme) < np.inf
-    if not (is_near and not scheme.radios and scheme.sender_only and scene.users_know_channels):
+    if not (is_near and not scheme.radios and scheme.sender_only and scene.users_know_listener):
         return None
     widest = seen.by_point(seen.variances).swapaxes(1, 2)[table.trial, table.sender]
     if scheme.impairments:

@@ -183,7 +183,7 @@ class Search:
         for batch in np.split(order, starts[:: self._batch_size(stretch)][1:]):
             at = trial[batch], entry[batch]
             emission = emit(self._scene, self._table.at(*at), slots)
-            self._score(*at, stretch, propagate(emission, self._scene.channels))
+            self._score(*at, stretch, propagate(emission, self._seen.channels))
 
     def _batch_size(self, stretch: _Stretch) -> int:
         """In designs."""
@@ -206,7 +206,7 @@ class Search:
         if (is_first := self._is_first[trial, entry]).any():
             self._note_first(np.flatnonzero(is_first), arrival)
         row = np.searchsorted(stretch.trials, trial)
-        score = log_density(stretch.within, row, arrival, users_know_channels=self._scene.users_know_channels)
+        score = log_density(stretch.within, row, arrival, users_know_listener=self._scene.users_know_listener)
         if stretch.slots.start:
             score += self._heads[trial, entry]
         if stretch.rest:

@@ -22,11 +22,11 @@ class _Axes(NamedTuple):
     variances: Floats  # (m, n_rx)
 
 
-def log_density(seen: Received, row: Integers, arrival: Arrival, *, users_know_channels: bool) -> Floats:
+def log_density(seen: Received, row: Integers, arrival: Arrival, *, users_know_listener: bool) -> Floats:
     """ln p(Y | hypothesis), (n, n_points). `row` is each hypothesis's block in `seen`."""
     sender, disturbances = arrival.emission.hypotheses.sender, arrival.disturbances
     variance = seen.by_point(seen.variances[row, :, :, sender])
-    if all(users_know_channels and each.noise.arrives_white for each in disturbances):
+    if all(users_know_listener and each.noise.arrives_white for each in disturbances):
         excess = _in_two_bands(seen, row, arrival, variance)
     else:
         excess = _in_general(seen, row, arrival, variance)

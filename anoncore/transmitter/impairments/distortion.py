@@ -12,7 +12,7 @@ from anoncore.transmitter.impairments.interface import Groups, Noise
 
 @dataclass(frozen=True)
 class Distortion:
-    """The power evm² P, spread over the user's antennas. Under cover idle members emit as much."""
+    """The power evm² P, spread over the user's antennas. Under cover or pads every member emits as much."""
 
     evm: float
     cover: float

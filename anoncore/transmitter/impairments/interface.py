@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,6 +79,18 @@ class Groups:
             raise ContractError("An impairment that reads noise_variances must set uses_noise = True")
         return self._variances
 
+    def _each_alone(self) -> "Groups":
+        """Every member as a group of one."""
+        size, combiner, variances = self._members.shape[1], self._combiner, self._variances
+        return Groups(
+            self._knowledge,
+            self._users,
+            self._trial.repeat(size),
+            self._members.reshape(-1, 1),
+            combiner.repeat(size, axis=0) if combiner.ndim == 3 else combiner,
+            None if variances is None else variances.reshape(len(variances), -1, 1),
+        )
+
     def _with_variances(self, variances: Floats | None) -> "Groups":
         """The same groups, with what has been worked out of them so far."""
         groups = copy.copy(self)
@@ -129,6 +141,7 @@ class Impairment:
 
     name: str  # of its random numbers, and of its array in `replay_trial`
     func: Callable[[Groups], Noise]
+    all_send: bool = False  # Under pads no member is idle, so each emits what a sender would.
 
     @cached_property
     def is_active(self) -> bool:
@@ -145,7 +158,7 @@ class Impairment:
 
     @cached_property
     def sender_only(self) -> bool:
-        return bool(declared(self.func, "sender_only", False))
+        return bool(declared(self.func, "sender_only", False)) and not self.all_send
 
     @cached_property
     def uses_aliases(self) -> bool:
@@ -158,6 +171,8 @@ class Impairment:
         return bool(declared(self.func, "is_deliberate", True))
 
     def __call__(self, groups: Groups) -> CheckedNoise:
+        if self.all_send and not (for_one_sender := replace(self, all_send=False)).uses_aliases:
+            return _member_by_member(for_one_sender, groups)
         given = self._as_declared(groups)
         noise = self.func(given)
         if not isinstance(noise, Noise):
@@ -169,7 +184,7 @@ class Impairment:
         scale = self._by_level(noise.data_scale, given, (batch,))
         if np.any(variance < 0) or np.any(scale <= 0):
             raise self._breach("must return a variance of 0 or more, and a data_scale above 0")
-        idle = noise.while_idle
+        idle = None if self.all_send else noise.while_idle
         if idle is not None and (np.shape(idle) != (size,) or np.asarray(idle).dtype != bool):
             raise self._breach(f"must return while_idle as {size} booleans, one for each member")
         inverts = noise.shaping is vars(given).get("inverse_channels")
@@ -219,3 +234,14 @@ class Impairment:
 
     def _breach(self, what: str) -> ContractError:
         return ContractError(f"{name_of(self.func)} {what}")
+
+
+def _member_by_member(impairment: Impairment, groups: Groups) -> CheckedNoise:
+    """Each as a group of one. Their data must keep one gain, so all take the smallest scale."""
+    alone, (batch, size, n_tx) = impairment(groups._each_alone()), groups.antennas.shape
+    variance, scale = alone.variance, alone.data_scale
+    if isinstance(variance, np.ndarray):
+        variance = variance.reshape(-1, batch, size)
+    if isinstance(scale, np.ndarray):
+        scale = scale.reshape(-1, batch, size).min(axis=-1)
+    return CheckedNoise(lambda: alone.shaping().reshape(batch, size, n_tx, -1), variance, scale, None, False)

@@ -63,7 +63,7 @@ function notesOf(view, curves, { nHidden, nUnmeasured, nUndefined }, ignored) {
     .map(([variable, of]) => `${variable.label} ${spanOf(points.map((point) => of(point).value))}`);
   const nCurves = view.series?.texts.length ?? 1;
   return [
-    costs.length && `What cover costs at these points: ${costs.join("; ")}.`,
+    costs.length && `What hiding costs at these points: ${costs.join("; ")}.`,
     bounds.some(isGenie) && "The genie is no attack: its DER is a lower bound, unless Values says otherwise.",
     floor && bounds.length && "A pale bar reaches to the genie's DER. The best detector's lies on it.",
     !bounds.every(isGenie) &&

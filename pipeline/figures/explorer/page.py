@@ -14,7 +14,7 @@ from pipeline.errors import PipelineError
 from pipeline.figures.explorer import payload
 from pipeline.results.adversary import UPPER_BOUND
 from pipeline.results.command import command_line
-from pipeline.results.shown import is_skipped
+from pipeline.results.shown import about_pads, is_skipped
 
 _HERE = Path(__file__).parent
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
@@ -29,10 +29,11 @@ def index_html(results: xr.Dataset, worst: xr.Dataset, cautions: Sequence[str]) 
     The page needs no other file and no network. Equal datasets give equal bytes.
     """
     scripts = [*(_bokeh_folder() / name for name in _BOKEH_SCRIPTS), *(_HERE / name for name in _OWN_SCRIPTS)]
+    notices = [*cautions, *json.loads(results.attrs.get("notices", "[]")), *about_pads(worst)]
     page = string.Template((_HERE / "page.html").read_text("utf-8")).substitute(
         name=html.escape(results.attrs.get("name") or "experiment"),
         summary=html.escape(_summary(results)),
-        notices=_elements("li", dict.fromkeys([*cautions, *json.loads(results.attrs.get("notices", "[]"))])),
+        notices=_elements("li", dict.fromkeys(notices)),
         upper_bound=html.escape(UPPER_BOUND),
         command=html.escape(command_line(results)),
         settings=_rows(_settings(results)),
