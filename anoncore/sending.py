@@ -202,8 +202,7 @@ def _hear(emission: Emission, listener: Listener, scene: Scene, draws: Draws) ->
         others.append(np.sum(steady, axis=0))
         amplitudes.append(np.ones(()))
 
-    sending = emission.members.users if emission.members else draws.sender[:, None]
-    own = scene.log_ratios[emission.hypotheses.trial[:, None], :, sending].max(axis=1)
+    own = scene.log_ratios[emission.hypotheses.trial[:, None], :, _sending_data(emission)].max(axis=1)
     if not (scene.scheme.dependence.own_level_varies or scene.scheme.dependence.receiver_reads_levels):
         own = own[:, :1]  # One spread stands for all.
     sigma = np.sqrt(scene.nominal)[:, None] * np.exp(own / 2)[:, None]
@@ -226,6 +225,11 @@ def _hear(emission: Emission, listener: Listener, scene: Scene, draws: Draws) ->
         sent=arrival,
         sent_in=scene,
     )
+
+
+def _sending_data(emission: Emission) -> Integers:
+    """The users who do, (count, n). N has the level of the noisiest."""
+    return emission.members.users if emission.members else emission.hypotheses.sender[:, None]
 
 
 def _white(draws: Draws, noise: EmittedNoise) -> Complexes:

@@ -19,6 +19,10 @@ COVER = (
     "precoder=soft_group softness=0.5 n_aliases=14 cover=0.9 masking=outputs evm=0.035 iq_imbalance=0.03 "
     "carrier_offset=3e-4 alias_selection=noise_matched noise_model=independent detector=replay"
 )
+PADS = (
+    "pads=shared precoder=soft_group softness=10 evm=0.035 iq_imbalance=0.03 carrier_offset=3e-4 code=ldpc "
+    "alias_selection=noise_matched noise_model=independent detector=replay"
+)
 TRIPLES = "n_tx=10 n_aliases=2"
 
 # Each case's params, and the case that it is held against.
@@ -42,6 +46,15 @@ CASES = {
     "coded, 25 dB": ("code=ldpc snr_db=25", PAPER),
     "15 members under cover, replay": (COVER, PAPER),
     "the same at 16 SNRs": (f"{COVER} {SIXTEEN_SNRS}", "15 members under cover, replay"),
+    "the same with an observer of 12 antennas": (
+        f"{COVER} observer_antennas=12",
+        "15 members under cover, replay",
+    ),
+    "15 members with pads, coded, replay": (f"{PADS} n_aliases=14 snr_db=6", PAPER),
+    "150 members with pads": (
+        f"{PADS} n_users=150 n_aliases=149 snr_db=12",
+        "15 members with pads, coded, replay",
+    ),
     "replay, 0, 5, ... 30 dB": ("detector=replay snr_db={start:0,stop:30,step:5}", PAPER),
 }
 # At these sizes three users share no space, so the signal is too weak for any bound. It takes far longer.
@@ -51,6 +64,9 @@ UNPRUNABLE = {
 }
 FEWER_TRIALS = {
     "12×8, two aliases, replay, 20 dB": 4,
+    "150 members with pads": 32,
+    "the same with an observer of 12 antennas": 64,
+    "15 members with pads, coded, replay": 256,
     **dict.fromkeys(
         ["15 members under cover, replay", "the same at 16 SNRs", "replay, 0, 5, ... 30 dB"], 128
     ),
