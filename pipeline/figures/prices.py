@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from anoncore.arrays import Floats
 from anoncore.sweeps import ORDERS, message_length
 from pipeline.config.parameters import PARAMETERS
 from pipeline.figures import captions, scales, style
@@ -31,6 +32,9 @@ _RADIO = ("evm", "iq_imbalance", "carrier_offset", "radio")  # At their defaults
 # The two may coincide, so the hollow marker is large enough to hold the filled one.
 _IDEAL: dict[str, Any] = {"markersize": 4}
 _IMPAIRED: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none"}
+_OBSERVER = ("observer_antennas", "observer", "observer_gain_db")
+_OBSERVED: dict[str, Any] = {"marker": "x", "markersize": 5, "markeredgewidth": 1}
+_STEM: dict[str, Any] = {"linewidth": 0.5, "linestyle": (0, (3, 2))}
 _SCHEME = (
     "precoder",
     "n_aliases",
@@ -44,7 +48,7 @@ _SCHEME = (
 class _Point(NamedTuple):
     curve: DrawnCurve  # of one step
     needed: xr.Dataset  # its cell of `snr_needed`
-    name: str  # the curve's label without its radios
+    name: Callable[[Sequence[str]], str]  # the curve's label without some settings
 
     def setting(self, name: str) -> Any:
         return self.needed[name].item() if name in self.needed.coords else PARAMETERS[name].default
@@ -53,6 +57,12 @@ class _Point(NamedTuple):
     def radios(self) -> dict[str, Any]:
         """The settings in which the point's radios differ from ideal ones."""
         return {name: self.setting(name) for name in _RADIO if self.setting(name) != PARAMETERS[name].default}
+
+    @property
+    def observer(self) -> dict[str, Any]:
+        """The same for its observer. Without antennas there is none."""
+        changed = (name for name in _OBSERVER if self.setting(name) != PARAMETERS[name].default)
+        return {name: self.setting(name) for name in changed} if self.setting("observer_antennas") else {}
 
 
 class _Label(NamedTuple):
@@ -80,8 +90,10 @@ def price(
     target is a coded BLER of 10⁻², or without a code an SER of 10⁻³. The DER is the worst case at that SNR,
     and the expected one where that is sound. Beside each point stand the SNR, the bits delivered a slot and
     the radiated power. A scheme that does not reach the target is in a strip at the right, at its highest
-    SNR. The figure is a page wide. The other arguments are those of `rate`, and
-    `labels={"radios": ...}` replaces the legend's "impaired radios".
+    SNR. If the schemes also ran with one kind of observer, a cross below each point is its DER then.
+
+    The figure is a page wide. The other arguments are those of `rate`. In `labels`, "radios" replaces the
+    legend's "impaired radios", and "observers" its "with an observer".
 
     >>> ser = xr.DataArray([1e-2, 1e-4], {"snr_db": [10, 14]})
     >>> curve = xr.Dataset({"ser": ser, "der": 0.4 + 0 * ser})
@@ -128,6 +140,8 @@ def draw_price(
     # If they are all of one kind, the legend names it.
     is_one_kind = not like and all(point.radios == impaired[0].radios for point in impaired)
     texts: list[_Label] = []
+    stems = {} if like else _stems(points)
+    said_elsewhere = [*(_RADIO if is_one_kind else ()), *(_OBSERVER if stems else ())]
     for point in sorted(points, key=lambda point: is_one_kind and bool(point.radios)):  # the ideal first
         curve, needed, _ = point
         panel.curves.append(curve)
@@ -142,10 +156,13 @@ def draw_price(
             axes.hlines(der.value, snr.low, np.minimum(snr.high, strip), color=look["color"], linewidth=0.7)
         axes.vlines(at, der.low, der.high, color=look["color"], linewidth=0.7)
         captions.draw_genie(panel, curve, at, look, "y")
+        if point.observer and stems:
+            axes.vlines(at, der.value, stems[point.name(_OBSERVER)], color=look["color"], **_STEM)
+            axes.plot(at, der.value, **look | _OBSERVED)
+            continue
         axes.plot(at, der.value, **look, **(_IDEAL if like or not point.radios else _IMPAIRED))
         facts = list(_facts(point, variable, wording, brief=bool(like)))
-        name = point.name if is_one_kind else curve.label
-        texts.append(_Label(name, [facts], at[0], der.value[0], look["color"]))
+        texts.append(_Label(point.name(said_elsewhere), [facts], at[0], der.value[0], look["color"]))
     _write_labels(axes, texts, brief=bool(like))
     if not like:
         key = partial(Line2D, [], [], color="0.3", marker="o", linestyle="")
@@ -155,11 +172,27 @@ def draw_price(
             kind = Wording(impaired[0].needed, labels).settings(impaired[0].radios)
             name = wording.own.get("radios", "impaired radios")
             panel.references[f"{name} ({kind})" if is_one_kind else name] = key(**_IMPAIRED)
+        if observed := next((point for point in points if point.observer and stems), None):
+            kind = Wording(observed.needed, labels).settings(observed.observer)
+            panel.references[f"{wording.own.get('observers', 'with an observer')} ({kind})"] = key(
+                **_OBSERVED
+            )
     captions.explain_der(panel, "y", sources.values(), wording)
     if "der" not in wording.own and not any(curve.is_bound or curve.detector for curve in panel.curves):
         axes.set_ylabel("DER of the Bayes detector")
     captions.note_receivers(panel, wording)
     captions.note_cautions(panel, sources.values())
+
+
+def _stems(points: list[_Point]) -> dict[str, Floats]:
+    """Return each scheme's DER without an observer, by its name, if the others need no label of their own.
+
+    That is so if they all have the same observer, and a point without it to hang from.
+    """
+    unobserved = {p.name(_OBSERVER): p.curve.estimates["der"].value for p in points if not p.observer}
+    observed = [point for point in points if point.observer]
+    can_hang = all(p.observer == observed[0].observer and p.name(_OBSERVER) in unobserved for p in observed)
+    return unobserved if observed and can_hang else {}
 
 
 def _write_labels(axes: Axes, labels: list[_Label], *, brief: bool) -> None:
@@ -194,9 +227,13 @@ def _points(
         estimates |= {name: estimate_of(cell, name, 1) for name in (*curve.estimates, POWER) if name in cell}
         if bits := _bits_delivered(cell, variable):
             estimates["bits_a_slot"] = Band(*np.full((3, 1), bits))
-        name = ", ".join(filter(None, [label, wording.settings(curve.settings, without=_RADIO)]))
-        point = dataclasses.replace(curve, along=None, steps=np.array([""]), estimates=estimates)
-        yield _Point(point, cell, name)
+
+        def name(without: Sequence[str], settings: Mapping[str, Any] = curve.settings) -> str:
+            return ", ".join(filter(None, [label, wording.settings(settings, without)]))
+
+        yield _Point(
+            dataclasses.replace(curve, along=None, steps=np.array([""]), estimates=estimates), cell, name
+        )
 
 
 def _bits_delivered(needed: xr.Dataset, variable: str) -> float | None:

@@ -6,6 +6,8 @@ from scipy.stats import binom, norm
 
 from anoncore import Uplink
 from anoncore.station import counting
+from anoncore.station.listening import listen
+from anoncore.station.receiving import linear_estimates
 
 PADS = {"pads": "shared", "precoder": "soft_group", "softness": 10, "noise_model": "independent"}
 EVERYONE = PADS | {"n_aliases": 14}
@@ -43,7 +45,20 @@ def test_soft_decisions_are_calibrated(size, deviation, rng):
     """A bit errs as often as its LLR says, up to the noise at which the rate-1/2 code fails."""
     sent = rng.binomial(size, 0.5, (500, 4, 30, 2))
     ratios = counting.soft_decisions(sent + deviation * rng.standard_normal(sent.shape), size)
-    is_wrong, doubt = (ratios < 0) != sent % 2, 1 / (1 + np.exp(abs(ratios)))
+    assert_calibrated(ratios, sent % 2)
+
+
+@pytest.mark.parametrize("poorer", [{}, {"evm": 0.175, "n_streams": 2}, {"csi_error_tx": 0.01, "snr_db": 7}])
+def test_they_are_calibrated_on_the_recommended_link(poorer):
+    good = {"evm": 0.035, "iq_imbalance": 0.03, "carrier_offset": 3e-4, "snr_db": 5.8}
+    block = Uplink(**EVERYONE | good | poorer)._send_together(range(200), 0)
+    counts = counting.counts_in(linear_estimates(block, listen(block))[:, 0], 15, "qpsk")
+    symbols = block.scene.symbols
+    assert_calibrated(counting.soft_decisions(counts, 15), np.stack([symbols.imag, symbols.real], -1) < 0)
+
+
+def assert_calibrated(ratios, bits):
+    is_wrong, doubt = (ratios < 0) != bits, 1 / (1 + np.exp(abs(ratios)))
     for low, high in ((0.005, 0.05), (0.05, 0.2), (0.2, 0.5)):
         chosen = (low < doubt) & (doubt <= high)
         assert is_wrong[chosen].mean() == pytest.approx(doubt[chosen].mean(), rel=0.25)

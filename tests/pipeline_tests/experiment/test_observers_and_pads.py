@@ -154,6 +154,33 @@ def test_a_precoder_of_ones_own_carries_pads_like_the_built_in(store):
         xr.testing.assert_allclose(*(results[name].isel(precoder=i, drop=True) for i in (0, 1)))
 
 
+def test_the_examples_lower_the_total_power_and_turn_the_phase(store):
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    everyone = ["+sweep=pads", "params.n_aliases=14", "params.snr_db=6", "trials=32"]
+    least = run(
+        store,
+        everyone,
+        "params.precoder=[soft_group,least]",
+        "precoders.least._target_=least_power.LeastPower",
+    )
+    for name in ("radiated_power", "ser"):
+        assert least[name].sel(precoder="least") < least[name].sel(precoder="soft_group")
+    phase = {"phase": {"_target_": "phase_error.turned", "_sweep_": {"degrees": [0, 20]}}}
+    turned = run("turned.zarr", everyone, "params.radio=phase", radios=phase)
+    assert turned["ser"].sel(phase_degrees=0) == least["ser"].sel(precoder="soft_group")
+    assert turned["coded_bler"].sel(phase_degrees=20) > 0.8
+
+
+def test_the_price_hangs_a_schemes_der_with_an_observer_from_its_point(store):
+    results = run(store, trials=16, params=PAIR | {"snr_db": [0, 10, 20], "observer_antennas": [0, 1, 2]})
+    axes = figures.price({"Pair": results.isel(observer_antennas=[0, 2])}, "ser", 0.1).axes[0]
+    assert [text.get_text().split("\n")[0] for text in axes.texts] == ["Pair"]
+    point, cross = (line for line in axes.lines if line.get_marker() != "None")
+    assert cross.get_marker() == "x" and cross.get_xdata() == point.get_xdata()
+    assert cross.get_ydata() < 0.01 < point.get_ydata()
+    assert len(figures.price({"Pair": results}, "ser", 0.1).axes[0].texts) == 3
+
+
 def test_a_metric_that_was_called_pads_first_keeps_its_name(store, capsys):
     Path("mine.py").write_text("def pads(sent):\n    return abs(sent.signal).max(axis=(1, 2))\n", "utf-8")
     results = run(store, trials=8, metrics={"pads": {"_target_": "mine.pads"}})

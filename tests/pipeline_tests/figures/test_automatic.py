@@ -20,6 +20,8 @@ from pipeline.results.table import print_summary
         ("cover", ["cover"]),
         ("hardware", ["der_and_ser"]),
         ("linked_blocks", ["der"]),
+        ("observers", ["der_and_coded_bler", "ser"]),
+        ("pads", ["der_and_coded_bler", "ser"]),
     ],
 )
 def test_a_shipped_sweep_draws_a_few_figures(store, sweep, stems):
