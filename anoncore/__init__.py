@@ -16,7 +16,7 @@ from anoncore.station.limits import pair_limit
 from anoncore.station.reception import Reception
 from anoncore.transmitter.impairments.interface import Groups, Noise
 from anoncore.transmitter.precoding.beams import Beams
-from anoncore.transmitter.precoding.design import Design, design_precoder, design_symmetric
+from anoncore.transmitter.precoding.design import Design, design_precoder, design_symmetric, maximise_margin
 from anoncore.transmitter.precoding.group import GroupDesign, design_group
 from anoncore.transmitter.precoding.interface import Link, Traits, Transmission
 from anoncore.uplink.link import Uplink
@@ -52,6 +52,7 @@ __all__ = [
     "glrt_statistics",
     "guaranteed_sdr",
     "kld",
+    "maximise_margin",
     "pair_limit",
     "pegc_matrix",
     "post_combining_sdr",

@@ -12,6 +12,7 @@ Integers: TypeAlias = NDArray[np.int64]
 Booleans: TypeAlias = NDArray[np.bool_]
 
 _MAY_BE_EMPTY = ("L", "n_aliases")  # Without slots or aliases the answer is still clear.
+ROWS = "rows"  # an axis whose size is each argument's own affair
 
 
 class Argument(NamedTuple):
@@ -54,6 +55,8 @@ def common_batch(*arguments: Argument) -> tuple[int, ...]:
         if each.array.ndim < len(each.axes):
             raise ValueError(f"{each.name} must have shape {each.form}, not {each.array.shape}")
         for axis, size in zip(each.axes, each.sizes, strict=True):
+            if axis == ROWS:
+                continue
             if size == 0 and axis not in _MAY_BE_EMPTY:
                 raise ValueError(f"{each.name} must have shape {each.form} with {axis} at least 1, not 0")
             first = first_with.setdefault(axis, each)

@@ -6,7 +6,8 @@ import numpy as np
 from numba import complex128, float64, int64
 
 from anoncore import linalg
-from anoncore.arrays import Booleans, Complexes, Floats
+from anoncore.arrays import Booleans, Complexes, Floats, Integers
+from anoncore.solver.regions import Regions
 from anoncore.speed.kernels.cone import TOLERANCE
 from anoncore.speed.kernels.jit import contiguous, start_early
 from anoncore.speed.kernels.many_limits import solve_many_limits
@@ -15,7 +16,7 @@ from anoncore.speed.kernels.subspaces import zero_forcing_floor
 
 SINGULAR = 1e-10  # G lacks rank if its zero-forcing margin is a smaller share of an even channel's
 # numba's types of batches. Making them anew would cost as much as solving several blocks.
-_NUMBERS, _MATRICES, _STACKS = float64[::1], complex128[:, :, ::1], complex128[:, :, :, ::1]
+_COUNTS, _NUMBERS, _MATRICES = int64[::1], float64[::1], complex128[:, :, ::1]
 
 
 class Solution(NamedTuple):
@@ -26,10 +27,26 @@ class Solution(NamedTuple):
     fallback: Booleans  # (count, L)
 
 
+class Limits(NamedTuple):
+    """The F_j of a batch of blocks, one below the other."""
+
+    stack: Complexes  # (count, n_rows, size)
+    heights: Integers  # (n_limits,): the number of rows that each has
+
+    @classmethod
+    def of_one_height(cls, matrices: Complexes) -> "Limits":
+        """From an array (count, n_limits, height, size)."""
+        count, n_limits, height, size = matrices.shape
+        return cls(matrices.reshape(count, n_limits * height, size), np.full(n_limits, height, np.int64))
+
+    def of_block(self, block: int) -> list[Complexes]:
+        return np.split(self.stack[block], np.cumsum(self.heights))[:-1]
+
+
 def prepare(*, several_limits: bool) -> None:
     """Start on the kernel that takes longest to compile, before the small ones that are called first."""
-    kernel, limits = (solve_many_limits, _STACKS) if several_limits else (solve_one_limit, _MATRICES)
-    start_early(kernel, _MATRICES, limits, _MATRICES, _NUMBERS, int64)
+    kernel = solve_many_limits if several_limits else solve_one_limit
+    start_early(kernel, _MATRICES, _MATRICES, _COUNTS, _MATRICES, _NUMBERS, int64, float64)
 
 
 def margin_scale(gain: Complexes) -> Floats:
@@ -44,29 +61,29 @@ def margin_scale(gain: Complexes) -> Floats:
 
 
 def maximise_margin(
-    gain: Complexes, limits: Complexes, symbols: Complexes, order: int, scale: Floats
+    gain: Complexes, limits: Limits, symbols: Complexes, regions: Regions, scale: Floats
 ) -> Solution:
     """Per slot, maximise the constructive margin of G z subject to ‖z‖ ≤ 1 and every ‖F_j z‖ ≤ 1.
 
-    gain (count, n_streams, size), limits (count, n_limits, n_rows, size), symbols (count, n_streams, L).
+    gain (count, n_streams, size), symbols (count, n_streams, L).
     """
-    count, n_limits, n_rows, size = limits.shape
+    count, n_rows, size = limits.stack.shape
     if size == 0:
         margin = np.zeros((count, symbols.shape[-1]))
         return Solution(np.zeros((count, 0, symbols.shape[-1]), complex), margin, margin > 0)
-    gain, limits, symbols = (contiguous(array, np.complex128) for array in (gain, limits, symbols))
+    gain, stack, symbols = (contiguous(array, np.complex128) for array in (gain, limits.stack, symbols))
     scale = contiguous(scale, np.float64)
-    if n_limits > 1 and n_rows:
-        signal, (margin, bound) = solve_many_limits(gain, limits, symbols, scale, order)
+    if np.count_nonzero(limits.heights) > 1:
+        kernel, heights = solve_many_limits, limits.heights
     else:
-        limit = limits.reshape(count, n_limits * n_rows, size)
-        signal, (margin, bound) = solve_one_limit(gain, limit, symbols, scale, order)
+        kernel, heights = solve_one_limit, np.array([n_rows], np.int64)
+    signal, (margin, bound) = kernel(gain, stack, heights, symbols, scale, *regions)
     fallback = ~(np.abs(bound - margin) <= TOLERANCE * np.maximum(margin, scale[:, None]))
     if fallback.any():
         from anoncore.solver.conic import solve_conic
 
         for block, slot in np.argwhere(fallback):
             signal[block, :, slot], margin[block, slot] = solve_conic(
-                gain[block], limits[block], symbols[block, :, slot], order, scale[block]
+                gain[block], limits.of_block(block), symbols[block, :, slot], regions, scale[block]
             )
     return Solution(signal, margin, fallback)

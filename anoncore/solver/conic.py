@@ -6,7 +6,7 @@ import scipy.sparse
 
 from anoncore.arrays import Complexes, Floats
 from anoncore.errors import SolverError
-from anoncore.signals.modulation import constructive_margin
+from anoncore.solver.regions import Regions, coordinates
 from anoncore.speed.kernels.certificate import NO_MARGIN
 from anoncore.speed.kernels.cone import cotangent
 
@@ -15,7 +15,7 @@ LEAST_UNIT = 1e-4  # of the largest gain: the smallest yardstick that Clarabel's
 
 
 def solve_conic(
-    gain: Complexes, limits: Complexes, symbols: Complexes, order: int, scale: float
+    gain: Complexes, limits: list[Complexes], symbols: Complexes, regions: Regions, scale: float
 ) -> tuple[Complexes, float]:
     """A feasible z and its margin, checked against Clarabel's dual bound."""
     # Clarabel's tolerances are absolute, so give it variables in which the feasible set is about a
@@ -28,11 +28,12 @@ def solve_conic(
     if largest == 0:
         return np.zeros(size, complex), 0.0
     unit = np.clip(scale, LEAST_UNIT * largest, largest)
-    turned = symbols.conj()[:, None] * (gain @ change) / unit
-    edges = np.concatenate([turned * (1 + sign * 1j * cotangent(order)) for sign in (1, -1)])
+    rows, is_inner = _rows(gain @ change, symbols, regions, unit), regions.is_inner(symbols[:, None])[:, 0]
+    equalities = rows[is_inner]
 
-    blocks = [np.c_[-edges.real, edges.imag, np.ones(len(edges))]]
-    offsets, cones = [np.zeros(len(edges))], [clarabel.NonnegativeConeT(len(edges))]
+    blocks = [np.c_[-np.concatenate([equalities, rows[~is_inner]]), np.ones(len(rows))]]
+    offsets = [np.zeros(len(rows))]
+    cones = [clarabel.ZeroConeT(len(equalities)), clarabel.NonnegativeConeT(len(rows) - len(equalities))]
     for limit in every:
         blocks.append(np.pad(_realify(limit @ change), ((1, 0), (0, 1))))
         offsets.append(np.eye(1, len(blocks[-1]))[0])
@@ -47,15 +48,28 @@ def solve_conic(
         answer = clarabel.DefaultSolver(scipy.sparse.csc_matrix((n, n)), *data, settings).solve()
         if str(answer.status) not in ("Solved", "AlmostSolved"):
             continue
-        z = change @ (np.array(answer.x[:size]) + 1j * np.array(answer.x[size:-1]))
+        point = np.array(answer.x[:-1])
+        if len(equalities):  # Clarabel meets them to an absolute tolerance, too coarse for a small margin.
+            point += np.linalg.lstsq(equalities, answer.x[-1] - equalities @ point)[0]
+        z = change @ (point[:size] + 1j * point[size:])
         z /= max(1.0, *(float(np.linalg.norm(limit @ z)) for limit in every))
-        margin = float(constructive_margin(gain @ z[:, None], symbols[:, None], order)[0])
+        margin = float(regions.margin(gain @ z[:, None], symbols[:, None])[0])
         yardstick = max(margin, scale, LEAST_UNIT * largest)
-        if margin <= NO_MARGIN * yardstick:
+        uneven = np.any(equalities @ point > (1 + ACCURACY) * np.min(rows @ point))
+        if uneven or margin <= NO_MARGIN * yardstick:
             z, margin = np.zeros_like(z), 0.0
         if -answer.obj_val_dual * unit - margin <= ACCURACY * yardstick:
             return z, margin
     raise SolverError(f"neither the fast solver nor Clarabel ({answer.status}) could certify a slot")
+
+
+def _rows(gain: Complexes, symbols: Complexes, regions: Regions, unit: float) -> Floats:
+    """A, such that no entry of A (Re z, Im z) may be less than the margin, in this unit."""
+    if regions.is_qam:
+        return _realify(gain) / coordinates(symbols[:, None]) / unit
+    turned = symbols.conj()[:, None] * gain / unit
+    edges = np.concatenate([turned * (1 + sign * 1j * cotangent(regions.order)) for sign in (1, -1)])
+    return np.asarray(np.c_[edges.real, -edges.imag])
 
 
 def _realify(matrix: Complexes) -> Floats:

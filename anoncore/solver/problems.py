@@ -11,7 +11,8 @@ import numpy as np
 
 from anoncore import linalg
 from anoncore.arrays import Complexes, Integers, take
-from anoncore.solver.certified import Solution, margin_scale, maximise_margin
+from anoncore.solver.certified import Limits, Solution, margin_scale, maximise_margin
+from anoncore.solver.regions import Regions
 
 
 class Part(NamedTuple):
@@ -23,23 +24,41 @@ class Part(NamedTuple):
 
 
 def anonymous(
-    channel: Complexes, aliases: Complexes, gain: Complexes, symbols: Complexes, order: int, epsilon: float
+    channel: Complexes,
+    aliases: Complexes,
+    gain: Complexes,
+    symbols: Complexes,
+    regions: Regions,
+    epsilon: float,
 ) -> Solution:
     """P2: the leak outside each alias's column space has at most the energy ε."""
-    return _solve_parts(gain, symbols, order, _anonymous_parts(channel, aliases, epsilon))
+    return _solve_parts(gain, symbols, regions, _anonymous_parts(channel, aliases, epsilon))
 
 
 def symmetric(
-    channel: Complexes, aliases: Complexes, gain: Complexes, symbols: Complexes, order: int
+    channel: Complexes, aliases: Complexes, gain: Complexes, symbols: Complexes, regions: Regions
 ) -> Solution:
     """Nothing leaks, and each alias could deliver the same H x at unit power."""
     if aliases.shape[1] == 0:
-        return anonymous(channel, aliases, gain, symbols, order, np.inf)
+        return anonymous(channel, aliases, gain, symbols, regions, np.inf)
     parts = (
         Part(blocks, basis, linalg.solve(aliases[blocks], (channel[blocks] @ basis)[:, None]))
         for blocks, basis in linalg.hidden_inputs(channel, aliases)
     )
-    return _solve_parts(gain, symbols, order, parts)
+    return _solve_parts(gain, symbols, regions, parts)
+
+
+def limited(gain: Complexes, limits: Limits, symbols: Complexes, regions: Regions) -> Solution:
+    """A caller's own limits, with a gain of any magnitude."""
+    count, _, n_tx = gain.shape
+    # A power of two changes no digit, and keeps the kernels' squares and products within range.
+    unit = np.ldexp(1.0, np.frexp(np.abs(gain).max(axis=(1, 2)))[1] - 1)
+    gain = gain / unit[:, None, None]
+    # The limits may allow a tiny share of the margin that the power does, so the yardstick must know them.
+    # With A the stack of I and every F_j, z = A† v is feasible whenever ‖v‖ ≤ 1.
+    every = np.concatenate([np.broadcast_to(np.eye(n_tx), (count, n_tx, n_tx)), limits.stack], axis=1)
+    solution = maximise_margin(gain, limits, symbols, regions, margin_scale(gain @ linalg.inverse(every)))
+    return solution._replace(margin=solution.margin * unit[:, None])
 
 
 def _anonymous_parts(channel: Complexes, aliases: Complexes, epsilon: float) -> Iterator[Part]:
@@ -56,7 +75,7 @@ def _anonymous_parts(channel: Complexes, aliases: Complexes, epsilon: float) -> 
             yield Part(loose[blocks], None, (leaks.view(float) * epsilon**-0.5).view(complex))
 
 
-def _solve_parts(gain: Complexes, symbols: Complexes, order: int, parts: Iterable[Part]) -> Solution:
+def _solve_parts(gain: Complexes, symbols: Complexes, regions: Regions, parts: Iterable[Part]) -> Solution:
     (count, _, n_tx), length = gain.shape, symbols.shape[-1]
     scale = margin_scale(gain)
     whole = Solution(
@@ -64,7 +83,9 @@ def _solve_parts(gain: Complexes, symbols: Complexes, order: int, parts: Iterabl
     )
     for blocks, basis, limits in parts:
         reduced = take(gain, blocks) if basis is None else take(gain, blocks) @ basis
-        piece = maximise_margin(reduced, limits, take(symbols, blocks), order, scale[blocks])
+        piece = maximise_margin(
+            reduced, Limits.of_one_height(limits), take(symbols, blocks), regions, scale[blocks]
+        )
         if basis is not None:
             piece = piece._replace(signal=basis @ piece.signal)
         if len(blocks) == count:

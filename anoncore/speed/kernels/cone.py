@@ -1,6 +1,7 @@
 """The inner problem: the multipliers λ of the constructive-region constraints, for a fixed metric M.
 
-Stream m with symbol s has one row per sector edge, Re(conj(a) u_m) ≥ γ with a = s (1 ± j cot θ).
+Stream m with the PSK symbol s has one row per sector edge, Re(conj(a) u_m) ≥ γ with a = s (1 ± j cot θ).
+With QAM it has a = 1 / Re s and a = j / Im s. An inner level's row is an equality, whose λ has either sign.
 With K = G M⁻¹ Gᴴ and R_pq = Re(conj(a_p) K a_q), λ ≥ 0 minimises ½ λᵀ R λ − 1ᵀ λ.
 """
 
@@ -39,13 +40,15 @@ TIED = 1 + 1e-12  # rows that reach λ = 0 at steps within this factor leave tog
 
 class Cone(NamedTuple):
     slope: float  # cot θ
+    rim: float  # QAM levels beyond this are outermost; 0 for PSK
     edges: LaneArray  # a, (n_streams, edges per stream)
+    lowest: LaneArray  # the bound on λ: 0, or −HUGE for an equality
     gram: LaneArray  # K, lower triangle
     matrix: LaneArray  # R, lower triangle
     factor: LaneArray
-    free: LaneArray  # 1 where λ may be positive
-    candidate: LaneArray  # the solution of R λ = 1 on the free rows, which may have negative entries
-    multipliers: LaneArray  # the best λ ≥ 0 so far
+    free: LaneArray  # 1 where λ may differ from 0
+    candidate: LaneArray  # the solution of R λ = 1 on the free rows, which may break the bound
+    multipliers: LaneArray  # the best λ within the bound so far
     values: LaneArray  # R times the candidate
     combination: LaneArray  # y_m = Σ λ_p a_p over the rows of stream m
     outputs: LaneArray  # u
@@ -59,12 +62,14 @@ def cotangent(order: int) -> float:
 
 
 @allocator
-def new_cone(n_streams: int, order: int) -> Cone:
+def new_cone(n_streams: int, order: int, rim: float) -> Cone:
     sides = 1 if order == 2 else 2
     size = n_streams * sides
     return Cone(
         cotangent(order),
+        rim,
         complex_matrix(n_streams, sides),
+        real_vector(size),
         complex_matrix(n_streams, n_streams),
         real_matrix(size, size + 1),  # The odd length keeps the rows from sharing sets of the L1 cache.
         real_matrix(size, size + 1),
@@ -83,8 +88,14 @@ def aim(cone: Cone, symbols: LaneArray, restart: Mask) -> None:
     """Set the rows for one symbol vector. Lanes that restart get λ = 0, with all rows free."""
     sides = cone.edges.shape[1]
     for m in range(symbols.shape[0]):
-        for side in range(sides):
-            cone.edges[m, side] = symbols[m] * pair(1.0, cone.slope * (1 - 2 * side))
+        if cone.rim > 0.0:
+            real, imag = symbols[m].real, symbols[m].imag
+            cone.edges[m, 0], cone.edges[m, 1] = pair(1.0 / real, 0.0), pair(0.0, 1.0 / imag)
+            cone.lowest[2 * m] = where(absolute(real) < cone.rim, -HUGE, 0.0)
+            cone.lowest[2 * m + 1] = where(absolute(imag) < cone.rim, -HUGE, 0.0)
+        else:
+            for side in range(sides):
+                cone.edges[m, side] = symbols[m] * pair(1.0, cone.slope * (1 - 2 * side))
     for p in range(cone.free.shape[0]):
         cone.free[p] = where(restart, 1.0, cone.free[p])
         cone.multipliers[p] = where(restart, 0.0, cone.multipliers[p])
@@ -180,12 +191,12 @@ def refine(cone: Cone, gain: LaneArray, inverse: LaneArray, point: LaneArray, in
 
 @step
 def summarise(cone: Cone) -> tuple[Real, Real, Mask]:
-    """The candidate's sum, the least row value, and whether the candidate is nonnegative."""
+    """The candidate's sum, the least row value, and whether the candidate keeps to its bound."""
     total, least_value, least_entry = splat(0.0), splat(HUGE), splat(0.0)
     for p in range(cone.free.shape[0]):
         total += cone.candidate[p]
         least_value = minimum(cone.values[p], least_value)
-        least_entry = minimum(cone.candidate[p], least_entry)
+        least_entry = minimum(cone.candidate[p] - cone.lowest[p], least_entry)
     return total, least_value, ~(least_entry < 0.0)
 
 
@@ -201,14 +212,14 @@ def pivot(cone: Cone, n_earlier: Real) -> Mask:
     negative, cautious = splat(0.0) > 0.0, ~(n_earlier < BLOCK_PIVOTS)
     for p in range(cone.free.shape[0]):
         old, new = cone.multipliers[p], cone.candidate[p]
-        sooner = (new < 0.0) & (old * move < room * (old - new))
+        sooner = (new < cone.lowest[p]) & (old * move < room * (old - new))
         room, move = where(sooner, old, room), where(sooner, old - new, move)
-        negative |= new < 0.0
+        negative |= new < cone.lowest[p]
     stopped, changed = negative & cautious, negative
     stride = where(stopped, room / move, 1.0)
     for p in range(cone.free.shape[0]):
         old, new = cone.multipliers[p], cone.candidate[p]
-        leaves = (new < 0.0) & ~(old > TIED * stride * (old - new))
+        leaves = (new < cone.lowest[p]) & ~(old > TIED * stride * (old - new))
         enters = ~stopped & (cone.free[p] < 0.5) & (cone.values[p] < 1.0 - SLACK)
         cone.multipliers[p] = where(leaves, 0.0, where(stopped, old + stride * (new - old), new))
         cone.free[p] = where(leaves | enters, 1.0 - cone.free[p], cone.free[p])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.speed.kernels.certificate import Problem, new_problem
+from anoncore.speed.kernels.certificate import Problem, load_on, new_problem
 from anoncore.speed.kernels.cone import (
     Cone,
     allowed_gap,
@@ -52,6 +52,7 @@ from anoncore.speed.kernels.lanes import (
 )
 from anoncore.speed.kernels.progress import Progress, answer, begin, move_on, new_progress, recall
 from anoncore.speed.kernels.slots import Slots, classify, distribute, new_slots
+from anoncore.speed.kernels.spans import BOTTOM, LEFT, RIGHT, TOP, find_spans
 from anoncore.speed.kernels.transfer import (
     complex_matrix,
     complex_vector,
@@ -71,7 +72,7 @@ ROUNDING, COARSE_ROUNDING = 1e-12, 1e-8  # the relative error of p, as a rule an
 class Metric(NamedTuple):
     """M for the weights being tried, and what follows from it."""
 
-    forms: LaneArray  # the F_jᴴ F_j, stacked
+    forms: LaneArray  # the lower triangle of each F_jᴴ F_j within its span, row after row
     factor: LaneArray  # L, with M = L Lᴴ
     white: LaneArray  # G L⁻ᴴ
     ones: LaneArray
@@ -98,22 +99,23 @@ class Ascent(NamedTuple):
 def solve_many_limits(
     gain: NDArray[np.complex128],
     limits: NDArray[np.complex128],
+    heights: NDArray[np.int64],
     symbols: NDArray[np.complex128],
     scales: NDArray[np.float64],
     order: int,
+    rim: float,
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """As `solve_one_limit`, for limits (count, n_limits, n_rows, size)."""
-    count, n_limits, n_rows, size = limits.shape
+    """As `solve_one_limit`, for a stack of limits (count, n_rows, size) and each one's number of rows."""
+    count, n_rows, size = limits.shape
     n_streams, length = symbols.shape[1:]
-    cone, slots = new_cone(n_streams, order), new_slots(n_streams, length)
-    problem = new_problem(n_streams, size, n_limits, n_rows)
-    metric, ascent = _new_metric(cone, size, n_limits), _new_ascent(n_limits + 1)
+    cone, slots = new_cone(n_streams, order, rim), new_slots(n_streams, length, rim > 0.0)
+    problem = new_problem(n_streams, size, n_rows, find_spans(limits, heights))
+    metric, ascent = _new_metric(cone, size, problem.spans), _new_ascent(heights.shape[0] + 1)
     progress = new_progress(problem, cone, length)
     signal, bounds = np.empty((count, size, length), np.complex128), np.empty((2, count, length))
-    stacked = limits.reshape(count, n_limits * n_rows, size)
     for first in range(0, count, WIDTH):
         gather(gain, first, problem.gain, 0)
-        gather(stacked, first, problem.limits, 0)
+        gather(limits, first, problem.limits, 0)
         gather_reals(scales, first, problem.scale)
         _prepare(problem, metric, ascent)
         n_classes = classify(symbols, first, slots)
@@ -126,9 +128,13 @@ def solve_many_limits(
 
 
 @allocator
-def _new_metric(cone: Cone, size: int, n_limits: int) -> Metric:
+def _new_metric(cone: Cone, size: int, spans: NDArray[np.int64]) -> Metric:
+    n_limits, n_entries = spans.shape[0], 0
+    for j in range(n_limits):
+        width = spans[j, RIGHT] - spans[j, LEFT]
+        n_entries += width * (width + 1) // 2
     return Metric(
-        complex_matrix(n_limits * size, size),
+        complex_vector(n_entries),
         complex_matrix(size, size),
         complex_matrix(cone.edges.shape[0], size),
         _ones(size),
@@ -164,17 +170,18 @@ def _ones(n: int) -> LaneArray:
 @step
 def _prepare(problem: Problem, metric: Metric, ascent: Ascent) -> None:
     """Form each F_jᴴ F_j, and guess its weight from its size."""
-    size, n_rows = metric.factor.shape[0], problem.leak.shape[0]
+    size, entry = metric.factor.shape[0], 0
     ascent.start[0] = splat(1.0)
     for j in range(problem.weights.shape[0]):
-        trace = splat(0.0)
-        for a in range(size):
-            for b in range(a + 1):
+        span, trace = problem.spans[j], splat(0.0)
+        for a in range(span[LEFT], span[RIGHT]):
+            for b in range(span[LEFT], a + 1):
                 total = pair(0.0, 0.0)
-                for r in range(j * n_rows, (j + 1) * n_rows):
+                for r in range(span[TOP], span[BOTTOM]):
                     total += conj(problem.limits[r, a]) * problem.limits[r, b]
-                metric.forms[j * size + a, b] = total
-            trace += metric.forms[j * size + a, a].real
+                metric.forms[entry] = total
+                entry += 1
+            trace += metric.forms[entry - 1].real
         ascent.start[j + 1] = 1.0 / sqrt(maximum(trace * (1.0 / size), 1.0))
     _normalise(ascent.start)
 
@@ -220,7 +227,7 @@ def _climb(
         best = where(better, value, best)
         stride = where(better, 1.0, where(settled, BACKTRACK * stride, stride))
         floor = minimum(0.5 * allowed * total / sqrt(loads[0]), weights[0])
-        _set_curvature(metric, cone, ascent.curvature)
+        _set_curvature(problem, metric, cone, ascent.curvature)
         _set_direction(ascent, value, better, fresh)
         _advance(ascent, stride, floor, settled)
 
@@ -231,13 +238,18 @@ def _climb(
 
 @step
 def _set_gram(problem: Problem, metric: Metric, cone: Cone, weights: LaneArray) -> None:
-    size = metric.factor.shape[0]
-    for a in range(size):
-        for b in range(a + 1):
-            total = pair(weights[0] if a == b else splat(0.0), 0.0)
-            for j in range(1, weights.shape[0]):
-                total += weights[j] * metric.forms[(j - 1) * size + a, b]
-            metric.factor[a, b] = total
+    for a in range(metric.factor.shape[0]):
+        for b in range(a):
+            metric.factor[a, b] = pair(0.0, 0.0)
+        metric.factor[a, a] = pair(weights[0], 0.0)
+    entry = 0
+    for j in range(problem.spans.shape[0]):
+        left, weight = problem.spans[j, LEFT], weights[j + 1]
+        for a in range(left, problem.spans[j, RIGHT]):
+            row, form = metric.factor[a, left : a + 1], metric.forms[entry:]
+            for b in range(row.shape[0]):
+                row[b] += weight * form[b]
+            entry += row.shape[0]
     cholesky(metric.factor)
     divide_by_upper(problem.gain, metric.factor, metric.white)
     outer_gram(metric.white, cone.gram, 0)
@@ -269,29 +281,30 @@ def _settle(metric: Metric, cone: Cone, running: Mask, pivots: Real) -> tuple[Ma
 @step
 def _set_loads(problem: Problem, metric: Metric, loads: LaneArray) -> None:
     """The load of z on every limit, and F_jᴴ F_j z in the gradients."""
-    z, n_rows = metric.point, problem.leak.shape[0]
+    z = metric.point
     loads[0] = energy(z)
     for i in range(z.shape[0]):
         metric.gradients[0, i] = z[i]
     for j in range(1, loads.shape[0]):
-        limit = problem.limits[(j - 1) * n_rows : j * n_rows]
-        multiply(limit, z, problem.leak)
-        loads[j] = energy(problem.leak)
-        multiply_adjoint(limit, problem.leak, metric.gradients[j])
+        loads[j] = load_on(problem, j - 1, z, metric.gradients[j])
+        for i in range(problem.spans[j - 1, RIGHT], z.shape[0]):
+            metric.gradients[j, i] = pair(0.0, 0.0)
 
 
 @step
-def _set_curvature(metric: Metric, cone: Cone, curvature: LaneArray) -> None:
+def _set_curvature(problem: Problem, metric: Metric, cone: Cone, curvature: LaneArray) -> None:
     """Minus the Hessian of p, while the free rows stay as they are."""
     for j in range(curvature.shape[0]):
-        solve_lower(metric.factor, metric.gradients[j])
-        multiply(metric.white, metric.gradients[j], cone.outputs)
+        left = problem.spans[j - 1, LEFT] if j else 0  # L⁻¹ keeps the gradient's leading zeros.
+        gradient = metric.gradients[j, left:]
+        solve_lower(metric.factor[left:, left:], gradient)
+        multiply(metric.white[:, left:], gradient, cone.outputs)
         project(cone, cone.outputs, metric.responses[j])
         whiten_free(cone.factor, metric.responses[j])
         for k in range(j + 1):
-            total = splat(0.0)
-            for i in range(metric.gradients.shape[1]):
-                total += inner(metric.gradients[j, i], metric.gradients[k, i])
+            total, other = splat(0.0), metric.gradients[k, left:]
+            for i in range(gradient.shape[0]):
+                total += inner(gradient[i], other[i])
             for p in range(metric.responses.shape[1]):
                 total -= metric.responses[j, p] * metric.responses[k, p] * cone.factor[p, p]
             curvature[j, k] = 2.0 * total

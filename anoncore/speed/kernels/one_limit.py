@@ -48,6 +48,7 @@ from anoncore.speed.kernels.lanes import (
 )
 from anoncore.speed.kernels.progress import Progress, answer, begin, move_on, new_progress, recall
 from anoncore.speed.kernels.slots import Slots, classify, distribute, new_slots
+from anoncore.speed.kernels.spans import find_spans
 from anoncore.speed.kernels.transfer import complex_matrix, complex_vector, gather, gather_reals, real_vector
 
 # The certificate judges the search's answer whatever these are. But they decide which of the answers within
@@ -78,15 +79,20 @@ class Diagonal(NamedTuple):
 def solve_one_limit(
     gain: NDArray[np.complex128],
     limit: NDArray[np.complex128],
+    heights: NDArray[np.int64],
     symbols: NDArray[np.complex128],
     scales: NDArray[np.float64],
     order: int,
+    rim: float,
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """z (count, size, L) and its bounds (2, count, L), for G, F, symbols and the margins' scale."""
+    """z (count, size, L) and its bounds (2, count, L), for G, F, symbols and the margins' scale.
+
+    `heights` holds one number, that of F's rows. `order` and `rim` are the modulation's `Regions`.
+    """
     count, n_streams, size = gain.shape
     length = symbols.shape[2]
-    cone, slots = new_cone(n_streams, order), new_slots(n_streams, length)
-    problem = new_problem(n_streams, size, 1, limit.shape[1])
+    cone, slots = new_cone(n_streams, order, rim), new_slots(n_streams, length, rim > 0.0)
+    problem = new_problem(n_streams, size, limit.shape[1], find_spans(limit, heights))
     diagonal = _new_diagonal(n_streams, size, limit.shape[1])
     progress, z = new_progress(problem, cone, length), complex_vector(size)
     signal, bounds = np.empty((count, size, length), np.complex128), np.empty((2, count, length))
@@ -160,7 +166,7 @@ def _search(
     while anywhere(running):
         _set_gram(diagonal, cone, nu)
         power, leak, ill_conditioned = _set_point(diagonal, cone, running)
-        total, least, nonnegative = summarise(cone)
+        total, least, admissible = summarise(cone)
         settled, too_small = ~pivot(cone, iteration), leak > power
         norm, leak_norm = sqrt(power), sqrt(leak)
         margin = maximum(least / maximum(norm, leak_norm), 0.0)
@@ -177,7 +183,7 @@ def _search(
 
         iteration += 1.0
         hopeful = (iteration < MAX_ITERATIONS) & (~settled | (absolute(following - nu) > 0.0))
-        done = running & ((nonnegative & (excess < 1.0)) | ~hopeful)
+        done = running & ((admissible & (excess < 1.0)) | ~hopeful)
         problem.weights[0] = nu
         running = (running & ~done) | move_on(progress, slots, done, problem, cone, diagonal.point)
         nu, iteration = where(done | ~running, start, following), where(done, 0.0, iteration)

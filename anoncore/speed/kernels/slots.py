@@ -1,4 +1,7 @@
-"""Rotation classes: symbol vectors that differ by a common phase share one solve."""
+"""Rotation classes: symbol vectors that differ by a common phase share one solve.
+
+For QAM that phase is a multiple of a quarter turn, since no other maps its regions onto each other.
+"""
 
 import math
 from typing import NamedTuple
@@ -19,15 +22,17 @@ KEY_DECAY, KEY_SKEW = 0.31, 0.77  # any weights will do that seldom give two vec
 class Slots(NamedTuple):
     """The classes of the WIDTH blocks that the lanes hold."""
 
-    symbols: NDArray[np.complex128]  # (WIDTH, L, n_streams): per class, turned so that the first symbol is 1
+    square: bool  # whether the symbols are QAM
+    symbols: NDArray[np.complex128]  # (WIDTH, L, n_streams): per class, without the first symbol's `_phase`
     counts: NDArray[np.int64]  # (WIDTH,): the number of classes
     classes: NDArray[np.int64]  # (WIDTH, L): the class of each slot
     keys: NDArray[np.float64]  # (L,): a hash of each class of the block that is being sorted
 
 
 @allocator
-def new_slots(n_streams: int, length: int) -> Slots:
+def new_slots(n_streams: int, length: int, square: bool) -> Slots:
     return Slots(
+        square,
         zero_complex128((WIDTH, length, n_streams)),
         zero_int64((WIDTH,)),
         zero_int64((WIDTH, length)),
@@ -60,6 +65,15 @@ def _power(symbol: complex, order: int) -> complex:
 
 
 @step
+def _phase(symbol: complex, square: bool) -> complex:
+    """The turn that leads to a symbol: from 1 for PSK, and from the first quadrant for QAM."""
+    if not square:
+        return symbol
+    real, imag = math.copysign(0.5, symbol.real), math.copysign(0.5, symbol.imag)
+    return complex(real + imag, imag - real)
+
+
+@step
 def classify(symbols: NDArray[np.complex128], first: int, slots: Slots) -> int:
     """Sort the slots of blocks first, first + 1, ... into classes, and return the most that any has."""
     most, used = 0, lanes_in_use(symbols.shape[0], first)
@@ -73,7 +87,7 @@ def classify(symbols: NDArray[np.complex128], first: int, slots: Slots) -> int:
 def _classify_block(block: NDArray[np.complex128], lane: int, slots: Slots) -> int:
     known, keys, count = slots.symbols[lane], slots.keys, 0
     for slot in range(block.shape[1]):
-        key, turn = 0.0, block[0, slot].conjugate()
+        key, turn = 0.0, _phase(block[0, slot], slots.square).conjugate()
         for m in range(block.shape[0]):
             turned = block[m, slot] * turn
             known[count, m] = turned
@@ -113,7 +127,8 @@ def distribute(
     for lane in range(lanes_in_use(symbols.shape[0], first)):
         block = first + lane
         for slot in range(symbols.shape[2]):
-            answer, turn = answers[lane, slots.classes[lane, slot]], symbols[block, 0, slot]
+            answer = answers[lane, slots.classes[lane, slot]]
+            turn = _phase(symbols[block, 0, slot], slots.square)
             for i in range(size):
                 signal[block, i, slot] = answer[i] * turn
             bounds[0, block, slot], bounds[1, block, slot] = answer[size].real, answer[size].imag

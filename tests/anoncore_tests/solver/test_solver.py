@@ -148,7 +148,7 @@ def test_the_certificate_catches_iterations_that_stop_early(rng, monkeypatch, n_
     for name in ("solve_one_limit", "solve_many_limits"):
         kernel = getattr(certified, name)
         monkeypatch.setattr(
-            certified, name, lambda g, f, s, scale, m, kernel=kernel: kernel(g, f, s, 1e9 * scale, m)
+            certified, name, lambda g, f, n, s, scale, *m, kernel=kernel: kernel(g, f, n, s, 1e9 * scale, *m)
         )
     rescued = design_precoder(*inputs)
     assert rescued.fallback.all()
