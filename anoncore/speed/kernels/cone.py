@@ -113,6 +113,8 @@ def expand(cone: Cone) -> None:
             row, column = m * sides, k * sides
             matrix[row, column] = matrix[row + last, column + last] = inner(upper, left)
             matrix[row, column + last], matrix[row + last, column] = inner(upper, right), inner(lower, left)
+            if cone.rim > 0.0:  # Only PSK's two edges are equally long.
+                matrix[row + last, column + last] = inner(lower, right)
 
 
 @step
