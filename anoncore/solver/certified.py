@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import complex128, float64, int64
+from numba import boolean, complex128, float64, int64
 
 from anoncore import linalg
 from anoncore.arrays import Booleans, Complexes, Floats, Integers
@@ -45,8 +45,11 @@ class Limits(NamedTuple):
 
 def prepare(*, several_limits: bool) -> None:
     """Start on the kernel that takes longest to compile, before the small ones that are called first."""
-    kernel = solve_many_limits if several_limits else solve_one_limit
-    start_early(kernel, _MATRICES, _MATRICES, _COUNTS, _MATRICES, _NUMBERS, int64, float64)
+    common = (_MATRICES, _MATRICES, _COUNTS, _MATRICES, _NUMBERS, int64, float64)
+    if several_limits:
+        start_early(solve_many_limits, *common, boolean)
+    else:
+        start_early(solve_one_limit, *common)
 
 
 def margin_scale(gain: Complexes) -> Floats:
@@ -61,11 +64,18 @@ def margin_scale(gain: Complexes) -> Floats:
 
 
 def maximise_margin(
-    gain: Complexes, limits: Limits, symbols: Complexes, regions: Regions, scale: Floats
+    gain: Complexes,
+    limits: Limits,
+    symbols: Complexes,
+    regions: Regions,
+    scale: Floats,
+    *,
+    as_released: bool = False,
 ) -> Solution:
     """Per slot, maximise the constructive margin of G z subject to ‖z‖ ≤ 1 and every ‖F_j z‖ ≤ 1.
 
-    gain (count, n_streams, size), symbols (count, n_streams, L).
+    gain (count, n_streams, size), symbols (count, n_streams, L). `as_released` forgoes a cure for rare
+    stalls, which would change the last digits of some answers, and so a seed's counts.
     """
     count, n_rows, size = limits.stack.shape
     if size == 0:
@@ -74,10 +84,10 @@ def maximise_margin(
     gain, stack, symbols = (contiguous(array, np.complex128) for array in (gain, limits.stack, symbols))
     scale = contiguous(scale, np.float64)
     if np.count_nonzero(limits.heights) > 1:
-        kernel, heights = solve_many_limits, limits.heights
+        found = solve_many_limits(gain, stack, limits.heights, symbols, scale, *regions, not as_released)
     else:
-        kernel, heights = solve_one_limit, np.array([n_rows], np.int64)
-    signal, (margin, bound) = kernel(gain, stack, heights, symbols, scale, *regions)
+        found = solve_one_limit(gain, stack, np.array([n_rows], np.int64), symbols, scale, *regions)
+    signal, (margin, bound) = found
     fallback = ~(np.abs(bound - margin) <= TOLERANCE * np.maximum(margin, scale[:, None]))
     if fallback.any():
         from anoncore.solver.conic import solve_conic

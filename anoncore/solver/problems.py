@@ -84,7 +84,12 @@ def _solve_parts(gain: Complexes, symbols: Complexes, regions: Regions, parts: I
     for blocks, basis, limits in parts:
         reduced = take(gain, blocks) if basis is None else take(gain, blocks) @ basis
         piece = maximise_margin(
-            reduced, Limits.of_one_height(limits), take(symbols, blocks), regions, scale[blocks]
+            reduced,
+            Limits.of_one_height(limits),
+            take(symbols, blocks),
+            regions,
+            scale[blocks],
+            as_released=not regions.is_qam,
         )
         if basis is not None:
             piece = piece._replace(signal=basis @ piece.signal)

@@ -66,6 +66,8 @@ from anoncore.speed.kernels.transfer import (
 MAX_PIVOTS = 400  # for one class, in all; 7 to 12 are usual
 BACKTRACK = 0.25  # what is left of a step after it failed to raise p
 MAX_FALL = 0.01  # the least share of a weight that one step leaves
+NEAR_FLOOR = 1.5  # w₀ is on its floor within this factor, since the floor moves a little with every step
+HOLD = 1e4  # further damping of w₀ there, in units of p / w₀: enough that its step is negligible
 ROUNDING, COARSE_ROUNDING = 1e-12, 1e-8  # the relative error of p, as a rule and where R is ill-conditioned
 
 
@@ -104,8 +106,13 @@ def solve_many_limits(
     scales: NDArray[np.float64],
     order: int,
     rim: float,
+    holds_floor: bool,
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """As `solve_one_limit`, for a stack of limits (count, n_rows, size) and each one's number of rows."""
+    """As `solve_one_limit`, for a stack of limits (count, n_rows, size) and each one's number of rows.
+
+    With `holds_floor`, Newton's step leaves w₀ alone once that has fallen to its floor. Otherwise the other
+    weights make up for a fall that never comes, and where the power is slack the climb can stall.
+    """
     count, n_rows, size = limits.shape
     n_streams, length = symbols.shape[1:]
     cone, slots = new_cone(n_streams, order, rim), new_slots(n_streams, length, rim > 0.0)
@@ -119,7 +126,7 @@ def solve_many_limits(
         gather_reals(scales, first, problem.scale)
         _prepare(problem, metric, ascent)
         n_classes = classify(symbols, first, slots)
-        _climb(problem, metric, ascent, cone, slots, progress)
+        _climb(problem, metric, ascent, cone, slots, progress, holds_floor)
         for index in range(n_classes):
             recall(progress, slots, index, problem, cone, metric.point)
             answer(progress, index, problem, cone, metric.point)
@@ -197,7 +204,13 @@ def _normalise(weights: LaneArray) -> None:
 
 @step
 def _climb(
-    problem: Problem, metric: Metric, ascent: Ascent, cone: Cone, slots: Slots, progress: Progress
+    problem: Problem,
+    metric: Metric,
+    ascent: Ascent,
+    cone: Cone,
+    slots: Slots,
+    progress: Progress,
+    holds_floor: bool,
 ) -> None:
     """Find the weights for every class. They move only once the free rows have settled."""
     weights, loads = ascent.weights, ascent.loads
@@ -226,10 +239,13 @@ def _climb(
         better = settled & (fresh | (value > best * (1.0 - rounding)))
         best = where(better, value, best)
         stride = where(better, 1.0, where(settled, BACKTRACK * stride, stride))
-        floor = minimum(0.5 * allowed * total / sqrt(loads[0]), weights[0])
+        floor = 0.5 * allowed * total / sqrt(loads[0])
         _set_curvature(problem, metric, cone, ascent.curvature)
+        if holds_floor:
+            held = (loads[0] < value) & (weights[0] < NEAR_FLOOR * floor)
+            ascent.curvature[0, 0] += where(held, HOLD * value / weights[0], 0.0)
         _set_direction(ascent, value, better, fresh)
-        _advance(ascent, stride, floor, settled)
+        _advance(ascent, stride, minimum(floor, weights[0]), settled)
 
         done = running & (converged | ~(pivots < MAX_PIVOTS))
         running = (running & ~done) | move_on(progress, slots, done, problem, cone, metric.point)
