@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from anoncore import linalg
-from anoncore.arrays import Complexes, Integers, take
+from anoncore.arrays import Complexes, Floats, Integers, take
 from anoncore.solver.certified import Limits, Solution, margin_scale, maximise_margin
 from anoncore.solver.regions import Regions
 
@@ -49,16 +49,27 @@ def symmetric(
 
 
 def limited(gain: Complexes, limits: Limits, symbols: Complexes, regions: Regions) -> Solution:
-    """A caller's own limits, with a gain of any magnitude."""
+    """A caller's own limits. They and the gain may have any magnitude."""
     count, _, n_tx = gain.shape
-    # A power of two changes no digit, and keeps the kernels' squares and products within range.
-    unit = np.ldexp(1.0, np.frexp(np.abs(gain).max(axis=(1, 2)))[1] - 1)
-    gain = gain / unit[:, None, None]
-    # The limits may allow a tiny share of the margin that the power does, so the yardstick must know them.
-    # With A the stack of I and every F_j, z = A† v is feasible whenever ‖v‖ ≤ 1.
+    # With A the stack of I and every F_j, z = A† v is feasible if ‖v‖ ≤ 1, and only if ‖v‖² ≤ n_limits + 1.
     every = np.concatenate([np.broadcast_to(np.eye(n_tx), (count, n_tx, n_tx)), limits.stack], axis=1)
-    solution = maximise_margin(gain, limits, symbols, regions, margin_scale(gain @ linalg.inverse(every)))
-    return solution._replace(margin=solution.margin * unit[:, None])
+    inverse = linalg.inverse(every)
+    if np.any(np.einsum("bij,bji->b", inverse, every).real < n_tx - 0.5):  # the rank that A† has kept
+        raise ValueError(
+            f"limits and power are over {1 / linalg.RANK_TOLERANCE:.0e} times as tight in one direction as "
+            "in another, which rounding hides. For F x = 0, design z in x = Z z, where Z spans F's null space"
+        )
+    # The limits may leave a tiny share of the power. Both the unit of z and the yardstick must follow them.
+    radius = np.minimum(_power_of_two_above(np.sqrt((len(limits.heights) + 1) * linalg.energy(inverse))), 1)
+    unit = _power_of_two_above(np.abs(gain).max(axis=(1, 2)))
+    gain, limits = gain / unit, limits._replace(stack=limits.stack * radius)
+    found = maximise_margin(gain, limits, symbols, regions, margin_scale(gain @ inverse / radius))
+    return found._replace(signal=found.signal * radius, margin=found.margin * (unit * radius)[:, 0])
+
+
+def _power_of_two_above(sizes: Floats) -> Floats:
+    """(count, 1, 1): a factor for each block that changes no digit."""
+    return np.asarray(np.ldexp(1.0, np.frexp(sizes)[1]))[:, None, None]
 
 
 def _anonymous_parts(channel: Complexes, aliases: Complexes, epsilon: float) -> Iterator[Part]:

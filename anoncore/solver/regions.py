@@ -51,8 +51,8 @@ def as_points(symbols: Complexes, modulation: str) -> Complexes:
     if modulation not in QAM:
         return as_psk(symbols, modulation)
     levels, given = _levels(modulation), contiguous(symbols, np.complex128).view(float)
-    spacing = levels[1] - levels[0]
-    nearest = levels.take((given * (1 / spacing) + len(levels) / 2).astype(np.intp), mode="clip")
+    steps = given * (1 / (levels[1] - levels[0])) + len(levels) / 2
+    nearest = levels[steps.clip(0, len(levels) - 1).astype(np.intp)]
     if not np.abs(given - nearest).max(initial=0) < NOT_QAM:
         raise ValueError(
             f"symbols must be points of constellation({modulation!r}), which has a mean power of 1: "

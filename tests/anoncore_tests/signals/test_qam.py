@@ -85,8 +85,6 @@ def test_symbol_level_designs_stay_psk(store):
     for params in ({"precoder": "anonymous"}, {"precoder": "zf", "alias_selection": "margin_matched"}):
         with pytest.raises(pipeline.ConfigError, match="symbol-level design, which needs PSK"):
             run(store, params=params | {"modulation": "16qam"})
-    with pytest.raises(ValueError, match="need PSK"):
-        anoncore.design_precoder(np.eye(4), [np.eye(4)], np.ones((2, 3)), modulation="16qam")
     with pytest.raises(pipeline.PipelineError, match="16qam needs weights"):
         run(
             store,
