@@ -1,6 +1,6 @@
 precoders:
   capped:
-    _target_: per_antenna.PerAntenna
+    _target_: per_antenna.capped
     _sweep_:
       limit: [1, 1.5, 2, 4]
 metrics:

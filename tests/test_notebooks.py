@@ -44,8 +44,7 @@ def test_it_is_committed_with_its_outputs(path):
 @pytest.mark.system
 @each_notebook
 def test_it_runs(path, tmp_path, monkeypatch):
-    trials = 2 if "own_precoder" in path.name else 16  # CVXPY takes two seconds a trial.
-    monkeypatch.setenv("NOTEBOOK_OVERRIDES", f"trials={trials} cluster=serial")
+    monkeypatch.setenv("NOTEBOOK_OVERRIDES", "trials=16 cluster=serial")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "notebooks").mkdir()
     execute = runpy.run_path(ROOT / "notebooks/refresh.py")["execute"]

@@ -58,7 +58,7 @@ def as_points(symbols: Complexes, modulation: str) -> Complexes:
             f"symbols must be points of constellation({modulation!r}), which has a mean power of 1: "
             f"real and imaginary parts of ±{', ±'.join(f'{x:.4f}' for x in levels[levels > 0])}"
         )
-    return nearest.view(np.complex128)
+    return np.asarray(nearest.view(np.complex128))
 
 
 def _levels(modulation: str) -> Floats:

@@ -15,7 +15,8 @@ def find_spans(limits: NDArray[np.complex128], heights: NDArray[np.int64]) -> ND
 
     The spans hold for the whole batch. Only zeros are skipped, so still no result depends on its batch.
     """
-    spans, top = zero_int64((heights.shape[0], 4)), 0
+    spans: NDArray[np.int64] = zero_int64((heights.shape[0], 4))
+    top = 0
     for j in range(heights.shape[0]):
         bottom, left, right = top + heights[j], 0, limits.shape[2]
         while left < right and _is_zero(limits, top, bottom, left):
