@@ -12,7 +12,7 @@ import anoncore
 CASES = 300  # for each function
 CODE = anoncore.LDPC(12, 24)
 FIXED = {"k": CODE.k, "n": CODE.n}
-MAY_BE_EMPTY = ("slot", "alias")
+MAY_BE_EMPTY = ("slot", "alias", "row")
 
 
 class Contract(NamedTuple):
@@ -31,6 +31,11 @@ CONTRACTS = {
         "tx slot",
     ),
     "design_symmetric": Contract(lambda **arrays: anoncore.design_symmetric(**arrays).margin, BLOCK, "slot"),
+    "maximise_margin": Contract(
+        lambda gain, symbols, limit: anoncore.maximise_margin(gain, symbols, [limit]).signal,
+        {"gain": "stream tx", "symbols": "stream slot", "limit": "row tx"},
+        "tx slot",
+    ),
     "design_group": Contract(
         lambda **arrays: anoncore.design_group(**arrays, n_streams=1).beams[..., 0],
         {"channel": "rx tx", "alias_channels": "alias rx tx"},
@@ -75,7 +80,7 @@ def test_every_public_function_is_covered():
 
 def right_shapes(rng, contract):
     """Sizes at which every function has an answer."""
-    sizes = {name: int(rng.integers(1, 4)) for name in ("user", "group", "slot")} | FIXED
+    sizes = {name: int(rng.integers(1, 4)) for name in ("user", "group", "slot", "row")} | FIXED
     sizes |= {"rx": int(rng.integers(4, 7)), "stream": int(rng.integers(1, 3)), "alias": 1, "member": 2}
     sizes["tx"] = sizes["rx"] + int(rng.integers(-1, 2))
     batch = [(), (2,), (3, 1)][rng.integers(3)]

@@ -50,6 +50,7 @@ from anoncore.speed.kernels.lanes import (
     sqrt,
     where,
 )
+from anoncore.speed.kernels.memory import zero_int64
 from anoncore.speed.kernels.progress import Progress, answer, begin, move_on, new_progress, recall
 from anoncore.speed.kernels.slots import Slots, classify, distribute, new_slots
 from anoncore.speed.kernels.spans import BOTTOM, LEFT, RIGHT, TOP, find_spans
@@ -75,6 +76,7 @@ class Metric(NamedTuple):
     """M for the weights being tried, and what follows from it."""
 
     forms: LaneArray  # the lower triangle of each F_jᴴ F_j within its span, row after row
+    terms: NDArray[np.int64]  # for one row of M: each limit's number, first column and place in `forms`
     factor: LaneArray  # L, with M = L Lᴴ
     white: LaneArray  # G L⁻ᴴ
     ones: LaneArray
@@ -138,10 +140,10 @@ def solve_many_limits(
 def _new_metric(cone: Cone, size: int, spans: NDArray[np.int64]) -> Metric:
     n_limits, n_entries = spans.shape[0], 0
     for j in range(n_limits):
-        width = spans[j, RIGHT] - spans[j, LEFT]
-        n_entries += width * (width + 1) // 2
+        n_entries += _triangle(spans[j, RIGHT] - spans[j, LEFT])
     return Metric(
         complex_vector(n_entries),
+        zero_int64((n_limits, 3)),
         complex_matrix(size, size),
         complex_matrix(cone.edges.shape[0], size),
         _ones(size),
@@ -254,22 +256,39 @@ def _climb(
 
 @step
 def _set_gram(problem: Problem, metric: Metric, cone: Cone, weights: LaneArray) -> None:
+    terms = metric.terms
     for a in range(metric.factor.shape[0]):
-        for b in range(a):
-            metric.factor[a, b] = pair(0.0, 0.0)
-        metric.factor[a, a] = pair(weights[0], 0.0)
-    entry = 0
-    for j in range(problem.spans.shape[0]):
-        left, weight = problem.spans[j, LEFT], weights[j + 1]
-        for a in range(left, problem.spans[j, RIGHT]):
-            row, form = metric.factor[a, left : a + 1], metric.forms[entry:]
-            for b in range(row.shape[0]):
-                row[b] += weight * form[b]
-            entry += row.shape[0]
+        n_terms = _find_terms(problem.spans, a, terms)
+        for b in range(a + 1):
+            total = pair(weights[0] if a == b else splat(0.0), 0.0)
+            for t in range(n_terms):
+                j, left, row = terms[t, 0], terms[t, 1], terms[t, 2]
+                if b >= left:
+                    total += weights[j] * metric.forms[row + b - left]
+            metric.factor[a, b] = total
     cholesky(metric.factor)
     divide_by_upper(problem.gain, metric.factor, metric.white)
     outer_gram(metric.white, cone.gram, 0)
     expand(cone)
+
+
+@step
+def _find_terms(spans: NDArray[np.int64], a: int, terms: NDArray[np.int64]) -> int:
+    """List the limits that add to row a of M, and return how many there are."""
+    n_terms = start = 0
+    for j in range(spans.shape[0]):
+        left, right = spans[j, LEFT], spans[j, RIGHT]
+        if left <= a < right:
+            terms[n_terms, 0], terms[n_terms, 1], terms[n_terms, 2] = j + 1, left, start + _triangle(a - left)
+            n_terms += 1
+        start += _triangle(right - left)
+    return n_terms
+
+
+@step
+def _triangle(n_rows: int) -> int:
+    """The number of entries in the first rows of a lower triangle."""
+    return n_rows * (n_rows + 1) >> 1
 
 
 @step
