@@ -5,7 +5,18 @@ import importlib
 
 from benchmarks.timing import hardware
 
-PARTS = ("solvers", "trials", "memory", "scaling", "dispatch", "ldpc", "soft_decisions", "release", "avx2")
+PARTS = (
+    "solvers",
+    "own_designs",
+    "trials",
+    "memory",
+    "scaling",
+    "dispatch",
+    "ldpc",
+    "soft_decisions",
+    "release",
+    "avx2",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks")

@@ -18,7 +18,7 @@ import scipy.linalg
 import scipy.optimize
 import scipy.sparse
 
-from anoncore import pegc_matrix
+from anoncore import constellation, pegc_matrix
 from anoncore.arrays import Complexes, Floats
 
 TOLERANCE = 1e-7
@@ -33,17 +33,28 @@ class Slot:
     aliases: Complexes
     symbols: Complexes
     epsilon: float
+    modulation: str = "qpsk"  # or square QAM, which only `clarabel_direct` takes
+    antenna_power: float | None = None  # a limit on every |x_n|², for ε > 0 and the direct conic solvers
 
     @cached_property
     def rows(self) -> Floats:
-        """A, with A z ≥ γ for QPSK. z is (Re x, Im x), or at ε = 0 coordinates in which nothing leaks."""
-        turned = self.symbols.conj()[:, None] * (
-            pegc_matrix(len(self.channel), len(self.symbols)) @ self.channel
-        )
+        """A, with A z ≥ γ. z is (Re x, Im x), or at ε = 0 coordinates in which nothing leaks.
+
+        The first `n_equalities` rows, those of QAM's inner levels, must equal γ.
+        """
+        gain = pegc_matrix(len(self.channel), len(self.symbols)) @ self.channel
         if self.epsilon == 0:
-            turned = turned @ scipy.linalg.null_space(np.concatenate(self._outside))
-        edges = np.concatenate([(1 + 1j) * turned, (1 - 1j) * turned])
-        return np.c_[edges.real, -edges.imag]
+            gain = gain @ scipy.linalg.null_space(np.concatenate(self._outside))
+        rows = np.block([[gain.real, -gain.imag], [gain.imag, gain.real]]) / self._levels[:, None]
+        return rows[np.argsort(np.abs(self._levels).round(9), kind="stable")]
+
+    @property
+    def n_equalities(self) -> int:
+        return int(np.sum(~np.isclose(np.abs(self._levels), constellation(self.modulation).real.max())))
+
+    @property
+    def _levels(self) -> Floats:
+        return np.r_[self.symbols.real, self.symbols.imag]
 
     @cached_property
     def leaks(self) -> list[Floats]:
@@ -59,7 +70,10 @@ class Slot:
     def conic(self) -> tuple[Floats, Any, Floats, int, list[int]]:
         """c, G, h and the cones of: minimise cᵀv with h − G v in (nonnegative, second-order, ...)."""
         size = self.rows.shape[1]
-        balls = [np.pad(matrix, ((1, 0), (0, 1))) for matrix in (np.eye(size), *self.leaks)]
+        limits = [np.eye(size), *self.leaks]
+        if self.antenna_power:
+            limits += [np.eye(size)[n :: size // 2] / np.sqrt(self.antenna_power) for n in range(size // 2)]
+        balls = [np.pad(matrix, ((1, 0), (0, 1))) for matrix in limits]
         matrix = np.concatenate([np.c_[-self.rows, np.ones(len(self.rows))], *balls])
         offset = np.concatenate([np.zeros(len(self.rows)), *(np.eye(len(ball))[0] for ball in balls)])
         return (
@@ -108,11 +122,16 @@ def clarabel_direct(slots: list[Slot], tolerance: float = TOLERANCE) -> Solve:
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     c, _, _, linear, balls = slots[0].conic
-    cones = [clarabel.NonnegativeConeT(linear), *map(clarabel.SecondOrderConeT, balls)]
+    problems = []
+    for slot in slots:
+        cones = [clarabel.ZeroConeT(slot.n_equalities)] if slot.n_equalities else []
+        cones += [
+            clarabel.NonnegativeConeT(linear - slot.n_equalities),
+            *map(clarabel.SecondOrderConeT, balls),
+        ]
+        problems.append((*slot.conic[:3], cones))
     zero = scipy.sparse.csc_matrix((len(c), len(c)))
-    return lambda: [
-        -clarabel.DefaultSolver(zero, *slot.conic[:3], cones, settings).solve().obj_val for slot in slots
-    ]
+    return lambda: [-clarabel.DefaultSolver(zero, *problem, settings).solve().obj_val for problem in problems]
 
 
 def ecos_direct(slots: list[Slot]) -> Solve:

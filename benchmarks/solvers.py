@@ -14,6 +14,7 @@ from anoncore.channel.models import complex_normal
 from benchmarks import peers
 from benchmarks.generated import qocogen_solver
 from benchmarks.timing import one_core, print_table, race
+from examples.per_antenna import capped
 
 EPSILON, LENGTH = 1e-3, 30
 CASE_HEADING = "size, streams, aliases"
@@ -36,6 +37,12 @@ PEERS_WITHOUT_LIMIT = {
     "NNLS": peers.nnls_direct,
     "DAQP": peers.daqp_direct,
 }
+QAM_CASES = [
+    ("16qam", (12, 8, 4, 1)), ("64qam", (12, 8, 4, 1)), ("16qam", (12, 8, 5, 1)), ("16qam", (12, 8, 8, 1)),
+    ("16qam", (12, 8, 4, 2)),
+]  # fmt: skip
+ANTENNA_CASES = [(12, 8, 4, 1), (80, 64, 8, 1)]
+ANTENNA_LIMITS = (1, 2)  # over an even share of the power. At 1 nearly all of them bind.
 
 Case = tuple[int, int, int, int]
 Peers = dict[str, Callable[[list[peers.Slot]], peers.Solve]]
@@ -63,6 +70,48 @@ def main(*, quick: bool = False) -> None:
     _print_ratios(limited, ["Clarabel"] if quick else ["Clarabel", "QOCOGEN"])
     _print_times("Microseconds per slot, with the power as the only limit", unlimited, PEERS_WITHOUT_LIMIT)
     _print_ratios(unlimited, list(PEERS_WITHOUT_LIMIT))
+    qam_and_antennas()
+
+
+def qam_and_antennas() -> None:
+    """Print the table of whole blocks against Clarabel, with QAM or with a limit on each antenna."""
+    with one_core():
+        rows = [[f"{_name(case)}, {name}", *_race_blocks(case, name)] for name, case in QAM_CASES]
+        rows += [
+            [f"{_name(case)}, antennas ≤ {limit}", *_race_blocks(case, "qpsk", limit)]
+            for case in ANTENNA_CASES
+            for limit in ANTENNA_LIMITS
+        ]
+    heading = [CASE_HEADING, "Clarabel, µs", "fast, µs", "× Clarabel", "fallbacks", "largest error"]
+    print_table("QAM, and a limit on each antenna, per 30-slot block", heading, rows)
+
+
+def _race_blocks(case: Case, modulation: str, limit: float | None = None) -> list[str]:
+    """A row of that table. The error is that of a margin, or of QAM's gain, as a share of itself."""
+    n_rx, n_tx, n_streams, n_aliases = case
+    rng, small = np.random.default_rng(0), n_tx <= 8
+    count, n_shared = (512, 8) if small else (16, 1)  # Clarabel solves only the first blocks.
+    h, aliases = complex_normal(rng, count, n_rx, n_tx), complex_normal(rng, count, n_aliases, n_rx, n_tx)
+    symbols = rng.choice(anoncore.constellation(modulation), (count, n_streams, LENGTH))
+    slots = [
+        peers.Slot(h[i], aliases[i], s, EPSILON, modulation, limit and limit / n_tx)
+        for i in range(n_shared)
+        for s in symbols[i].T
+    ]
+    if limit:
+        link = anoncore.Link(channel=h, alias_channels=aliases, symbols=symbols, epsilon=EPSILON)
+        fast = partial(capped, link, limit)
+    else:
+        fast = partial(anoncore.design_precoder, h, aliases, symbols, EPSILON, modulation=modulation)
+    seconds = race({"Clarabel": peers.clarabel_direct(slots), "fast": fast}, 9 if small else 3)
+    theirs, ours = seconds["Clarabel"] / n_shared, seconds["fast"] / count
+
+    design, truth = fast(), np.reshape(peers.clarabel_direct(slots, 1e-11)(), (n_shared, LENGTH))
+    if design.gain is not None:
+        truth = truth.min(axis=1, keepdims=True)
+    error = np.abs(design.margin[:n_shared] / truth - 1).max()
+    times = map(_microseconds, (theirs, ours))
+    return [*times, f"{theirs / ours:,.0f}", f"{design.fallback.mean():.3%}", f"{error:.0e}"]
 
 
 def _print_times(title: str, measured: dict[str, Measurement], rivals: Peers) -> None:
