@@ -80,12 +80,10 @@ def bit_flips(modulation: str) -> Integers:
 
 def as_psk(symbols: Complexes, modulation: str) -> Complexes:
     """Symbols (count, n_streams, L), checked to be of this modulation and cleaned of rounding."""
-    if modulation in QAM:
-        raise ValueError(f"symbol-level designs need PSK ({', '.join(PSK)}), not modulation {modulation}")
     error = psk_error(contiguous(symbols, np.complex128), order_of(modulation))
     if not error < _NOT_PSK:
         raise ValueError(
-            f"symbols must be unit-modulus {modulation} points; modulation may be {', '.join(PSK)}"
+            f"symbols must be unit-modulus {modulation} points; modulation may be {', '.join(ORDERS)}"
         )
     return symbols if error < _ROUNDING else symbols / np.abs(symbols)
 

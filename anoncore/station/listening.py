@@ -54,10 +54,11 @@ def listen(block: Block) -> Listening:
 
 
 def stream_gains(block: Block) -> Complexes:
-    """The diagonal of C H W, (count, n_streams, 1). A QAM receiver is taken to know it."""
-    weights = block.emission.precoded.answer.weights
-    assert weights is not None  # `transmit` refuses QAM without them.
-    through = block.combiner @ block.channels[:, 0] @ weights
+    """What a QAM receiver is given, (count, n_streams or 1, 1): a signal's g, or the diagonal of C H W."""
+    answer = block.emission.precoded.answer
+    if answer.weights is None:
+        return np.asarray(answer.gain, complex)[:, None, None]
+    through = block.combiner @ block.channels[:, 0] @ answer.weights
     return np.asarray(np.diagonal(through, axis1=1, axis2=2)[..., None])
 
 

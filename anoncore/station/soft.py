@@ -35,8 +35,8 @@ def soft_decisions(outputs: Complexes, modulation: str, *, steady: bool) -> Floa
     """ln p(0)/p(1) of each label's bits, the highest first, (count, n_streams, L, bits of a symbol).
 
     Gain and noise are fitted to each block alone, by the rules in docs/coding.md. PSK outputs may have any
-    scale, and QAM outputs must have been divided by their gain. `steady` says that the gain is the same in
-    every slot, as it always is for QAM.
+    scale, and QAM outputs must have been divided by their gain. `steady` says that one W served the block.
+    Otherwise PSK's gain varies from slot to slot, and QAM's outermost levels may be overshot.
 
     >>> outputs = np.array([[[1.1, -0.9, 0.2, -1.3, 0.8, -1.0]]], complex)
     >>> soft_decisions(outputs, "bpsk", steady=True).ravel().round()
@@ -56,7 +56,8 @@ def soft_decisions(outputs: Complexes, modulation: str, *, steady: bool) -> Floa
     if by_slot:
         demapping.demap_varying(*model, shares)
     else:
-        demapping.demap_steady(*model, modulation in PSK, shares)
+        reach = math.inf if steady else float(points.real.max())  # An overshoot is no noise.
+        demapping.demap_steady(*model, modulation in PSK, reach, shares)
     ratios = np.log(shares.real / shares.imag).clip(-LIMIT, LIMIT)
     ratios = ratios.reshape(*values.shape[:3], values.shape[3] * n_bits)
     return np.asarray(ratios.swapaxes(1, 2) if by_slot else ratios)

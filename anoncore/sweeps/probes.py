@@ -71,7 +71,7 @@ def plain_block(settings: Mapping[str, Any], trials: Sequence[int], seed: int) -
 
 def _of_precoder(_: Any, block: Block) -> list[NDArray[Any]]:
     signal, _, own = block.emission.precoded
-    return [signal] if own.combiner is None else [signal, own.combiner]
+    return [signal, *(each for each in (own.combiner, own.gain) if each is not None)]
 
 
 def _of_detector(detector: Any, block: Block) -> list[NDArray[Any]]:

@@ -13,7 +13,6 @@ from anoncore.coding.ldpc import LDPC
 from anoncore.contract import ContractError
 from anoncore.errors import SettingError
 from anoncore.sending import Block
-from anoncore.signals.modulation import PSK, QAM
 from anoncore.signals.pads import PAD_MODULATIONS
 from anoncore.signals.random_streams import PURPOSES
 from anoncore.transmitter.aliases import MAX_GROUPS
@@ -168,12 +167,6 @@ def _check_pairing(scheme: Scheme, names: Mapping[str, Any]) -> None:
         raise SettingError(
             f"{precoder} cannot be combined with {rule}: that rule's groups depend on the symbols, but the "
             "receiver must list the groups before it can decode. Use noise_optimal."
-        )
-    if scheme.modulation in QAM and (scheme.traits.symbol_level or scheme.alias_selection.uses_symbols):
-        raise SettingError(
-            f"{precoder if scheme.traits.symbol_level else rule} rests on a symbol-level design, which "
-            f"needs PSK ({', '.join(PSK)}). `modulation={scheme.modulation}` works with group, "
-            "soft_group, zf, mmse, svd and plug-ins that return weights."
         )
 
 

@@ -27,7 +27,7 @@ def margin_matched(s, levels, channels, symbols):
     def worst_margin(members):
         h = channels[members[0]]
         signal = designs.symmetric(s, h, channels[members[1:]], symbols, pegc(s))
-        return designs.psk_margins(s, pegc(s) @ h @ signal, symbols).min()
+        return designs.margins(s, pegc(s) @ h @ signal, symbols).min()
 
     pools, size = noise_matched(s, levels, channels, symbols), s.n_aliases + 1
     for i in range(0, len(pools) - 1, 2):

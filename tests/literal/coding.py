@@ -71,7 +71,11 @@ def _samples(s, outputs):
 
 def soft_decisions(s, outputs, has_weights):
     samples = _samples(s, outputs)
-    w = _steady_gain(s, samples) if has_weights else _varying_gain(samples)
+    w = (
+        _steady_gain(s, samples, has_weights)
+        if has_weights or s.modulation in QAM
+        else _varying_gain(samples)
+    )
     with np.errstate(divide="ignore"):
         return np.clip(np.log(w @ (1 - samples.labels)) - np.log(w @ samples.labels), -50, 50)
 
@@ -81,7 +85,7 @@ def _exp(exponents, axis=-1):
     return np.exp(np.maximum(exponents - exponents.max(axis, keepdims=True), -100))
 
 
-def _steady_gain(s, samples):
+def _steady_gain(s, samples, has_weights):
     def weights():
         w = _exp(-(np.abs(y - g * points) ** 2) / (2 * v))
         return w / w.sum(axis=-1, keepdims=True)
@@ -92,7 +96,9 @@ def _steady_gain(s, samples):
     y, points, d, g, v = samples.y, samples.points, samples.d, 1, 1e-12
     for _ in range(24 if s.modulation in QAM else 8):
         if s.modulation in QAM:
-            v = by_stream(weights() * (y - points) ** 2)
+            is_overshot = (abs(y) > points.max()) & np.isclose(points, np.sign(y) * points.max())
+            counted = weights() * (has_weights | ~is_overshot)
+            v = by_stream(counted * (y - points) ** 2) / np.maximum(by_stream(counted), 1 / y[0].size)
         else:
             g = by_stream(weights() * (points.conj() * y).real)
             v = (by_stream(np.abs(y) ** 2) - g**2) / d

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 import anoncore
-from literal.conventions import PSK, outside, pinv
+from literal.conventions import PSK, QAM, constellation, outside, pinv
 
 NO_LEAK = 1e-9  # of a channel's size: a direction that leaks less lies in the alias's space
 ACCURACY = 1e-5  # of a channel's size: what both solvers reach on ill-conditioned slots
@@ -36,6 +36,21 @@ def psk_margins(s, outputs, symbols):
     return (turned.real - np.abs(turned.imag) / np.tan(np.pi / PSK[s.modulation])).min(axis=0)
 
 
+def margins(s, outputs, symbols):
+    """The same for either kind. With QAM, no real coordinate is nearer to zero than γ times the symbol's."""
+    if s.modulation in PSK:
+        return psk_margins(s, outputs, symbols)
+    return (_coordinates(outputs) / _coordinates(symbols)).min(axis=0)
+
+
+def _coordinates(vectors):
+    return np.concatenate([vectors.real, vectors.imag])
+
+
+def _is_inner(s, symbols):
+    return abs(_coordinates(symbols)) < constellation(s).real.max() - 1e-9
+
+
 def audit(s, h, aliases, combiner, symbols, signal):
     """Assert that the signal solves the precoder's problem."""
     leaks, limits, size = [outside(alias) @ h for alias in aliases], [np.eye(s.n_tx)], np.linalg.norm(h)
@@ -49,20 +64,34 @@ def audit(s, h, aliases, combiner, symbols, signal):
         limits += [leak / np.sqrt(s.epsilon) for leak in leaks]
 
     assert np.abs(signal - allowed @ allowed.conj().T @ signal).max() < ACCURACY, "the signal leaks"
-    for limit in limits:
-        assert np.linalg.norm(limit @ signal, axis=0).max() < 1 + ACCURACY, "the signal breaks a limit"
     gain = combiner @ h / size
-    optimum = [_largest_margin(s, gain @ allowed, [f @ allowed for f in limits], slot) for slot in symbols.T]
-    np.testing.assert_allclose(psk_margins(s, gain @ signal, symbols), optimum, atol=ACCURACY)
+    optimum = np.array(
+        [_largest_margin(s, gain @ allowed, [f @ allowed for f in limits], x) for x in symbols.T]
+    )
+    if s.modulation in QAM:  # Each slot's own design, scaled down to the block's g.
+        errors = _coordinates(gain @ signal - optimum.min() * symbols)
+        assert abs(errors[_is_inner(s, symbols)]).max(initial=0) < ACCURACY, "an inner level is missed"
+        if optimum.min() < 1e3 * ACCURACY:  # Scaling it back up would magnify the solvers' errors.
+            optimum[:] = optimum.min()
+        else:
+            signal = signal * optimum / optimum.min()
+    slack = 1e-3 if s.modulation in QAM else ACCURACY
+    for limit in limits:
+        assert np.linalg.norm(limit @ signal, axis=0).max() < 1 + slack, "the signal breaks a limit"
+    np.testing.assert_allclose(margins(s, gain @ signal, symbols), optimum, atol=ACCURACY, rtol=slack / 10)
 
 
 def _largest_margin(s, gain, limits, symbols):
     """Maximise γ over (Re x, Im x, γ), with G x in the constructive regions and ‖F x‖ ≤ 1 for every limit."""
-    turned, slope = gain / symbols[:, None], 1 / np.tan(np.pi / PSK[s.modulation])
-    real, imaginary = np.split(_as_real(turned), 2)
-    edges = np.vstack([real - slope * imaginary, real + slope * imaginary])
+    if s.modulation in QAM:
+        is_inner, edges = _is_inner(s, symbols), _as_real(gain) / _coordinates(symbols)[:, None]
+        edges, n_equal = np.vstack([edges[is_inner], edges[~is_inner]]), int(is_inner.sum())
+    else:
+        turned, slope = gain / symbols[:, None], 1 / np.tan(np.pi / PSK[s.modulation])
+        real, imaginary = np.split(_as_real(turned), 2)
+        edges, n_equal = np.vstack([real - slope * imaginary, real + slope * imaginary]), 0
     rows, bounds = [np.column_stack([-edges, np.ones(len(edges))])], [np.zeros(len(edges))]
-    cones = [clarabel.NonnegativeConeT(len(edges))]
+    cones = [clarabel.ZeroConeT(n_equal), clarabel.NonnegativeConeT(len(edges) - n_equal)]
     for limit in limits:
         rows.append(np.pad(_as_real(limit), ((1, 0), (0, 1))))
         bounds.append(np.eye(len(rows[-1]))[0])

@@ -42,14 +42,19 @@ class Design:
     signal: np.ndarray
     combiner: np.ndarray
     weights: np.ndarray | None = None
+    gain: float | None = None  # g, of a QAM signal
+
+
+def _symbol_level(s, v, signal):
+    return Design(signal, v.combiner, gain=designs.margins(s, v.combiner @ v.h @ signal, v.symbols).min())
 
 
 def anonymous(s, v):
-    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, v.combiner, s.epsilon), v.combiner)
+    return _symbol_level(s, v, designs.anonymous(s, v.h, v.aliases, v.symbols, v.combiner, s.epsilon))
 
 
 def symmetric(s, v):
-    return Design(designs.symmetric(s, v.h, v.aliases, v.symbols, v.combiner), v.combiner)
+    return _symbol_level(s, v, designs.symmetric(s, v.h, v.aliases, v.symbols, v.combiner))
 
 
 def group(s, v):
@@ -122,7 +127,7 @@ def _strongest(s, matrix):
 
 
 def ci(s, v):
-    return Design(designs.anonymous(s, v.h, v.aliases, v.symbols, v.combiner, np.inf), v.combiner)
+    return _symbol_level(s, v, designs.anonymous(s, v.h, v.aliases, v.symbols, v.combiner, np.inf))
 
 
 def zf(s, v):
@@ -169,7 +174,7 @@ def own(s, v):
         return Design(answer[0], v.combiner)
     combiner = v.combiner if answer.combiner is None else answer.combiner[0]
     if answer.weights is None:
-        return Design(answer.signal[0], combiner)
+        return Design(answer.signal[0], combiner, gain=None if answer.gain is None else answer.gain[0])
     return Design(answer.weights[0] @ v.symbols, combiner, answer.weights[0])
 
 

@@ -34,7 +34,11 @@ def true_combiner(s, block):
 
 
 def piloted_gains(s, block):
-    """c times the diagonal of C H_k W, as a column."""
+    """c times a signal's g, or times the diagonal of C H_k W as a column."""
+    if block.truth.design.weights is None:
+        if not block.truth.design.gain:
+            raise TooClose("a silent block has no nearest QAM symbols")
+        return block.truth.scale * block.truth.design.gain
     through = true_combiner(s, block) @ block.scene.true[block.sender] @ block.truth.design.weights
     return block.truth.scale * np.diag(through)[:, None]
 

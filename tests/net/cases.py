@@ -77,7 +77,7 @@ MEETINGS = [
         "csi_error_rx": [0],
     },
     {  # The receiver must know the gain that mask and cover leave.
-        "precoder": ["group", "soft_group", "zf"],
+        "precoder": ["group", "soft_group", "zf", "anonymous", "with_gain"],
         "modulation": ["16qam", "64qam"],
         "masking": ["group", "outputs"],
     },
@@ -198,7 +198,7 @@ def _is_small(params):
 
 
 def _keeps_contracts(params):
-    """A plug-in that returns a signal fails under QAM, which only running it shows."""
+    """A plug-in that returns a signal without its gain fails under QAM, which only running it shows."""
     own = (_plugins("precoders").get(name) for name in np.atleast_1d(params["precoder"]))
     return "qam" not in str(params["modulation"]) or not any(hasattr(each, "psk_only") for each in own)
 

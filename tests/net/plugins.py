@@ -56,6 +56,13 @@ def slot_by_slot(link):
     return signal / np.sqrt(np.sum(abs(signal) ** 2, axis=1, keepdims=True) + link.noise_variance)
 
 
+def with_gain(link):
+    """Zero forcing at the power of the block's own symbols, which ties its slots together."""
+    signal = np.linalg.pinv(link.combiner @ _blend(link)) @ link.symbols
+    gain = np.sqrt(signal.shape[-1]) / np.linalg.norm(signal, axis=(1, 2))
+    return Transmission(signal=gain[:, None, None] * signal, gain=gain)
+
+
 @declare(psk_only=True)
 def tied_slots(link):
     """A slot depends on the others, which it does not declare."""
@@ -171,6 +178,7 @@ PLUGINS = {
         dithered: {"share": [0.5, 0.1]},
         slot_by_slot: {},
         tied_slots: {},
+        with_gain: {},
     },
     "detectors": {correlation: {"weight": [1.0, 3.0]}},
     "alias_rules": {most_alike: {}, next_or_previous: {}},

@@ -1,4 +1,4 @@
-"""Cover, pads, observers and impaired radios at the paper's sizes, against an independent implementation."""
+"""Cover, pads, observers and QAM at the paper's sizes, against independent implementations."""
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pipeline.config.parameters import PARAMETERS
 FILES = {
     "cover_rates.csv": {},
     "observer_rates.csv": {},
+    "qam_rates.csv": {"n_streams": 4, "block_length": 30, "noise_spread_db": 0},
     "pads_rates.csv": {"pads": "shared", "code": "ldpc"},
 }
 REFERENCE = [

@@ -11,7 +11,7 @@ from literal.conventions import PSK, QAM, constellation
 from anoncore.station.soft import soft_decisions
 
 CERTAIN = 20  # Larger LLRs decide alike.
-RULES = [*((name, True) for name in PSK | QAM), *((name, False) for name in PSK)]
+RULES = [(name, steady) for name in PSK | QAM for steady in (True, False)]
 
 
 @pytest.mark.parametrize(("modulation", "steady"), RULES)

@@ -24,6 +24,7 @@ from anoncore.speed.kernels.lanes import (
     pair,
     splat,
     sqrt,
+    where,
 )
 from anoncore.speed.kernels.memory import read_entry, write_entry, zero_reals
 
@@ -82,8 +83,12 @@ def _write_shares(
 @step
 def _weigh(
     sample: Complex, gain: Real, sharpness: Real, points: NDArray[np.complex128], weights: LaneArray
-) -> tuple[Real, Real]:
-    """Fill in each point's likelihood. Returns the posterior means of Re(conj(s) z) and of |z − gain s|²."""
+) -> tuple[Real, Real, Real, Real]:
+    """Fill in each point's likelihood.
+
+    Returns the posterior means of Re(conj(s) z) and of |z − gain s|², and for the nearest point the latter
+    and its probability.
+    """
     least = splat(np.inf)
     for point in range(points.shape[0]):
         least = minimum(least, abs2(sample - gain * _point(points, point)))
@@ -94,7 +99,7 @@ def _weigh(
         total += weight
         along += weight * inner(_point(points, point), sample)
         residual += weight * distance
-    return along / total, residual / total
+    return along / total, residual / total, least, 1 / total
 
 
 @step
@@ -117,9 +122,13 @@ def demap_steady(
     points: NDArray[np.complex128],
     labels: NDArray[np.int64],
     fit_gain: bool,
+    reach: float,
     shares: NDArray[np.complex128],
 ) -> None:
-    """Each group is a stream, with its own noise. Its gain is 1, or fitted for points of modulus 1."""
+    """Each group is a stream, with its own noise. Its gain is 1, or fitted for points of modulus 1.
+
+    With a gain of 1, the outermost point tells nothing of the noise in a sample beyond `reach`.
+    """
     count, n_streams, length = samples.shape
     gains, variances = zero_reals((n_streams,)), zero_reals((n_streams,))
     weights, rounds = zero_reals((points.shape[0],)), _PSK_ROUNDS if fit_gain else _QAM_ROUNDS
@@ -130,20 +139,19 @@ def demap_steady(
             for stream in range(n_streams):
                 gain, sharpness = gains[stream], 0.5 / variances[stream]
                 mean_along, residual, power = splat(0.0), splat(0.0), splat(0.0)
+                counted = splat(0.0)
                 for i in range(length):
                     sample = read_entry(samples, first, stream, i)
-                    along, distance = _weigh(sample, gain, sharpness, points, weights)
-                    mean_along, residual, power = (
-                        mean_along + along,
-                        residual + distance,
-                        power + abs2(sample),
-                    )
+                    along, distance, least, nearest = _weigh(sample, gain, sharpness, points, weights)
+                    overshot = where(abs2(sample) > reach * reach, nearest, 0.0)
+                    mean_along, power = mean_along + along, power + abs2(sample)
+                    residual, counted = residual + (distance - overshot * least), counted + (1 - overshot)
                     if turn == rounds:
                         _write_shares(weights, labels, shares, first, stream * length + i)
                 if fit_gain:
                     gains[stream] = mean_along / length
                     residual = power - mean_along * gains[stream]
-                variances[stream] = maximum(residual / (length * dimensions), _LEAST_VARIANCE)
+                variances[stream] = maximum(residual / (maximum(counted, 1.0) * dimensions), _LEAST_VARIANCE)
             _pool(variances, length * dimensions)
 
 

@@ -235,9 +235,8 @@ class Search:
         )
         self._first_signal[trial] = emission.precoded.signal[design]
         self._first_members[trial] = emission.hypotheses.members[emission.designs.first[design]]
-        by_slot = (
-            answer.weights is None and answer.combiner is None and not scheme.dependence.radio_is_nonlinear
-        )
+        ties_slots = any(each is not None for each in (answer.weights, answer.combiner, answer.gain))
+        by_slot = not (ties_slots or scheme.dependence.radio_is_nonlinear)
         self._may_pause[trial] = by_slot and not (scheme.traits.whole_blocks or scheme.traits.uses_rng)
         if self._seen.can_rerun_truth:
             self._differs[trial] = differs_from_sent(self._seen, arrival, among)

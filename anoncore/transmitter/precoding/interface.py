@@ -8,7 +8,7 @@ import numpy as np
 
 from anoncore import linalg
 from anoncore.arrays import Booleans, Complexes, Floats
-from anoncore.contract import ContractError, checked_output, declared, name_of, read_only
+from anoncore.contract import ContractError, checked_output, checked_reals, declared, name_of, read_only
 from anoncore.signals.combining import pegc_matrix
 from anoncore.signals.modulation import QAM
 from anoncore.transmitter.precoding.beams import BeamFinder, Beams
@@ -69,6 +69,8 @@ class Transmission:
         combiner: A receive filter in place of the link's, (batch, n_streams, n_rx). The base station gets
             its own by running the precoder on its estimates.
         fallback: From a certified solver, the slots that it handed to Clarabel, (batch, L).
+        gain: With a QAM `signal`, the g for which it was designed, (batch,). The receiver is given it, and
+            takes the combiner's outputs for g S. An outermost level may be overshot.
 
     >>> Transmission(weights=np.eye(8, 4)[None] / 2).signal is None
     True
@@ -78,6 +80,7 @@ class Transmission:
     weights: Complexes | None = None
     combiner: Complexes | None = None
     fallback: Booleans | None = None
+    gain: Floats | None = None
 
 
 Precoder: TypeAlias = Callable[[Link], Transmission | Design | Complexes]
@@ -105,7 +108,7 @@ class Traits:
         same_for_group: A promise that every member of a group delivers the same signal.
         near_aliases: A promise that a slot leaks at most ε outside each alias's column space, or nothing if
             ε is not used.
-        symbol_level: A promise that every slot is designed by itself, for PSK.
+        symbol_level: A promise that every slot is designed by itself, but for QAM's common gain.
 
     The promises let `replay` do less. It checks each of them on the block that was sent.
 
@@ -171,7 +174,7 @@ def transmit(precoder: Precoder, link: Link, *, whole: bool = True) -> Precoded:
     (count, n_rx, n_tx), (n_streams, length) = link.channel.shape, link.symbols.shape[1:]
     answer: Any = precoder(link)
     if isinstance(answer, Design):
-        answer = Transmission(signal=answer.signal, fallback=answer.fallback)
+        answer = Transmission(signal=answer.signal, fallback=answer.fallback, gain=answer.gain)
     elif not isinstance(answer, Transmission):
         answer = Transmission(signal=checked_output(precoder, answer, (count, n_tx, length)))
     if (answer.signal is None) == (answer.weights is None):
@@ -179,14 +182,10 @@ def transmit(precoder: Precoder, link: Link, *, whole: bool = True) -> Precoded:
     if answer.weights is not None:
         weights = checked_output(precoder, answer.weights, (count, n_tx, n_streams))
         signal, power = weights @ link.symbols, linalg.energy(weights)
-    elif link.modulation in QAM:
-        raise ContractError(
-            f"{name_of(precoder)} returned a signal, but {link.modulation} needs weights, from which the "
-            "receiver's gain follows. Return Transmission(weights=W), or use PSK"
-        )
     else:
         signal = checked_output(precoder, answer.signal, (count, n_tx, length))
         power = linalg.energy(signal) / length
+    answer = replace(answer, gain=_checked_gain(precoder, link, answer))
     if whole and np.any(power > link.power * (1 + POWER_TOLERANCE)):
         raise ContractError(
             f"{name_of(precoder)} used a mean power of {power.max():.7g} a slot; the limit is {link.power:g}"
@@ -201,3 +200,22 @@ def transmit(precoder: Precoder, link: Link, *, whole: bool = True) -> Precoded:
     if answer.combiner is not None:
         combiner = checked_output(precoder, answer.combiner, (count, n_streams, n_rx))
     return Precoded(signal.astype(complex, copy=False), combiner, answer)
+
+
+def _checked_gain(precoder: Precoder, link: Link, answer: Transmission) -> Floats | None:
+    """That of a QAM signal. PSK needs none, and weights imply theirs."""
+    if link.modulation not in QAM or answer.weights is not None:
+        return None
+    if answer.gain is None:
+        raise ContractError(
+            f"{name_of(precoder)} returned a signal, but {link.modulation} needs its gain too. "
+            "Return Transmission(signal=X, gain=g), a Design for this modulation, or weights"
+        )
+    gain = checked_reals(precoder, answer.gain, (len(link.channel),))
+    if np.any(gain < 0):
+        raise ContractError(f"{name_of(precoder)} returned a negative gain; it must be 0 or more")
+    if link.beams and traits_of(precoder).find_beams and not np.allclose(gain, link.beams.gain):
+        raise ContractError(
+            f"{name_of(precoder)} finds beams, so the receiver expects their gain and no other"
+        )
+    return gain

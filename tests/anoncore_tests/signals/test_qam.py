@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.special
 import scipy.stats
 from helpers import run
 
@@ -22,6 +23,9 @@ def turned(link):
 
 def by_slot(link):
     return link.symbols / 9
+
+def with_gain(link, gain=1 / 2):
+    return anoncore.Transmission(signal=link.symbols / 4j, gain=np.full(len(link.channel), gain))
 """
 SQUARE = {"n_rx": 4, "n_tx": 4, "n_users": 2}
 KEYS = {"channel": {"_target_": "fixed.channel"}, "precoders": {"turned": {"_target_": "fixed.turned"}}}
@@ -81,13 +85,42 @@ def test_points_have_unit_power_and_neighbours_differ_in_one_bit(name):
     )
 
 
-def test_symbol_level_designs_stay_psk(store):
-    for params in ({"precoder": "anonymous"}, {"precoder": "zf", "alias_selection": "margin_matched"}):
-        with pytest.raises(pipeline.ConfigError, match="symbol-level design, which needs PSK"):
-            run(store, params=params | {"modulation": "16qam"})
-    with pytest.raises(pipeline.PipelineError, match="16qam needs weights"):
-        run(
-            store,
-            "precoders.x._target_=fixed.by_slot",
-            params=SQUARE | {"precoder": "x", "modulation": "16qam"},
-        )
+def test_a_signal_of_ones_own_needs_its_gain_and_then_has_the_closed_form(store):
+    def run_own(function, **options):
+        keys = KEYS | {"precoders": {"x": {"_target_": f"fixed.{function}", **options}}}
+        params = SQUARE | {"precoder": "x", "modulation": "16qam", "snr_db": 18}
+        return run(store, trials=600, params=params, overwrite=True, **keys)
+
+    results = run_own("with_gain")
+    assert results["margin"] == pytest.approx(1 / 2)
+    assert results["ser"] == pytest.approx(closed_forms(16, 10**1.8 / 4)[0], rel=0.05)
+    with pytest.raises(pipeline.PipelineError, match="16qam needs its gain too"):
+        run_own("by_slot")
+    with pytest.raises(pipeline.PipelineError, match="negative gain"):
+        run_own("with_gain", gain=-1)
+
+
+@pytest.mark.parametrize("name", modulation.QAM)
+@pytest.mark.parametrize("precoder", ["anonymous", "symmetric", "ci"])
+def test_a_coded_symbol_level_link_arrives_whole_although_it_overshoots(name, precoder):
+    uplink = anoncore.Uplink(precoder=precoder, modulation=name, code="ldpc", snr_db=100)
+    block = uplink.send(range(48))
+    np.testing.assert_array_equal(uplink.decode(block).symbols, block.symbols)
+    np.testing.assert_array_equal(uplink.decode(block).message, block.message)
+
+
+@pytest.mark.parametrize("snr_db", [5, 15, 30])
+def test_replay_rules_out_no_hypothesis_that_matters(snr_db):
+    """The block's gain ties its slots together, so a design cannot be judged by its first slots."""
+    uplink = anoncore.Uplink(modulation="16qam", n_users=6, snr_db=snr_db, noise_model="independent")
+    block = uplink.send(range(16))
+    pruned, whole = (
+        scipy.special.softmax(uplink.identify(block, "replay", prune=p), 1) for p in (True, False)
+    )
+    np.testing.assert_allclose(pruned, whole, atol=1e-9)
+
+
+def test_a_silent_block_is_lost_and_breaks_nothing(store):
+    params = {"modulation": "16qam", "epsilon": 0, "n_streams": 5, "code": "ldpc", "detector": "replay"}
+    results = run(store, trials=16, params=params | {"n_users": 4})
+    assert results["margin"] == 0 and results["radiated_power"] == 0 and results["coded_bler"] == 1

@@ -20,6 +20,7 @@ from pipeline.results.table import print_summary
         ("cover", ["cover"]),
         ("hardware", ["der_and_ser"]),
         ("linked_blocks", ["der"]),
+        ("qam", ["frontier-modulation_qpsk"]),
         ("observers", ["der_and_coded_bler", "ser"]),
         ("pads", ["der_and_coded_bler", "ser"]),
     ],
