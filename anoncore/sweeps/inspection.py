@@ -89,6 +89,10 @@ def inspect(block: Block) -> Inspection:
             "member_symbols": members.symbols,
             "member_signals": scale * members.signals,
         }
+    if (gain := emission.precoded.answer.gain) is not None:
+        arrays["expected_gain"] = scale * gain
+    elif members and block.beams:
+        arrays["expected_gain"] = scale * block.beams.gain
     if observer := scene.scheme.observer:
         own = slice(-observer.n_antennas, None)
         arrays |= {

@@ -28,7 +28,8 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     """Draw the combiner's outputs among the decision boundaries, for all linked blocks together.
 
     For QAM and groups, each stream is divided by its gain. Otherwise each slot is in units of its own
-    margin γ, which shows the constructive regions, unless some margin is not positive.
+    margin γ, which shows the constructive regions, unless some margin is not positive. Under pads the
+    points are the sums of the members' symbols.
 
     >>> import pipeline
     >>> results = pipeline.run("params.precoder=group", trials=1, cluster="serial", figures=False)
@@ -39,16 +40,22 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     trial = trial.expand_dims([dim for dim in ("stream", "slot") if dim not in trial.dims])
     panel, modulation = Panel.of(ax, height=3.3), trial["modulation"].item()
     axes, points = panel.axes, anoncore.constellation(modulation)
-    by_gain = modulation in QAM or trial["precoder"].item() in ("group", "soft_group")
+    if is_padded := "member" in trial.dims:
+        points = _sums_of(points, trial.sizes["member"])
+    is_grid = modulation in QAM or is_padded
+    by_gain = is_grid or trial["precoder"].item() in ("group", "soft_group")
     by_margin = not by_gain and bool((trial["margin"] > 0).all())
     unit = _stream_gains(trial) if by_gain else trial["margin"] if by_margin else 1
     clean, noisy = ((trial[name] / unit).values.ravel() for name in ("combined_noiseless", "combined"))
     reach = 1.1 * max(np.abs(np.concatenate([clean, noisy]).view(float)).max(), 1.5)
-    boundary = _grid_boundaries(axes, points) if modulation in QAM else _ray_boundaries(axes, points, reach)
+    boundary = _grid_boundaries(axes, points) if is_grid else _ray_boundaries(axes, points, reach)
     panel.entries += [
         ("received", axes.plot(noisy.real, noisy.imag, "+", color=COLOURS[2])[0]),
         ("without noise", axes.plot(clean.real, clean.imag, ".", color=COLOURS[1], zorder=3)[0]),
-        ("symbols", axes.plot(points.real, points.imag, "ko", markersize=5, markerfacecolor="none")[0]),
+        (
+            "sums of symbols" if is_padded else "symbols",
+            axes.plot(points.real, points.imag, "ko", markersize=5, markerfacecolor="none")[0],
+        ),
         ("decision boundary", boundary),
     ]
     _mark_decisions(panel, trial, noisy)
@@ -88,7 +95,12 @@ def _mark_decisions(panel: Panel, trial: xr.Dataset, noisy: Complexes) -> None:
 
 
 def _stream_gains(trial: xr.Dataset) -> xr.DataArray:
-    """Fit `combined_noiseless` = G S, which is exact for one W and ideal radios. Return G's diagonal."""
+    """Return the gain that the receiver expects, or else the diagonal of a fit `combined_noiseless` = G S.
+
+    That fit is exact for one W and ideal radios.
+    """
+    if "expected_gain" in trial.data_vars:
+        return trial["expected_gain"].where(trial["expected_gain"] != 0, 1)
     outputs, symbols = (
         trial[name].transpose(..., "stream", "slot") for name in ("combined_noiseless", "symbols")
     )
@@ -98,11 +110,17 @@ def _stream_gains(trial: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(np.where(gains == 0, 1, gains), dims=outputs.dims[:-1])
 
 
+def _sums_of(points: Complexes, count: int) -> Complexes:
+    """Return every sum of so many BPSK or QPSK points."""
+    steps = np.arange(-count, count + 1, 2)
+    return np.unique(np.add.outer(steps * points[0].real, 1j * steps * points[0].imag))
+
+
 def _grid_boundaries(axes: Axes, points: Complexes) -> Artist:
-    levels = np.unique(points.real)
-    for middle in (levels[1:] + levels[:-1]) / 2:
-        axes.axvline(middle, **_BOUNDARY)
-        line = axes.axhline(middle, **_BOUNDARY)
+    for draw, parts in ((axes.axhline, points.imag), (axes.axvline, points.real)):
+        levels = np.unique(parts)
+        for middle in (levels[1:] + levels[:-1]) / 2:
+            line = draw(middle, **_BOUNDARY)
     return line
 
 

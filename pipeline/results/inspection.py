@@ -15,6 +15,7 @@ _CHANNELS = ("user", "rx", "tx")
 _DIMS = {
     "aliases": ("alias",),
     "margin": ("slot",),
+    "expected_gain": (),
     "members": ("member",),
     "member_symbols": ("member", "stream", "slot"),
     "member_signals": ("member", *_EMITTED),
@@ -57,6 +58,7 @@ def replay_trial(
 
     Under pads, `members`, `member_symbols` and `member_signals` lie along `member`, and `noiseless` holds the
     data of them all. An observer adds `observer_channels` and `observer_received`, along `observer_rx`.
+    With pads and with symbol-level QAM, `expected_gain` is what the receiver divides `combined` by.
 
     `statistics` (detector, user) are exact: `replay` rules nothing out here. With linked blocks they are
     the sums over all, and what is drawn anew for each block has the further dimension `block`.

@@ -244,14 +244,14 @@ def test_the_bounds_hold_for_every_hypothesis(params):
     table = list_hypotheses(seen.scene)
     every = np.nonzero(np.ones(table.trial.shape))
     flat, widest = table.at(*every), widest_variances(seen, seen.scene, table)
-    exact = log_density(seen, flat.trial, arrive(seen.scene, flat), users_know_channels=True)
+    exact = log_density(seen, flat.trial, arrive(seen.scene, flat), users_know_listener=True)
     bounds = Bounds(seen, seen.scene.scheme)
     assert np.all(bounds.by_members(table.trial, table.members, widest)[every] >= exact)
     if widest is not None and overlap.applies(*seen.channels.shape[2:], flat.members.shape[1]):
         by_group = GroupBounds(seen, seen.scene.scheme, flat, np.array([0, 11]))
         assert np.all(by_group.from_slot(0, flat, widest[every]) >= exact)
         tail, rest = seen.excerpt(np.arange(4), slice(11, 30)), arrive(seen.scene, flat, slice(11, 30))
-        exact = log_density(tail, flat.trial, rest, users_know_channels=True)
+        exact = log_density(tail, flat.trial, rest, users_know_listener=True)
         assert np.all(by_group.from_slot(11, flat, widest[every]) >= exact)
 
 

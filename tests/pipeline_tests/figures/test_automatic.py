@@ -20,7 +20,14 @@ from pipeline.results.table import print_summary
         ("cover", ["cover"]),
         ("hardware", ["der_and_ser"]),
         ("linked_blocks", ["der"]),
-        ("qam", ["frontier-modulation_qpsk"]),
+        (
+            "qam",
+            [
+                f"{kind}-modulation_{name}"
+                for kind in ("frontier", "ber")
+                for name in ("qpsk", "16qam", "64qam")
+            ],
+        ),
         ("observers", ["der_and_coded_bler", "ser"]),
         ("pads", ["der_and_coded_bler", "ser"]),
     ],

@@ -72,3 +72,19 @@ def test_a_coded_trial_under_cover_marks_what_was_decided_wrongly(store):
     wrong = round(120 * results["coded_ber"].item())
     assert f"{wrong} of 120 bits" in figure.legends[0].get_title().get_text()
     assert entries(figures.statistics(trial))[:2] == ["Replay", "Genie (no attack)"]
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"modulation": "16qam"},
+        {"pads": "shared", "precoder": "soft_group", "n_aliases": 4},
+        {"pads": "shared", "precoder": "group", "modulation": "bpsk"},
+    ],
+)
+def test_without_noise_the_inner_outputs_lie_on_the_drawn_points(store, params):
+    run(store, trials=1, params=params | {"n_blocks": 2})
+    _, clean, points = figures.constellation(pipeline.replay_trial(store, 0)).axes[0].lines[-3:]
+    inner = [x for x in clean.get_xdata() if abs(x) < 0.9 * max(points.get_xdata())]
+    assert len(inner) > 50
+    assert abs(np.subtract.outer(inner, points.get_xdata())).min(axis=1).max() < 1e-6

@@ -81,7 +81,8 @@ def test_a_released_store_names_its_wrong_cells_and_is_mended(capsys):
     assert "1 of 8 cells (precoder=zf combiner=averaged detector=replay)" in capsys.readouterr().err
     assert stored["bayes"].sel(WRONG) and not results["bayes"].sel(WRONG)
     changed = ["bayes", *(name for name in stored.data_vars if "der_expected" in name)]
-    xr.testing.assert_allclose(results.drop_vars(changed), stored.drop_vars(changed))
+    later = results.coords.keys() - stored.coords.keys()  # parameters that came after the store
+    xr.testing.assert_allclose(results.drop_vars([*changed, *later]), stored.drop_vars(changed))
     with pytest.raises(pipeline.StoreError, match="rerun_affected=true"):
         run("averaged.zarr", **keys_of("averaged.zarr", trials=64))
     assert snapshot("averaged.zarr") == before
