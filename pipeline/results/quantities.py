@@ -67,16 +67,19 @@ def link_rate(variable: str) -> Quantity:
     name = in_sentence(variable)
 
     def brief(cell: Cell) -> str:
-        value, low, high = (cell[variable + end] for end in ENDS)
+        value, low = cell[variable], cell[f"{variable}_low"]
         if not value > 0:
-            return NOTHING if math.isnan(value) else f"<{high:.1e}"
+            return NOTHING if math.isnan(value) else "0"
         return f"{value:.1e}{FEW_MARK}" if rests_on_few_errors(value, low) else f"{value:.1e}"
 
     def precision(cells: xr.Dataset) -> str:
         value, low, high = (cells[variable + end].values for end in ENDS)
         plain = (value > 0) & ~rests_on_few_errors(value, low)
         factors = [*(high[plain] / value[plain]), *(value[plain] / low[plain])]
-        return f"{name} within a factor of {_rounded_up(max(factors))}" if factors else ""
+        limits = [f"within a factor of {_rounded_up(max(factors))}"] if factors else []
+        if (value == 0).any():
+            limits.append(f"up to {_rounded_up(high[value == 0].max())} where 0")
+        return f"{name} {' and '.join(limits)}" if limits else ""
 
     write = partial(_rate, name=variable, style=".2e")
     return Quantity(name, variable, write, "[95 %]", brief, precision)
@@ -127,8 +130,8 @@ def _snr(cell: Cell) -> str:
 
 
 def _rate(cell: Cell, name: str, style: str) -> str:
-    if cell[name] == 0:
-        return f"< {cell[f'{name}_high']:.2e} (no errors)"
+    if cell[name] == 0:  # The limit may exceed another row's rate, so it must not stand in the rate's place.
+        return f"no errors [0, {cell[f'{name}_high']:.2e}]"
     return _interval(cell, name, style)
 
 

@@ -131,3 +131,16 @@ def test_a_cautions_command_stays_on_one_line(store, printed):
 def test_thinning_keeps_the_default(most):
     kept = thin(xr.Dataset(coords={"snr_db": np.arange(0, 24)}), ["snr_db"], most)["snr_db"].values.tolist()
     assert (20 in kept, len(set(kept)), kept) == (True, most, sorted(kept))
+
+
+def test_the_limit_of_a_rate_without_errors_does_not_stand_in_the_rates_place(store, printed):
+    results = run(store, params={"precoder": "zf", "snr_db": [11, 60]}, trials=100)
+    limit = results["ser_high"][1].item()
+    assert results["ser"][1] == 0 < results["ser"][0] < limit
+    assert printed(results).splitlines()[4].endswith(f"no errors [0, {limit:.2e}]")
+
+    errors = {"csi_error_tx": [0, 1e-9], "csi_error_rx": [0, 1e-9]}  # so wide a row loses the SER's limits
+    wide = run("wide.zarr", params={"precoder": "zf", "snr_db": [11, 60]} | errors, trials=100)
+    text = printed(wide)
+    assert [line.split()[-1] for line in text.splitlines() if " 60 " in line] == ["0"] * 4
+    assert limit <= float(re.search(r"up to ([\d.]+) where 0", " ".join(text.split()))[1]) < 1.1 * limit
