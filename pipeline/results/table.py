@@ -32,6 +32,7 @@ from pipeline.results.shown import (
     with_expected,
     working_rate,
 )
+from pipeline.results.steps import are_schemes, unnamed_keys
 from pipeline.results.tabulating import Table, across, listed
 from pipeline.results.thinning import thin
 
@@ -169,6 +170,8 @@ class _Summary:
         text = "\n".join(line for table in draft.tables for line in table.lines)
         if settings := _fixed_settings(shown, results):
             yield f"At {settings}"
+        if lists := _unnamed_settings(shown):
+            yield f"The schemes have, in order, {lists}"
         yield " ".join(self._facts(draft))
         if "precoder" in shown.coords and (differ := differing_receivers(np.ravel(shown["precoder"]))):
             yield differ
@@ -216,6 +219,16 @@ def _caution_lines(caution: str) -> list[str]:
     """Wrap a caution. What follows a line break in it is a command, which stays on one line."""
     text, *commands = caution.split("\n")
     return [*wrapped(f"Caution: {text}").splitlines(), *map(printable, commands)]
+
+
+def _unnamed_settings(shown: xr.Dataset) -> str:
+    """List the paired keys that the schemes' short names leave out."""
+    dims = [str(dim) for dim in shown["der"].dims if are_schemes(shown, str(dim))]
+    return ", ".join(
+        f"{label(key)}=[{','.join(map(label, shown[key].values.ravel().tolist()))}]"
+        for dim in dims
+        for key in unnamed_keys(shown, dim)
+    )
 
 
 def _fixed_settings(shown: xr.Dataset, results: xr.Dataset) -> str:

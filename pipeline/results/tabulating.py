@@ -8,6 +8,7 @@ import xarray as xr
 from pipeline.results.columns import TextColumn, fits, label, labels, lines, wrapped
 from pipeline.results.quantities import BOUND_MARK, EXPECTED_MARK, Cell, Quantity
 from pipeline.results.shown import keys_of
+from pipeline.results.steps import are_schemes, short_steps
 from pipeline.results.thinning import distinct
 
 _ANY = "any"  # a setting that a row's scheme ignores
@@ -105,6 +106,9 @@ def _rows(
     rows = list(distinct(shown.squeeze(), dims, variables))
     headings, keys = labels(key for dim in dims for key in keys_of(shown, dim)), []
     for dim in dims:
+        if are_schemes(shown, dim):
+            keys.append(_schemes(shown, dim, [settings[dim] for settings, _ in rows]))
+            continue
         for key in keys_of(shown, dim):
             texts = labels(shown[key].values.ravel().tolist())
             cells = [
@@ -112,3 +116,13 @@ def _rows(
             ]
             keys.append(TextColumn(headings[key], cells))
     return keys, [row for _, row in rows]
+
+
+def _schemes(shown: xr.Dataset, dim: str, steps: Sequence[str]) -> TextColumn:
+    """Return one column for many paired keys. It is headed by the first, as in "soft_group, cover=0.9"."""
+    texts = {key: labels(shown[key].values.ravel().tolist()) for key in keys_of(shown, dim)}
+    names = {}
+    for step, settings in short_steps(shown, dim).items():
+        (first, value), *rest = settings.items()
+        names[step] = ", ".join([texts[first][value], *(f"{label(key)}={texts[key][v]}" for key, v in rest)])
+    return TextColumn(label(first), [names[step] for step in steps])
