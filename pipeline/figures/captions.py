@@ -1,9 +1,10 @@
 """What a reader needs to judge a figure: whose DER it is, what guessing gives, and what is not alike."""
 
 import json
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,11 +14,16 @@ from numpy.typing import NDArray
 from anoncore.arrays import Floats
 from pipeline.figures import style
 from pipeline.figures.curves import ANONYMITY, SEVERAL, Band, DrawnCurve, Genie
-from pipeline.figures.panel import Panel
-from pipeline.figures.wording import Wording, number
-from pipeline.results.shown import POWER, TARGETS, about_pads, differing_receivers, rests_on_few_errors
-
-Side = Literal["x", "y"]
+from pipeline.figures.panel import BoundedAxis, Panel, Side
+from pipeline.figures.wording import Wording, literal, number
+from pipeline.results.shown import (
+    POWER,
+    TARGETS,
+    about_pads,
+    differing_receivers,
+    rests_on_few_errors,
+)
+from pipeline.results.steps import are_schemes, steps_of, unnamed_keys
 
 _BOUNDS = {"der": ("DER", "an upper", "a lower"), "leakage": ("Leakage", "a lower", "an upper")}
 _RANGE_LOOK: dict[str, Any] = {"linewidth": 4, "alpha": 0.35}
@@ -40,15 +46,18 @@ def explain_der(panel: Panel, side: Side, sources: Iterable[xr.Dataset], wording
     if expected := [curve for curve in panel.curves if curve.is_expected]:
         others = ", otherwise counted" if len(expected) < len(panel.curves) else ""
         panel.notes["expected"] = f"DER as expected from the posterior{among(panel, expected)}{others}"
-    note_bounds(panel, "der")
+    note_bounds(panel, "der", side)
     sources = list(sources)
     for sentence in (sentence for results in sources for sentence in about_pads(results)):
         panel.notes[sentence] = sentence.removesuffix(".")
     _mark_guessing(panel, sources, side)
 
 
-def note_bounds(panel: Panel, variable: str) -> None:
-    """Say in the legend where a better detector may exist, and where only the genie knows enough."""
+def note_bounds(panel: Panel, variable: str, side: Side, *, is_on_axis: bool = True) -> None:
+    """Say in the legend where a better detector may exist, and where only the genie knows enough.
+
+    The variable is not on the axis of a crossing that shows, say, the SNR at which the DER meets a target.
+    """
     if variable not in _BOUNDS:
         return
     name, unsafe, safe = _BOUNDS[variable]
@@ -56,15 +65,34 @@ def note_bounds(panel: Panel, variable: str) -> None:
         detectors = {curve.detector for curve in bounded}
         why = "the Bayes rule was not run" if detectors == {""} else "the detector is not the Bayes rule"
         panel.notes["bound"] = f"{name} is {unsafe} bound{among(panel, bounded)}, as {why}"
-    if genies := {curve.genie for curve in panel.curves} - {Genie.ABSENT}:
-        what = f"{safe} bound" if genies == {Genie.EXACT} else "no bound here"
+    genies = {curve.genie for curve in panel.curves} - {Genie.ABSENT}
+    what = f"{safe} bound" if genies == {Genie.EXACT} else "no bound here"
+    if genies:
         panel.notes["genie"] = f"The genie is no attack: its {name} is {what}"
+    words = [f"{unsafe} bound", what]
+    panel.bounded = BoundedAxis(
+        side, *(re.sub("^an? ", "", text) if is_on_axis else f"{name} is {text}" for text in words)
+    )
 
 
 def note_cautions(panel: Panel, sources: Iterable[xr.Dataset]) -> None:
     """Say in the legend that the store has cautions, whose text is too long for a figure."""
-    if any(json.loads(results.attrs.get("cautions", "[]")) for results in sources):
+    for caution in (text for results in sources for text in json.loads(results.attrs.get("cautions", "[]"))):
         panel.notes["cautions"] = "Caution: some cells are unreliable; see notices.txt or the command show"
+        panel.details[caution] = literal(" ".join(caution.split()))
+
+
+def note_schemes(panel: Panel, sources: Iterable[xr.Dataset], labels: Mapping[str, str] | None) -> None:
+    """Say what the short names of paired steps leave out: which keys, and in a caption their values."""
+    drawn = {dim for curve in panel.curves for dim in (curve.along, *curve.settings)}
+    for results in sources:
+        wording = Wording(results, labels)
+        for dim in (str(dim) for dim in results.dims if dim in drawn and are_schemes(results, str(dim))):
+            if unnamed := [wording.short(key) for key in unnamed_keys(results, dim)]:
+                panel.notes[dim] = f"Each scheme has its own {', '.join(unnamed)}"
+            for label, step in steps_of(results, dim).items():
+                sentence = f"“{wording.value(dim, label)}” stands for {wording.settings(step)}"
+                panel.details[sentence] = sentence
 
 
 def cost(curve: DrawnCurve, drawn: Collection[str], wording: Wording) -> str:
@@ -94,7 +122,7 @@ def draw_genie(
     x, y = (positions, genie.value) if side == "y" else (genie.value, positions)
     axes.scatter(x, y, marker="_" if side == "y" else "|", s=70, linewidths=1.4, **ink)
     key = Line2D([], [], color="0", marker="|", markersize=8, markevery=[0], **_RANGE_LOOK)
-    panel.references["range down to the genie's DER, a lower bound"] = key
+    panel.refer("range down to the genie's DER, a lower bound", key, brief="down to the genie")
 
 
 def among(panel: Panel, curves: list[DrawnCurve]) -> str:
@@ -143,4 +171,4 @@ def _mark_guessing(panel: Panel, sources: list[xr.Dataset], side: Side) -> None:
     if aliases and any((low > 1 - 1 / (aliases[-1] + 1)).any() for low in lows):
         for n_users in values("n_users"):
             line = draw(1 - 1 / n_users, **_BLIND_LOOK)
-            panel.references["blind guess, the most that anonymity can be"] = line
+            panel.refer("blind guess, the most that anonymity can be", line, brief="blind guess")

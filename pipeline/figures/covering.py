@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from pipeline.figures import captions, style
+from pipeline.figures import captions, legends, style
 from pipeline.figures.curves import DrawnCurve, Sources, curves_of, datasets, strongest
 from pipeline.figures.marks import Marks
-from pipeline.figures.panel import Panel, legend_below
+from pipeline.figures.panel import Panel
+from pipeline.figures.sheet import new_figure
 from pipeline.figures.wording import Wording, wrapped
 from pipeline.results.shown import POWER, TARGETS, has, in_sentence, link_rates, with_expected
 
@@ -31,7 +32,12 @@ class _GroupWording(Wording):
 
 @style.styled
 def cover(
-    results: Sources, *, title: str = "", label: str = "", labels: Mapping[str, str] | None = None
+    results: Sources,
+    *,
+    title: str = "",
+    label: str = "",
+    labels: Mapping[str, str] | None = None,
+    notes: bool = True,
 ) -> Figure:
     """Draw the DER against the radiated power as `cover` rises, and beside it the link's error rates.
 
@@ -56,12 +62,13 @@ def cover(
             (c, wording) for c in curves_of(with_expected(data, along), variables, along, name, wording)
         ]
     rates = [name for name in TARGETS if any(name in curve.estimates for curve, _ in drawn)]
-    figure = style.new_figure(style.PAGE_INCHES)
+    figure = new_figure(style.PAGE_INCHES)
     every = figure.subplots(1, 1 + len(rates), sharex=True, width_ratios=[_DER_WIDTH, *[1] * len(rates)])
     gain, *links = panels = list(map(Panel.of, every))
     for curve, wording in drawn:
         _draw_der(gain, curve, wording)
     captions.explain_der(gain, "y", sources.values(), wording)
+    captions.note_schemes(gain, sources.values(), labels)
     captions.note_receivers(gain, wording)
     captions.note_cautions(gain, sources.values())
     for panel, name in zip(links, rates, strict=True):
@@ -70,15 +77,14 @@ def cover(
         panel.axes.set_ylabel(f"Raw {wording.axis(name)}" if is_raw else wording.axis(name))
     _scale_power(panels, wording.own.get(POWER, "Radiated power / $P$"))
     figure.suptitle(wrapped(title, 2 * style.TITLE_CHARACTERS), fontsize="medium")
-    legend_below(figure, panels)
-    return figure
+    return legends.finish(panels, notes=notes)
 
 
 def _draw_der(panel: Panel, curve: DrawnCurve, wording: Wording) -> None:
     power, der = curve.estimates[POWER].value, curve.estimates["der"]
     look = panel.add(curve, joined=len(power) > 1)
     panel.axes.vlines(power, der.low, der.high, color=look["color"], linewidth=0.7)
-    panel.name(panel.axes.plot(power, der.value, **look)[0], curve.label)
+    panel.name(panel.axes.plot(power, der.value, **look)[0], curve)
     captions.draw_genie(panel, curve, power, look, "y")
     if curve.along:
         panel.notes["marks"] = (

@@ -18,6 +18,7 @@ from pipeline.results.adversary import detector_axes, worst_case
 from pipeline.results.reading import Location, load
 from pipeline.results.selections import checked
 from pipeline.results.shown import ENDS, costs, has, is_bound, is_genie
+from pipeline.results.steps import is_path
 from pipeline.results.thinning import distinct, ignores
 from pipeline.results.variables import estimates, with_limits
 
@@ -113,7 +114,7 @@ def choose_x(array: xr.DataArray) -> str | None:
 def default_along(results: xr.Dataset) -> str | None:
     """Return the dimension along which a trade-off is joined: ε, or else the longest, if it holds numbers."""
     longest = "epsilon" if "epsilon" in results.dims else choose_x(results["der"])
-    return longest if longest and is_numeric(results[longest]) else None
+    return longest if longest and (is_numeric(results[longest]) or is_path(results, longest)) else None
 
 
 def strongest(results: xr.Dataset) -> xr.Dataset:

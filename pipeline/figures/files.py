@@ -1,4 +1,4 @@
-"""A figure as files: PNG, PDF and the table of what it shows."""
+"""A figure as files: PNG, PDF, the table of what it shows, and its caption."""
 
 import io
 import os
@@ -6,6 +6,8 @@ import warnings
 
 from matplotlib.figure import Figure
 
+from pipeline.figures import sheet
+from pipeline.figures.legends import caption
 from pipeline.figures.style import styled
 from pipeline.figures.tables import table
 from pipeline.results.reading import Location
@@ -17,21 +19,29 @@ _DOTS_PER_INCH = 300
 def save(figure: Figure, stem: Location) -> None:
     """Write STEM.png, STEM.pdf and, if the figure has curves, their table STEM.csv for pgfplots.
 
+    A figure drawn with `notes=False` also gets its caption, STEM.txt.
+
     >>> from pipeline import figures
     >>> save(figures.e_const(), "paper/constant")
     >>> sorted(os.listdir("paper"))
     ['constant.csv', 'constant.pdf', 'constant.png']
     """
     directory, name = os.path.split(stem)
-    name = name[:-4] if name.endswith((".png", ".pdf", ".csv")) else name
+    name = name[:-4] if name.endswith((".png", ".pdf", ".csv", ".txt")) else name
     folder = Folder(directory or ".")
     with folder.explained("write"):
         folder.write(render(figure, name))
 
 
-@styled
 def render(figure: Figure, stem: str) -> dict[str, bytes]:
     """Return the files of `save`, by name. Equal figures give equal bytes."""
+    sheet.update(figure)
+    texts = {f"{stem}.csv": table(figure) or None, f"{stem}.txt": caption(figure)}
+    return _images(figure, stem) | {name: text.encode() for name, text in texts.items() if text is not None}
+
+
+@styled
+def _images(figure: Figure, stem: str) -> dict[str, bytes]:
     files, engine = {}, figure.get_layout_engine()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -43,7 +53,7 @@ def render(figure: Figure, stem: str) -> dict[str, bytes]:
                 files[f"{stem}.{suffix}"] = stream.getvalue()
         finally:
             figure.set_layout_engine(engine)
-    return files | ({f"{stem}.csv": text.encode()} if (text := table(figure)) else {})
+    return files
 
 
 def _lay_out_once(figure: Figure) -> None:

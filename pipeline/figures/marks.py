@@ -39,7 +39,7 @@ class Marks(Artist):
             axes.add_artist(marks := Marks(axes))
         return marks
 
-    def add(self, text: str, x: float, y: float, colour: str, *, needed: bool = False) -> None:
+    def add(self, text: str, x: float, y: float, colour: str, *, needed: bool = False) -> Text:
         """Label a point. Earlier labels choose first. A `needed` one may stand off, on a leader line."""
         leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.4, "shrinkA": 0, "shrinkB": _GAP_POINTS}
         label = self.host.annotate(
@@ -52,6 +52,7 @@ class Marks(Artist):
         )
         label.set(ha="center", va="center", color=colour, fontsize="small", linespacing=1, in_layout=False)
         self.labels.append(label)
+        return label
 
     def draw(self, renderer: RendererBase) -> None:
         paths = _lines_in(self.host)

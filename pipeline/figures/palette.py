@@ -10,8 +10,9 @@ class Marker(NamedTuple):
 
 
 # Okabe and Ito's palette, which is safe for colour-blind readers, without its pale yellow.
-COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-# One more than the colours, so that a repeated colour has another marker.
+SAFE_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# Further curves have colours of their own. Each is far from that of the earlier curve with its marker.
+COLOURS = (*SAFE_COLOURS, "#999933", "#AA33DD", "#882255", "#332288", "#8C510A", "#115522", "#888888")
 MARKERS = (
     Marker("o", "circle", "●"),
     Marker("s", "square", "■"),

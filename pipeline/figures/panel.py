@@ -1,24 +1,39 @@
 """One pair of axes and what has been drawn in it, so that several calls share a legend and a table."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from pipeline.figures import style
 from pipeline.figures.curves import DrawnCurve
-from pipeline.figures.wording import printed_length, wrapped
+from pipeline.figures.sheet import new_figure
 
-# The legend's type, for fitting it below the axes before anything is measured.
-_CHARACTERS_PER_INCH, _HANDLE_CHARACTERS, _ROW_INCHES = 21, 11, 0.16
-_NOTE_MARGIN = 4  # characters
+Side = Literal["x", "y"]
+
 _ATTRIBUTE = "pipeline_panel"  # of the Axes, so that the panel lives exactly as long
+
+
+class Entry(NamedTuple):
+    """A curve in the legend."""
+
+    label: str
+    handle: Artist
+    curve: DrawnCurve | None = None
+    remark: str = ""  # a word or two, which stay beside the label
+    note: str = ""  # more, which may go to the caption
+    is_drawn: bool = True  # A curve without a point to show gets no marker in the legend either.
+
+
+class BoundedAxis(NamedTuple):
+    """An axis whose numbers a better detector may change, with the words for its curves."""
+
+    side: Side
+    bound: str  # where a better detector may exist
+    genie: str  # for the genie's own curve
 
 
 @dataclass
@@ -27,14 +42,19 @@ class Panel:
 
     axes: Axes
     curves: list[DrawnCurve] = field(default_factory=list)
-    entries: list[tuple[str, Artist]] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
     references: dict[str, Artist] = field(default_factory=dict)  # entries that follow the curves'
+    brief: dict[str, str] = field(default_factory=dict)  # for references whose labels are too long to print
     notes: dict[str, str] = field(default_factory=dict)  # by subject, so that a later one replaces an earlier
+    details: dict[str, str] = field(default_factory=dict)  # the same, as a caption has room to put them
+    bounded: BoundedAxis | None = None
+    unmarked: dict[Text, list[DrawnCurve]] = field(default_factory=dict)  # names that stand beside points
+    has_caption: bool = False  # The notes go there, and not in the legend.
 
     @staticmethod
     def of(axes: Axes | None, height: float = style.HEIGHT_INCHES) -> "Panel":
         """Return the panel of these axes, or of a new figure."""
-        axes = axes or style.new_figure(height=height).add_subplot()
+        axes = axes or new_figure(height=height).add_subplot()
         panel: Panel = vars(axes).setdefault(_ATTRIBUTE, Panel(axes))
         return panel
 
@@ -48,56 +68,18 @@ class Panel:
         self.curves.append(curve)
         return style.series_style(len(self.curves) - 1, joined=joined)
 
-    def name(self, line: Line2D, label: str, remark: str = "", *, is_drawn: bool = True) -> None:
-        """Enter a curve in the legend. One without a point to show gets no marker there either."""
-        text = f"{label} ({remark})" if label and remark else label or remark
-        if text:
-            line.set_label(text)
-            self.entries.append((text, line if is_drawn else Line2D([], [], linestyle="")))
+    def name(
+        self, line: Artist, curve: DrawnCurve, remark: str = "", note: str = "", *, is_drawn: bool = True
+    ) -> None:
+        """Enter a curve in the legend."""
+        self.entries.append(Entry(curve.label, line, curve, remark, note, is_drawn))
 
-    def finish(self, title: str, *, own_figure: bool) -> Figure:
-        """Add the title and the legend: below a figure of our own, and inside the caller's axes."""
-        figure = self.axes.figure.figure  # the whole, if the axes are in a subfigure
-        assert isinstance(figure, Figure)
-        if title:
-            self.axes.set_title(wrapped(title, style.TITLE_CHARACTERS))
-        if own_figure:
-            legend_below(figure, [self])
-        elif (entries := [*self.entries, *self.references.items()]) or self.notes:
-            notes = [wrapped(f"{note}.", style.TITLE_CHARACTERS) for note in self.notes.values()]
-            labels, handles = [label for label, _ in entries], [handle for _, handle in entries]
-            self.axes.legend(handles, labels, title="\n".join(notes) or None)
-        return figure
+    def refer(self, label: str, handle: Artist, *, brief: str) -> None:
+        """Add a reference to the legend. If there is a caption, the legend has only the `brief` label."""
+        self.references[label], self.brief[label] = handle, brief
 
-
-def legend_below(figure: Figure, panels: Sequence[Panel]) -> None:
-    """Put one legend below panels that have the same curves. The figure grows to make room."""
-    references = {label: handle for panel in panels for label, handle in panel.references.items()}
-    entries = [*panels[0].entries, *references.items()]
-    said = dict.fromkeys(note for panel in panels for note in panel.notes.values())
-    notes = [
-        line for note in said for line in wrapped(f"{note}.", _width(figure) - _NOTE_MARGIN).splitlines()
-    ]
-    if not entries and not notes:
-        return
-    labels = [wrapped(label, _width(figure) - _HANDLE_CHARACTERS) for label, _ in entries]
-    columns = max(n for n in range(1, max(len(labels), 1) + 1) if n == 1 or _fits(labels, n, _width(figure)))
-    rows = math.ceil(len(labels) / columns)
-    lines = rows + len(notes) + sum(label.count("\n") for label in labels)
-    figure.set_figheight(figure.get_figheight() + _ROW_INCHES * lines)
-    figure.legend(
-        [handle for _, handle in entries],
-        labels,
-        loc="outside lower center",
-        ncols=math.ceil(len(labels) / rows) if rows else 1,
-        title="\n".join(notes) or None,
-    ).get_title().set_multialignment("center")
-
-
-def _fits(labels: Sequence[str], columns: int, width: int) -> bool:
-    lengths = np.array_split([printed_length(label) for label in labels], columns)
-    return bool(sum(column.max() + _HANDLE_CHARACTERS for column in lengths) <= width)
-
-
-def _width(figure: Figure) -> int:
-    return int(figure.get_figwidth() * _CHARACTERS_PER_INCH)
+    def added(self) -> list[tuple[str, Artist]]:
+        """Return what the user has drawn in the axes and given a label."""
+        handles, labels = self.axes.get_legend_handles_labels()
+        ours = {id(entry.handle) for entry in self.entries}
+        return [pair for pair in zip(labels, handles, strict=True) if id(pair[1]) not in ours]

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pipeline.config.parameters import PARAMETERS
 from pipeline.figures.curves import choose_x, strongest
-from pipeline.figures.palette import COLOURS
+from pipeline.figures.palette import SAFE_COLOURS
 from pipeline.figures.slugs import slugs
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case
 from pipeline.results.adversary import detector_axes
@@ -17,7 +17,7 @@ from pipeline.results.names import claim
 from pipeline.results.shown import OptionOwner, config_of, costs, link_rates, swept_options, working_rate
 from pipeline.results.thinning import combinations, ignores, thin
 
-MAX_SERIES = len(COLOURS)
+MAX_SERIES = len(SAFE_COLOURS)
 MAX_CUTS = 3  # figures of one kind
 _SERIES_FIRST = ("detector", "precoder", "epsilon", "evm", "n_aliases", "n_streams", "snr_db")
 

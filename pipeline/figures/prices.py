@@ -12,14 +12,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from anoncore.arrays import Floats
 from anoncore.sweeps import ORDERS, message_length
 from pipeline.config.parameters import PARAMETERS
-from pipeline.figures import captions, scales, style
+from pipeline.figures import captions, legends, scales, style
 from pipeline.figures.curves import Band, DrawnCurve, Sources, curves_of, datasets, estimate_of, strongest
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel
+from pipeline.figures.sheet import new_figure
 from pipeline.figures.wording import Wording, number
 from pipeline.results.needed import ALONG, snr_needed
 from pipeline.results.shown import POWER, TARGETS, has, link_rates, with_expected
@@ -83,6 +85,7 @@ def price(
     ax: Axes | None = None,
     label: str = "",
     labels: Mapping[str, str] | None = None,
+    notes: bool = True,
 ) -> Figure:
     """Draw for each scheme the DER against the SNR at which the link's error rate falls to a target.
 
@@ -114,9 +117,9 @@ def price(
         if not has(data, variable):
             hint = " It needs params.code." if variable.startswith("coded_") else ""
             raise ValueError(f"{name or 'The dataset'} has no {variable}.{hint}")
-    panel = Panel.of(ax or style.new_figure(style.PAGE_INCHES, _HEIGHT_INCHES).add_subplot())
+    panel = Panel.of(ax or new_figure(style.PAGE_INCHES, _HEIGHT_INCHES).add_subplot())
     draw_price(panel, sources, variable, TARGETS[variable] if target is None else target, labels)
-    return panel.finish(title, own_figure=ax is None)
+    return legends.finish([panel], title, own_figure=ax is None, notes=notes)
 
 
 def draw_price(
@@ -163,7 +166,8 @@ def draw_price(
         axes.plot(at, der.value, **look, **(_IDEAL if like or not point.radios else _IMPAIRED))
         facts = list(_facts(point, variable, wording, brief=bool(like)))
         texts.append(_Label(point.name(said_elsewhere), [facts], at[0], der.value[0], look["color"]))
-    _write_labels(axes, texts, brief=bool(like))
+    for name, written in _write_labels(axes, texts, brief=bool(like)):
+        panel.unmarked[written] = [point.curve for point in points if point.name(said_elsewhere) == name]
     if not like:
         key = partial(Line2D, [], [], color="0.3", marker="o", linestyle="")
         if len(impaired) < len(points):
@@ -171,15 +175,15 @@ def draw_price(
         if impaired:
             kind = Wording(impaired[0].needed, labels).settings(impaired[0].radios)
             name = wording.own.get("radios", "impaired radios")
-            panel.references[f"{name} ({kind})" if is_one_kind else name] = key(**_IMPAIRED)
+            panel.refer(f"{name} ({kind})" if is_one_kind else name, key(**_IMPAIRED), brief=name)
         if observed := next((point for point in points if point.observer and stems), None):
             kind = Wording(observed.needed, labels).settings(observed.observer)
-            panel.references[f"{wording.own.get('observers', 'with an observer')} ({kind})"] = key(
-                **_OBSERVED
-            )
+            name = wording.own.get("observers", "with an observer")
+            panel.refer(f"{name} ({kind})", key(**_OBSERVED), brief=name)
     captions.explain_der(panel, "y", sources.values(), wording)
     if "der" not in wording.own and not any(curve.is_bound or curve.detector for curve in panel.curves):
         axes.set_ylabel("DER of the Bayes detector")
+    captions.note_schemes(panel, sources.values(), labels)
     captions.note_receivers(panel, wording)
     captions.note_cautions(panel, sources.values())
 
@@ -195,9 +199,12 @@ def _stems(points: list[_Point]) -> dict[str, Floats]:
     return unobserved if observed and can_hang else {}
 
 
-def _write_labels(axes: Axes, labels: list[_Label], *, brief: bool) -> None:
-    """Label the points. Those that nearly coincide share a label, with facts as "first / second"."""
-    width, kept = float(np.ptp(axes.get_xlim())), list[_Label]()
+def _write_labels(axes: Axes, labels: list[_Label], *, brief: bool) -> list[tuple[str, Text]]:
+    """Label the points, and return each name with its text.
+
+    Points that nearly coincide share a label, with facts as "first / second".
+    """
+    width, kept, written = float(np.ptp(axes.get_xlim())), list[_Label](), []
     for label in labels:
         near = (k for k in kept if max(abs(k.x - label.x) / width, abs(k.y - label.y)) < _NEAR)
         if twin := next((other for other in near if other.name == label.name), None):
@@ -208,7 +215,8 @@ def _write_labels(axes: Axes, labels: list[_Label], *, brief: bool) -> None:
         alike = itertools.zip_longest(*facts, fillvalue="")
         line = ", ".join(" / ".join(filter(None, dict.fromkeys(each))) for each in alike)
         text = (": " if brief else "\n").join(filter(None, [name, line]))
-        Marks.of(axes).add(text, x, y, colour, needed=True)
+        written.append((name, Marks.of(axes).add(text, x, y, colour, needed=True)))
+    return written
 
 
 def _points(

@@ -13,12 +13,13 @@ from matplotlib.transforms import Bbox, TransformedBbox
 
 from anoncore.arrays import Floats
 from pipeline.experiment.outcomes import BY_NAME
-from pipeline.figures import captions, scales, style
+from pipeline.figures import captions, legends, scales, style
 from pipeline.figures.curves import Band, DrawnCurve, Sources, choose_x, curves_of, datasets
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric
 from pipeline.results.selections import checked
 from pipeline.results.shown import with_expected
+from pipeline.results.steps import as_numbers, is_one_number, is_path
 
 _MARKERS_ON_A_CURVE = 12
 _DODGE = 0.6  # of the space between two names, which the series share
@@ -36,12 +37,14 @@ def rate(
     label: str = "",
     labels: Mapping[str, str] | None = None,
     expected: bool = False,
+    notes: bool = True,
 ) -> Figure:
     """Draw a variable against the dimension `x` (by default the longest), a curve for each other combination.
 
     `results` is a dataset, a store, or a mapping from labels to several. `ax` draws into your own axes,
     `label` begins each curve's label, and `labels` gives your words for names, as in {"anonymous": "Ours"}.
     With `expected`, a curve of the Bayes rule shows its expected DER in place of the counted one.
+    With `notes=False` the legend only names the curves, the axis marks a bound, and `save` writes a caption.
 
     Bands and bars are 95 % intervals. A zero is drawn at zero, and ends a curve on a logarithmic axis.
     A precoder that ignores `x` is one point, in a strip to the right of the axes. The result of
@@ -55,7 +58,7 @@ def rate(
     """
     panel = Panel.of(ax)
     draw_rate(panel, results, variable, x, label, labels, expected=expected)
-    return panel.finish(title, own_figure=ax is None)
+    return legends.finish([panel], title, own_figure=ax is None, notes=notes)
 
 
 def draw_rate(
@@ -77,22 +80,31 @@ def draw_rate(
     sources = {name: _along(checked(data, [variable]), x) for name, data in sources.items()}
     first = next(iter(sources.values()))
     x = x or choose_x(first[variable])
-    for name, data in sources.items():
+    for data in sources.values():
         if x is not None and x not in data[variable].dims:
             raise ValueError(f"{variable} has no dimension {x!r}; it has {list(data[variable].dims)}")
+    if x and all(is_one_number(data, x) for data in sources.values()):
+        sources = {name: as_numbers(data, x) for name, data in sources.items()}
+        first = next(iter(sources.values()))
+    for name, data in sources.items():
         data = with_expected(data, x) if expected else data
         curves += curves_of(data, split_like or [variable], x, name, Wording(data, labels))
     wording = Wording(first, labels)
     panel.axes.set(xlabel=wording.axis(x) if x else "", ylabel=wording.axis(variable))
     if curves:
         _draw_curves(panel, curves, variable, wording, split_like or [variable])
+    captions.note_schemes(panel, sources.values(), labels)
     captions.note_cautions(panel, sources.values())
     if variable == "der":
         captions.explain_der(panel, "y", sources.values(), wording)
     elif variable in BY_NAME and BY_NAME[variable].log_scale:
         captions.note_receivers(panel, wording)
+    elif "upper_bound" in first.coords:  # a crossing of the DER or the leakage
+        shown = first[variable].attrs.get("shown", variable)
+        bounded = "leakage" if shown == "leakage" else "der"
+        captions.note_bounds(panel, bounded, "y", is_on_axis=shown == bounded)
     else:
-        captions.note_bounds(panel, "der" if "upper_bound" in first.coords else variable)
+        captions.note_bounds(panel, variable, "y")
 
 
 def _along(results: xr.Dataset, x: str | None) -> xr.Dataset:
@@ -117,6 +129,7 @@ def _draw_curves(
         positions = scales.position_numbers(axes, str(x), everything, wording)
     else:
         positions = scales.position_names(axes, x, everything, wording)
+    joined = numeric or (x is not None and is_path(wording.results, x))
     wants_log = scales.is_logarithmic(variable, curves, wording.results[variable].attrs.get("shown", ""))
     for index, curve in enumerate(curves):
         estimate = scales.drawable(
@@ -124,9 +137,9 @@ def _draw_curves(
         )
         estimate, is_drawn = scales.closed(estimate), not np.isnan(estimate).all()
         at = np.array([positions[step] for step in curve.steps.tolist()])
-        look = panel.add(curve, joined=numeric and not curve.is_flat)
+        look = panel.add(curve, joined=joined and not curve.is_flat)
         where: dict[str, Any] = {}
-        if not numeric:
+        if not joined:
             at = at + _DODGE * ((index + 0.5) / len(curves) - 0.5)
             line = _points(axes, at, estimate, look)
         elif curve.is_flat:
@@ -138,8 +151,8 @@ def _draw_curves(
             line = _band(axes, at, estimate, look, index)
         if variable == "der":
             captions.draw_genie(panel, curve, at, look, "y", **where)
-        remarks = ["" if is_drawn else _why_absent(curve, variable), captions.cost(curve, drawn, wording)]
-        panel.name(line, curve.label, "; ".join(filter(None, remarks)), is_drawn=is_drawn)
+        remark = "" if is_drawn else _why_absent(curve, variable)
+        panel.name(line, curve, remark, captions.cost(curve, drawn, wording), is_drawn=is_drawn)
     if numeric and any(curve.is_flat for curve in curves):
         _strip(panel)
     if wants_log:

@@ -9,11 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from pipeline.figures.curves import Band, DrawnCurve
 from pipeline.figures.panel import Panel
-from pipeline.figures.wording import Wording, printed_length, spans_decades
+from pipeline.figures.wording import Wording, printed_length, spans_decades, wrapped
 from pipeline.results import variables
+from pipeline.results.steps import are_schemes
 
 _MOST_TICKS = 7
 _TICK_CHARACTERS = 52  # that fit side by side under a column's axis
+_MOST_WRAPPED = 5  # names of several lines, each wide enough for a word
 _OPEN_ROOM = 0.15  # of an axis's length, at each end
 _FAR = 1e3  # times the largest number of a curve
 
@@ -24,7 +26,9 @@ def position_names(
     """Give each value a position of its own on the x axis."""
     values = list(dict.fromkeys(step for curve in curves for step in curve.steps.tolist()))
     texts = [wording.value(name, value) if name else "" for value in values]
-    if sum(map(printed_length, texts)) > _TICK_CHARACTERS:
+    if name and are_schemes(wording.results, name) and len(texts) <= _MOST_WRAPPED:
+        axes.set_xticks(range(len(values)), [wrapped(text, _TICK_CHARACTERS // len(texts)) for text in texts])
+    elif sum(map(printed_length, texts)) > _TICK_CHARACTERS:
         axes.set_xticks(range(len(values)), texts, rotation=30, ha="right", rotation_mode="anchor")
     else:
         axes.set_xticks(range(len(values)), texts)

@@ -5,7 +5,6 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
-from matplotlib.figure import Figure
 
 from pipeline.figures.palette import COLOURS, MARKERS
 
@@ -56,11 +55,6 @@ def styled(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **keywords)
 
     return call
-
-
-def new_figure(width: float = COLUMN_INCHES, height: float = HEIGHT_INCHES) -> Figure:
-    """Return an empty figure that pyplot knows nothing of, so that no window opens and nothing leaks."""
-    return Figure(figsize=(width, height), dpi=150, layout="constrained")
 
 
 def series_style(index: int, *, joined: bool) -> dict[str, Any]:

@@ -3,12 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from matplotlib.collections import PathCollection
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from anoncore.arrays import Floats
 from pipeline.figures.curves import Band, CurveKey, DrawnCurve
 from pipeline.figures.panel import Panel
 from pipeline.figures.slugs import slug, spelled
-from pipeline.results.names import distinct_names
+from pipeline.results.names import claim, distinct_names
 from pipeline.results.shown import ENDS
 
 _AS_STORED = {"der": "der_expected", "der_counted": "der"}  # the names of a curve that shows the expected DER
@@ -41,8 +46,24 @@ def table(figure: Figure) -> str:
                 row |= zip(columns, map(_cell, numbers), strict=True)
     if not any(isinstance(step, str) for _, step in rows):
         rows = dict(sorted(rows.items()))
-    lines = [list(header), *([row.get(name, "nan") for name in header] for row in rows.values())]
+    body, taken = list(rows.values()), {name.casefold() for name in header}
+    for label, points in _added(figure):  # They have rows of their own, as their x may be anything.
+        columns = [claim(f"{side}_{slug(label)}", taken) for side in "xy"]
+        header |= dict.fromkeys(columns)
+        body += [dict(zip(columns, map(_cell, point), strict=True)) for point in points.tolist()]
+    lines = [list(header), *([row.get(name, "nan") for name in header] for row in body)]
     return "".join(",".join(line) + "\n" for line in lines)
+
+
+def _added(figure: Figure) -> Iterator[tuple[str, Floats]]:
+    """Yield the label and the points of each curve that the user has added. A level or an area has none."""
+    for panel in Panel.all_in(figure):
+        for label, handle in panel.added():
+            drawn = handle.lines[0] if isinstance(handle, ErrorbarContainer) else handle
+            if isinstance(drawn, Line2D) and drawn.get_transform() == panel.axes.transData:
+                yield label, np.asarray(drawn.get_xydata())
+            elif isinstance(drawn, PathCollection):
+                yield label, np.ma.filled(drawn.get_offsets(), np.nan)
 
 
 def _axis(curve: DrawnCurve) -> CurveKey:

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from pipeline.figures import captions, scales, style
+from pipeline.figures import captions, legends, scales, style
 from pipeline.figures.curves import DrawnCurve, Sources, curves_of, datasets, default_along, strongest
 from pipeline.figures.marks import Marks
 from pipeline.figures.panel import Panel
 from pipeline.figures.wording import Wording, is_numeric, spans_decades
 from pipeline.results.shown import with_expected
+from pipeline.results.steps import is_path
 
 _AXES = ("der", "ser")
 _MOST_MARKS = 7  # on one curve
@@ -29,6 +31,7 @@ def tradeoff(
     label: str = "",
     labels: Mapping[str, str] | None = None,
     expected: bool = False,
+    notes: bool = True,
 ) -> Figure:
     """Draw the SER against the DER, joined along a numeric dimension: by default ε, or else the longest.
 
@@ -44,7 +47,8 @@ def tradeoff(
     panel = Panel.of(ax)
     sources = {name: strongest(data) for name, data in datasets(results, label).items()}
     drawn: list[tuple[DrawnCurve, Wording]] = []
-    if along and not any(along in data["der"].dims and is_numeric(data[along]) for data in sources.values()):
+    having = [data for data in sources.values() if along in data["der"].dims]
+    if along and not any(is_numeric(data[along]) or is_path(data, along) for data in having):
         dims = list(next(iter(sources.values()))["der"].dims)
         raise ValueError(f"along must be a numeric dimension, not {along!r}; the dimensions are {dims}")
     for name, data in sources.items():
@@ -55,13 +59,14 @@ def tradeoff(
     has_errors = scales.is_logarithmic("ser", [curve for curve, _ in drawn])
     for curve, words in drawn:
         _draw_curve(panel, curve, words, has_errors or panel.axes.get_yscale() == "log")
+    captions.note_schemes(panel, sources.values(), labels)
     if has_errors:
         scales.fit_logarithmic(panel, "ser")
     panel.axes.set_ylabel(wording.axis("ser"))
     captions.explain_der(panel, "x", sources.values(), wording)
     captions.note_receivers(panel, wording)
     captions.note_cautions(panel, sources.values())
-    return panel.finish(title, own_figure=ax is None)
+    return legends.finish([panel], title, own_figure=ax is None, notes=notes)
 
 
 def _draw_curve(panel: Panel, curve: DrawnCurve, wording: Wording, logarithmic: bool) -> None:
@@ -80,22 +85,22 @@ def _draw_curve(panel: Panel, curve: DrawnCurve, wording: Wording, logarithmic: 
     captions.draw_genie(
         panel, curve, np.where(np.isin(np.arange(len(shown)), marks), ser.value, np.nan), look, "x"
     )
-    remarks = ["" if shown.any() else "SER = 0", captions.cost(curve, _AXES, wording)]
-    panel.name(line, curve.label, "; ".join(filter(None, remarks)), is_drawn=bool(shown.any()))
+    remark = "" if shown.any() else "SER = 0"
+    panel.name(line, curve, remark, captions.cost(curve, _AXES, wording), is_drawn=bool(shown.any()))
     if joined and curve.along and len(marks):
         units = wording.units(curve.along)
         symbol = wording.symbol(curve.along)
         beside = f"{symbol} in {units}" if units else symbol
         panel.notes[f"marks of {curve.along}"] = f"Beside the markers: {beside}"
         for i in marks:
-            text = wording.value(curve.along, curve.steps[i].item())
+            text = wording.value(curve.along, curve.steps.tolist()[i])
             Marks.of(axes).add(text, der.value[i], ser.value[i], look["color"])
 
 
-def _worth_marking(steps: NDArray[np.float64], shown: NDArray[np.bool_]) -> NDArray[np.intp]:
+def _worth_marking(steps: NDArray[Any], shown: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Return the indices of a few round steps: whole decades if there are some, or else evenly spaced."""
     chosen = np.flatnonzero(shown)
-    if len(chosen) > _MOST_MARKS and spans_decades(steps):
+    if len(chosen) > _MOST_MARKS and steps.dtype.kind in "if" and spans_decades(steps):
         with np.errstate(divide="ignore"):
             exponents = np.log10(steps[chosen])
         decades = chosen[np.isclose(exponents, exponents.round())]

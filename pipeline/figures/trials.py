@@ -12,10 +12,10 @@ import anoncore
 from anoncore.arrays import Complexes
 from anoncore.sweeps import QAM
 from pipeline.errors import ConfigError
-from pipeline.figures import style
+from pipeline.figures import legends, style
 from pipeline.figures.curves import Band, CurveKey, DrawnCurve
 from pipeline.figures.palette import COLOURS
-from pipeline.figures.panel import Panel
+from pipeline.figures.panel import Entry, Panel
 from pipeline.figures.wording import Wording, literal
 from pipeline.results.selections import checked
 from pipeline.results.shown import is_genie
@@ -24,7 +24,7 @@ _BOUNDARY: dict[str, Any] = {"color": "0.4", "linewidth": 0.6}
 
 
 @style.styled
-def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
+def constellation(trial: xr.Dataset, *, ax: Axes | None = None, notes: bool = True) -> Figure:
     """Draw the combiner's outputs among the decision boundaries, for all linked blocks together.
 
     For QAM and groups, each stream is divided by its gain. Otherwise each slot is in units of its own
@@ -50,17 +50,17 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     reach = 1.1 * max(np.abs(np.concatenate([clean, noisy]).view(float)).max(), 1.5)
     boundary = _grid_boundaries(axes, points) if is_grid else _ray_boundaries(axes, points, reach)
     panel.entries += [
-        ("received", axes.plot(noisy.real, noisy.imag, "+", color=COLOURS[2])[0]),
-        ("without noise", axes.plot(clean.real, clean.imag, ".", color=COLOURS[1], zorder=3)[0]),
-        (
+        Entry("received", axes.plot(noisy.real, noisy.imag, "+", color=COLOURS[2])[0]),
+        Entry("without noise", axes.plot(clean.real, clean.imag, ".", color=COLOURS[1], zorder=3)[0]),
+        Entry(
             "sums of symbols" if is_padded else "symbols",
             axes.plot(points.real, points.imag, "ko", markersize=5, markerfacecolor="none")[0],
         ),
-        ("decision boundary", boundary),
+        Entry("decision boundary", boundary),
     ]
     _mark_decisions(panel, trial, noisy)
     if by_margin:
-        panel.entries.append(("constructive region", _constructive_regions(axes, points, reach)))
+        panel.entries.append(Entry("constructive region", _constructive_regions(axes, points, reach)))
     per = ""
     if by_gain:
         per = " / gain"
@@ -69,7 +69,7 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
     axes.set(xlabel=f"In-phase{per}", ylabel=f"Quadrature{per}")
     axes.grid(False)
-    return panel.finish("", own_figure=ax is None)
+    return legends.finish([panel], own_figure=ax is None, notes=notes)
 
 
 def _checked_trial(trial: xr.Dataset, variables: list[str]) -> xr.Dataset:
@@ -84,7 +84,7 @@ def _mark_decisions(panel: Panel, trial: xr.Dataset, noisy: Complexes) -> None:
         rings = panel.axes.scatter(
             wrong.real, wrong.imag, s=22, c="none", edgecolors=COLOURS[4], linewidths=0.6
         )
-        panel.entries.append(("decided wrongly", rings))
+        panel.entries.append(Entry("decided wrongly", rings))
     if (receiver := trial["receiver"].item()) != "linear":
         panel.notes["receiver"] = (
             f"The boundaries are the linear receiver's, not those of {literal(receiver)}"
@@ -141,7 +141,7 @@ def _constructive_regions(axes: Axes, points: Complexes, reach: float) -> Artist
 
 
 @style.styled
-def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
+def statistics(trial: xr.Dataset, *, ax: Axes | None = None, notes: bool = True) -> Figure:
     """Draw each detector's statistic for every user, less the sender's. A point above zero is an error.
 
     With linked blocks the statistics are their sums, and an alias is one of any block.
@@ -165,7 +165,7 @@ def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
         curve = DrawnCurve(label, key, "user", np.arange(len(gaps)), {"gap": Band(gaps, gaps, gaps)})
         panel.name(
             axes.plot(gaps, markerfacecolor="none", **panel.add(curve, joined=False))[0],
-            label,
+            curve,
             "no attack" if is_genie(trial.sel(detector=detector)) else "",
         )
     panel.references["sender"] = axes.axvspan(sender - 0.45, sender + 0.45, color="0.8", linewidth=0)
@@ -175,12 +175,18 @@ def statistics(trial: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     axes.set_yscale("symlog", linthresh=1)
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="User $i$", ylabel="$T_i - T_k$")
-    return panel.finish("", own_figure=ax is None)
+    return legends.finish([panel], own_figure=ax is None, notes=notes)
 
 
 @style.styled
 def e_const(
-    *, n_rx: int = 12, n_tx: int = 8, n_streams: int = 4, block_length: int = 30, ax: Axes | None = None
+    *,
+    n_rx: int = 12,
+    n_tx: int = 8,
+    n_streams: int = 4,
+    block_length: int = 30,
+    ax: Axes | None = None,
+    notes: bool = True,
 ) -> Figure:
     """Draw E_const against the ratio r of the alias's noise variance to the sender's.
 
@@ -197,4 +203,4 @@ def e_const(
     axes.fill_between(ratio, 0, values, where=list(values >= 0), color=COLOURS[1], alpha=0.3, linewidth=0)
     axes.plot(ratio, values, color="black")
     axes.set(xlabel=r"$r = \sigma_i^2 / \sigma_k^2$", ylabel=r"$E_\mathrm{const}$", xlim=ratio[[0, -1]])
-    return panel.finish("", own_figure=ax is None)
+    return legends.finish([panel], own_figure=ax is None, notes=notes)

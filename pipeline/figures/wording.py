@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from pipeline.config.parameters import PARAMETERS
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results.shown import config_of, in_sentence, is_genie, keys_of
+from pipeline.results.steps import are_schemes, is_one_number, short_steps
 
 _LOG_SPAN = 100  # Values that span two decades are read as logarithmic.
+_AXIS_CHARACTERS = 60  # that fit under a column's axis
 _PLAIN_FROM, _PLAIN_BELOW = 2e-3, 1e5  # Between these, decimals are easier to read than powers of ten.
 
 
@@ -70,7 +72,11 @@ class Wording:
         if name in self.own:
             return self.own[name]
         if (keys := keys_of(self.results, name)) != [name]:
-            return ", ".join(map(self.axis, keys))
+            if are_schemes(self.results, name):
+                return "Scheme"
+            joint = " = " if is_one_number(self.results, name) else ", "
+            label = joint.join(map(self.axis, keys))
+            return label if printed_length(label) <= _AXIS_CHARACTERS else self.symbol(name)
         described = self.results[name].attrs
         if "shown" in described:  # the value of a crossing
             met = f"{self.short(described['variable'])} = {number(described['target'])}"
@@ -87,6 +93,9 @@ class Wording:
         """Return a parameter's short name, such as "SNR"."""
         if name in self.own:
             return self.own[name]
+        if name in self.results.coords and (keys := keys_of(self.results, name)) != [name]:
+            joint = " = " if is_one_number(self.results, name) else ", "
+            return joint.join(self.symbol(key) or self.axis(key) for key in keys)
         return PARAMETERS[name].symbol if name in PARAMETERS else self._described(name)
 
     def units(self, name: str) -> str:
@@ -100,7 +109,11 @@ class Wording:
     def value(self, name: str, value: Any) -> str:
         """Write a parameter's value, such as "20" or "Least distance"."""
         if name in self.results.coords and keys_of(self.results, name) != [name]:
-            return ", ".join(self.value(*item) for item in self._unpaired({name: value}).items())
+            step = short_steps(self.results, name)[value]
+            if are_schemes(self.results, name):
+                return self.settings(step)
+            texts = [self.value(*item) for item in step.items()]
+            return texts[0] if is_one_number(self.results, name) else ", ".join(texts)
         if not isinstance(value, str | bool):
             return number(value, among=np.ravel(self.results[name]))
         words = PARAMETERS[name].words if name in PARAMETERS else {}
@@ -115,19 +128,19 @@ class Wording:
 
     def settings(self, settings: Mapping[str, Any], without: Collection[str] = ()) -> str:
         """Write several settings, such as "P2, SNR = 20 dB"."""
-        unpaired = self._unpaired(settings).items()
-        return ", ".join(self.setting(name, value) for name, value in unpaired if name not in without)
-
-    def _unpaired(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """Replace each paired dimension by its keys."""
-        unpaired = {}
-        for name, value in settings.items():
-            if (keys := keys_of(self.results, name)) == [name]:
-                unpaired[name] = value
+        texts = []
+        for dim, label in settings.items():
+            step = (
+                short_steps(self.results, dim)[label] if keys_of(self.results, dim) != [dim] else {dim: label}
+            )
+            kept = [(name, value) for name, value in step.items() if name not in without]
+            if len(kept) > 1 and is_one_number(self.results, dim):
+                texts.append(
+                    " = ".join([*(self.symbol(name) for name, _ in kept[:-1]), self.setting(*kept[-1])])
+                )
             else:
-                there = self.results[name].values == value
-                unpaired |= {key: self.results[key].values[there].tolist()[0] for key in keys}
-        return unpaired
+                texts += [self.setting(name, value) for name, value in kept]
+        return ", ".join(texts)
 
     def _label(self, name: str) -> str:
         is_metric = name in config_of(self.results).get("metrics", ())
