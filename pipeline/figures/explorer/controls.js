@@ -53,7 +53,16 @@ function spanOf(numbers) {
   return [...new Set([known[0] ?? NaN, known.at(-1) ?? NaN].map(formatted))].join(" to ");
 }
 
-function notesOf(view, curves, { nHidden, nUnmeasured, nUndefined }, ignored) {
+/** What the short names of an axis's schemes leave out. */
+function unnamedOf(axis, { along, series, cell }) {
+  const isDrawn = axis === along || axis === series;
+  const values = (texts) => (isDrawn ? `[${texts.join(", ")}]` : texts[cell.get(axis.name)]);
+  const keys = axis.keys.filter(({ name }) => axis.unnamed.includes(name));
+  const settings = keys.map(({ name, texts }) => `${name}=${values(texts)}`).join(", ");
+  return settings && `${isDrawn ? "The schemes have, in order," : "This scheme has"} ${settings}.`;
+}
+
+function notesOf(view, curves, { nHidden, nLimits }, ignored) {
   const points = curves.flatMap((curve) => curve.points);
   const bounds = points.flatMap((point) => [point.y.bound, point.x?.bound]).filter(Boolean);
   const isGenie = (bound) => bound.includes("genie");
@@ -61,17 +70,20 @@ function notesOf(view, curves, { nHidden, nUnmeasured, nUndefined }, ignored) {
   const costs = companionsOf(view)
     .filter(([variable]) => variable.name !== floor)
     .map(([variable, of]) => `${variable.label} ${spanOf(points.map((point) => of(point).value))}`);
+  const reasons = points.map((point) => point.y.missing || point.x?.missing).filter(Boolean);
+  const count = (reason) => reasons.filter((other) => other === reason).length;
   const nCurves = view.series?.texts.length ?? 1;
   return [
+    ...axesOf(view).map((axis) => unnamedOf(axis, view)),
     costs.length && `What hiding costs at these points: ${costs.join("; ")}.`,
     bounds.some(isGenie) && "The genie is no attack: its DER is a lower bound, unless Values says otherwise.",
     floor && bounds.length && "A pale bar reaches to the genie's DER. The best detector's lies on it.",
     !bounds.every(isGenie) &&
       "Hollow markers: a better detector may exist, so against any detector the DER is only an upper bound " +
         "and the leakage a lower one.",
-    nHidden && `Points not drawn, since a logarithmic axis has no zero: ${nHidden}. Their limits are under Values.`,
-    nUnmeasured && `Points without trials: ${nUnmeasured}.`,
-    nUndefined && `Points at which this is not defined: ${nUndefined}.`,
+    nLimits && `An arrow marks a value of zero, which is drawn at its upper 95 % limit. Such points: ${nLimits}.`,
+    nHidden && `Points that these axes cannot show: ${nHidden}. They are under Values.`,
+    ...[...new Set(reasons)].map((reason) => `Points without a value (${reason}): ${count(reason)}.`),
     nCurves > curves.length && `${curves.length} of ${nCurves} curves are drawn. Choose (none) to pick any one.`,
     ...ignored.map((axis) => `${view.y.label} does not depend on: ${axis.label}.`),
   ].filter(Boolean);
@@ -109,22 +121,32 @@ class Panel {
     controls.append(element("label", {}, this.log, " logarithmic"));
     [this.plot, this.legend, this.notes] = ["plot", "legend", "notes"].map((className) => element("div", { className }));
     this.table = element("table", {});
-    const values = element("details", {}, element("summary", {}, "Values"), this.table);
-    parent.append(element("section", {}, controls, this.plot, this.legend, this.notes, values));
+    const scrolls = element("div", { className: "scrolls" }, this.table);
+    const values = element("details", {}, element("summary", {}, "Values"), scrolls);
+    const button = (name, text, make) => element("button", { name, onclick: () => this.save(name, make) }, text);
+    const buttons = [button("csv", "Save CSV", csvOf), button("png", "Save image", imageOf)];
+    const saving = element("div", { className: "controls" }, ...buttons);
+    parent.append(element("section", {}, controls, this.plot, this.legend, this.notes, saving, values));
 
     this.y.addEventListener("change", () => (this.log.checked = VARIABLES.get(this.y.value).log));
     controls.addEventListener("change", () => this.update());
     this.done = Promise.resolve();
-    this.update();
   }
 
   /** Draw again, after any drawing that is under way. A failure leaves no stale plot. */
   update() {
     this.done = this.done.then(() => this.draw()).catch((error) => {
+      this.shown = undefined;
       for (const part of [this.plot, this.legend, this.table]) part.replaceChildren();
       this.notes.replaceChildren(`This plot could not be drawn: ${error}`);
       console.error(error);
     });
+  }
+
+  /** Offer what is drawn as a file. `make` returns its content. */
+  async save(suffix, make) {
+    await this.done;
+    if (this.shown) offer(await make(this.shown), `${columnName(this.shown.view.y)}.${suffix}`);
   }
 
   dependsOn(name) {
@@ -140,11 +162,13 @@ class Panel {
     const curves = await curvesOf(view);
     this.drawn = figureOf(view, curves);
     this.legend.replaceChildren(...legendOf(view, curves));
-    this.notes.replaceChildren(...notesOf(view, curves, this.drawn, ignored).map((note) => element("p", {}, note)));
+    const notes = notesOf(view, curves, this.drawn, ignored);
+    this.notes.replaceChildren(...notes.map((note) => element("p", {}, note)));
     this.table.replaceChildren(...rowsOf(view, curves));
     this.view?.model.document.clear();
     this.plot.replaceChildren();
     this.view = await Bokeh.Plotting.show(this.drawn.figure, this.plot);
+    this.shown = { view, curves, notes, plot: this.view };
   }
 }
 
@@ -160,4 +184,3 @@ function disableIgnored() {
   }
 }
 document.addEventListener("change", disableIgnored);
-disableIgnored();

@@ -4,7 +4,7 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const AXES = new Map(DATA.axes.map((axis) => [axis.name, axis]));
 const VARIABLES = new Map(DATA.variables.map((variable) => [variable.name, variable]));
-const MAX_CURVES = 14; // More cannot be told apart.
+const MAX_CURVES = DATA.colours.length; // More cannot be told apart.
 const THOUSANDS = new Intl.NumberFormat("en");
 
 /** A packed array, as a function of the cell. It is inflated once. */
@@ -23,8 +23,8 @@ async function inflate({ bytes, single }) {
 
 /** A variable, as a function from a cell to all that is known there. */
 async function reader(variable) {
-  const arrays = [variable.value, variable.low, variable.high, variable.trials];
-  const [value, low, high, trials, bound, detector] = await Promise.all(
+  const arrays = [variable.value, variable.low, variable.high, variable.trials, variable.missing.which];
+  const [value, low, high, trials, missing, bound, detector] = await Promise.all(
     [...arrays, variable.bound?.where, variable.detector?.which].map((packed) => packed && unpack(packed)),
   );
   const beside = await Promise.all(variable.beside.map((name) => reader({ ...VARIABLES.get(name), beside: [] })));
@@ -34,6 +34,7 @@ async function reader(variable) {
     low: low(cell),
     high: high(cell),
     trials: trials(cell),
+    missing: Number.isNaN(value(cell)) ? variable.missing.texts[missing(cell)] : "",
     bound: bound ? variable.bound.texts[bound(cell)] : "",
     detector: detector ? variable.detector.names[detector(cell)] : "",
   });
@@ -51,7 +52,7 @@ function thinned(items, count) {
   return Array.from({ length: count }, (_, k) => items[Math.round((k * (items.length - 1)) / (count - 1))]);
 }
 
-/** The number of each curve's colour and marker: that in the report's leading figure, if it has the curve. */
+/** The number of each curve's colour and marker: that in the report's leading figure, unless its colour is taken. */
 function looksOf(members, series, cell) {
   const isAt = (member) => (curve) =>
     (!series || series.name in curve) &&
@@ -60,8 +61,9 @@ function looksOf(members, series, cell) {
   if (series && !DATA.figureCurves.some((curve) => series.name in curve)) {
     return members.map((member) => members.filter((other) => other < member).length); // in the store's order
   }
-  const free = [...Array(2 * MAX_CURVES).keys()].filter((look) => !found.includes(look));
-  return found.map((look) => (look < 0 ? free.shift() : look));
+  const colours = found.map((look) => look % DATA.colours.length); // -1 if the figure lacks the curve
+  const free = [...DATA.colours.keys()].filter((colour) => !colours.includes(colour));
+  return found.map((look, k) => (look < 0 || colours.indexOf(colours[k]) < k ? free.shift() : look));
 }
 
 /** The curves of the view: `y` along an axis, against that axis or the variable `x`. */
@@ -77,8 +79,13 @@ async function curvesOf({ y, x, along, series, cell }) {
       at.set(along.name, place);
       return { place, y: readY(at), x: readX?.(at) };
     });
-    return { label: series ? series.texts[member] : "", look: looks[k], points };
+    return { label: series ? series.texts[member] : "", member, look: looks[k], points };
   });
+}
+
+/** The axes that the view's numbers depend on, or that they are drawn along. */
+function axesOf({ y, x, along }) {
+  return DATA.axes.filter((axis) => axis === along || [y, x].some((each) => each?.value.dims.includes(axis.name)));
 }
 
 function formatted(number) {
@@ -87,8 +94,8 @@ function formatted(number) {
   return rounded && (Math.abs(rounded) < 1e-3 || Math.abs(rounded) >= 1e6) ? rounded.toExponential() : `${rounded}`;
 }
 
-function withInterval({ value, low, high, bound, trials }) {
-  if (Number.isNaN(value)) return trials ? "not defined here" : "no trials";
+function withInterval({ value, low, high, bound, missing }) {
+  if (missing) return missing;
   return `${formatted(value)} [${formatted(low)}, ${formatted(high)}]${bound ? `, ${bound}` : ""}`;
 }
 

@@ -18,7 +18,7 @@ from pipeline.results.shown import about_pads, is_skipped
 
 _HERE = Path(__file__).parent
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
-_OWN_SCRIPTS = ("data.js", "plot.js", "controls.js")
+_OWN_SCRIPTS = ("data.js", "plot.js", "downloads.js", "controls.js", "address.js")
 MAX_LISTED = 24  # values of one setting; the selectors have them all
 
 
@@ -87,14 +87,17 @@ def _flattened(section: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _rows(settings: Mapping[str, Any]) -> str:
-    return "".join(f"<tr>{_elements('td', [key, _listed(value)])}</tr>" for key, value in settings.items())
+    return "".join(
+        f"<tr>{_elements('td', [key])}<td>{_listed(value)}</td></tr>" for key, value in settings.items()
+    )
 
 
 def _listed(setting: Any) -> str:
+    """Each value in an element of its own, so that lines break only between them."""
     values = setting if isinstance(setting, list) else [setting]
     if len(values) > MAX_LISTED:
         values = [*values[:3], "…", f"{payload.text(values[-1])} ({len(values):,} values)"]
-    return ", ".join(map(payload.text, values))
+    return ", ".join(_elements("span", [payload.text(value)]) for value in values)
 
 
 def _elements(tag: str, texts: Iterable[str]) -> str:

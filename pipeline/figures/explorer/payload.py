@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pipeline.config.parameters import PARAMETERS, ConfigParameter
-from pipeline.experiment.outcomes import BY_NAME
+from pipeline.config.parameters import PARAMETERS, ConfigParameter, defaults
+from pipeline.experiment.outcomes import BY_NAME, Scope
 from pipeline.figures.curves import ANONYMITY, curves_of
 from pipeline.figures.palette import COLOURS, MARKERS
 from pipeline.figures.plans import Cut, cuts_for
-from pipeline.figures.wording import Wording
+from pipeline.figures.wording import Wording, spans_decades
 from pipeline.results.adversary import detector_axes
 from pipeline.results.names import distinct_names
 from pipeline.results.shown import (
@@ -23,9 +23,20 @@ from pipeline.results.shown import (
     has,
     is_bound,
     is_genie,
+    is_skipped,
+    keys_of,
     link_rates,
     strongest_detector,
     with_expected,
+)
+from pipeline.results.steps import (
+    are_schemes,
+    as_numbers,
+    is_one_number,
+    is_path,
+    short_steps,
+    steps_of,
+    unnamed_keys,
 )
 from pipeline.results.variables import estimates, is_logarithmic, with_limits
 
@@ -44,6 +55,12 @@ _ANONYMITY = {
     "leakage": _Words("leakage", "lower bound", "the genie's upper bound"),
 }
 _WORST = "worst-case "  # begins the name of such a variable; no metric's name has a space
+_OUT_OF_SCOPE = {
+    Scope.BAYES: "not defined unless the detector is the Bayes rule",
+    Scope.CODED: "not defined without a code",
+    Scope.ONE_SENDER: "not defined under pads",
+}
+_ALWAYS_SAID = ("precoder", "snr_db", "detector")  # No DER can be read without these.
 _SINGLE = np.finfo(np.float32)
 
 
@@ -84,6 +101,7 @@ def describe(results: xr.Dataset, worst: xr.Dataset) -> Json:
     return {
         "axes": axes,
         "variables": variables,
+        "fixed": _fixed_settings(results),
         "colours": COLOURS,
         "markers": [[marker.bokeh, marker.symbol] for marker in MARKERS],
         "figureCurves": _curves_of_figure(leading, results) if leading else [],
@@ -114,21 +132,70 @@ def text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def _fixed_settings(results: xr.Dataset) -> list[str]:
+    """The channel, and the settings that are neither swept nor at their default."""
+    channel, usual = config_of(results)["channel"], defaults()
+    fixed = {str(name): at.item() for name, at in results.coords.items() if not at.dims}
+    said = {name: value for name, value in fixed.items() if name in _ALWAYS_SAID or value != usual.get(name)}
+    said = {"channel": channel.get("_target_") or channel.get("name")} | said
+    return [f"{name}={text(value)}" for name, value in said.items()]
+
+
 def _axis(results: xr.Dataset, name: str) -> Json:
-    axis, values = results[name], results[name].values.tolist()
-    declared = PARAMETERS.get(name) if name in config_of(results)["params"] else None
-    label = _without_mathematics(declared.label) if declared else axis.attrs.get("long_name", name)
+    label, steps = _axis_label(results, name), steps_of(results, name).values()
+    if is_one_number(results, name):
+        results = as_numbers(results, name)
+    axis, values, declared = results[name], results[name].values.tolist(), _declared(results, name)
     is_numeric = axis.dtype.kind in "iuf"
-    texts = distinct_names(values, lambda v: f"{v:.6g}" if isinstance(v, float) else _word(declared, v))
+    texts = distinct_names(values, lambda value: _step_text(results, name, value))
     return {
         "name": name,
-        "label": _with_units(label, axis),
+        "label": label,
         "texts": [texts[value] for value in values],
         # JSON has no infinity, but JavaScript's Number reads the word.
         "numbers": [v if math.isfinite(v) else json.dumps(v) for v in values] if is_numeric else None,
-        "log": is_logarithmic(name),
+        "keys": [
+            {
+                "name": key,
+                "isText": results[key].dtype.kind not in "iuf",
+                "texts": [str(s[key]) for s in steps],
+            }
+            for key in keys_of(results, name)
+        ],
+        "unnamed": unnamed_keys(results, name),
+        "isPath": is_path(results, name),
+        "log": is_logarithmic(name) or (is_numeric and spans_decades(axis.values)),
         "chosen": values.index(declared.default) if declared and declared.default in values else 0,
     }
+
+
+def _declared(results: xr.Dataset, name: str) -> ConfigParameter | None:
+    return PARAMETERS.get(name) if name in config_of(results)["params"] else None
+
+
+def _axis_label(results: xr.Dataset, name: str) -> str:
+    if are_schemes(results, name):
+        return "Scheme"
+    if (keys := keys_of(results, name)) != [name]:
+        return (" = " if is_one_number(results, name) else ", ").join(
+            _axis_label(results, key) for key in keys
+        )
+    axis, declared = results[name], _declared(results, name)
+    return _with_units(
+        _without_mathematics(declared.label) if declared else axis.attrs.get("long_name", name), axis
+    )
+
+
+def _step_text(results: xr.Dataset, name: str, value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, int) or not are_schemes(results, name):
+        return _word(_declared(results, name), value)
+    words = []
+    for key, setting in short_steps(results, name)[value].items():
+        declared = _declared(results, key)
+        words.append(_word(declared, setting) if declared and declared.words else f"{key} = {text(setting)}")
+    return ", ".join(words)
 
 
 def _word(declared: ConfigParameter | None, value: object) -> str:
@@ -150,8 +217,28 @@ def _variable(results: xr.Dataset, name: str) -> Json:
         "value": _packed(value),
         "low": _packed(low),
         "high": _packed(high),
-        "trials": _packed(trials.max([dim for dim in trials.dims if dim not in value.dims])),
+        "trials": _packed(_reduced(trials, value)),
+        "missing": _missing(results, value, trials, declared.scope if declared else Scope.EVERYWHERE),
     }
+
+
+def _missing(results: xr.Dataset, value: xr.DataArray, trials: xr.Variable, scope: Scope) -> Json:
+    """Why a variable has no value, wherever it has none. The first reason that holds is given."""
+    in_scope = ~is_bound(results).variable if scope is Scope.BAYES else scope is Scope.EVERYWHERE
+    reasons = {
+        "skipped as impossible": ~_reduced(~is_skipped(results).variable, value),
+        "no trials yet": _reduced(results.variables["n_trials"], value) == 0,
+        "not recorded by the stored trials": _reduced((trials == 0) & in_scope, value),
+    }
+    held = [xr.DataArray(reason).broadcast_like(value).values for reason in reasons.values()]
+    which = np.select(held, range(len(held)), len(held))
+    texts = [*reasons, _OUT_OF_SCOPE.get(scope, "not defined here")]
+    return {"which": _packed(xr.Variable(value.dims, which * value.isnull().values)), "texts": texts}
+
+
+def _reduced(array: xr.Variable, value: xr.DataArray) -> xr.Variable:
+    """The largest along the axes that the value does not depend on."""
+    return array.max([dim for dim in array.dims if dim not in value.dims])
 
 
 def _worst_case(worst: xr.Dataset) -> list[Json]:

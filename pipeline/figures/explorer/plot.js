@@ -3,6 +3,7 @@
 
 const PADDING = 0.06; // of an axis's length, at each end
 const MAX_TICKS = 12;
+const ARROW_ROOM = 1.5; // the factor by which an axis reaches below an upper limit, for its arrow
 
 function styleOf(index) {
   const [marker, symbol] = DATA.markers[index % DATA.markers.length];
@@ -35,19 +36,37 @@ function shortLogTicks([start, end]) {
   return new Map(steps.filter((step) => step >= start && step <= end).map((step) => [step, plain(text(step))]));
 }
 
+/** A logarithmic axis has no zero, so a rate of zero is drawn at its upper limit. */
+function isLimit({ value, high }, log) {
+  return log && value === 0 && fits(high, log);
+}
+
+/** A variable's label, which says if its points are only bounds: it goes wherever the plot does. */
+function boundedLabel(variable, estimates) {
+  const bounds = new Set(estimates.filter(({ missing }) => !missing).map(({ bound }) => bound));
+  const named = [...bounds].filter(Boolean).join(" or ");
+  return named ? `${variable.label} (${bounds.has("") ? "hollow: " : ""}${named})` : variable.label;
+}
+
 /** The scale of a variable, the points' `x` or `y`. It is linear if a logarithmic one would be empty. */
 function variableScale(variable, side, points, wantsLog) {
   const log = wantsLog && points.some((point) => point[side].value > 0);
-  const position = (point) => (fits(point[side].value, log) ? point[side].value : NaN);
+  const atLimit = (point) => isLimit(point[side], log);
+  const measured = (point) => (fits(point[side].value, log) ? point[side].value : NaN);
+  const position = (point) => (atLimit(point) ? point[side].high : measured(point));
+  const lowest = (point) => (atLimit(point) ? point[side].high / ARROW_ROOM : point[side].low);
   const floor = (point) => (point[side].bound && variable.floor ? point[side].beside.get(variable.floor).value : NaN);
   const numbers = points
     .filter((point) => !Number.isNaN(position(point)))
-    .flatMap((point) => [point[side].value, point[side].low, point[side].high, floor(point)]);
+    .flatMap((point) => [position(point), lowest(point), point[side].high, floor(point)]);
   const range = rangeOf(variable.isRate ? [0, ...numbers] : numbers, log);
   // A limit that the axis cannot show is drawn to its edge.
-  const limits = ({ [side]: { low, high } }) => [fits(low, log) ? low : range[0], fits(high, log) ? high : range[1]];
+  const bar = ({ low, high }) => [fits(low, log) ? low : range[0], fits(high, log) ? high : range[1]];
+  const limits = (point) => (atLimit(point) ? [NaN, NaN] : bar(point[side]));
+  const label = boundedLabel(variable, points.map((point) => point[side]));
   const ticks = log && shortLogTicks(range);
-  return { label: variable.label, type: log ? "log" : "linear", range, position, limits, floor, ticks, joins: () => true };
+  const joins = (point) => !atLimit(point);
+  return { label, type: log ? "log" : "linear", range, position, limits, floor, ticks, atLimit, joins };
 }
 
 /** The scale of a swept axis. Names are evenly spaced. Infinity, and 0 on a logarithmic axis, stand apart. */
@@ -68,7 +87,7 @@ function axisScale(axis) {
     type: log ? "log" : "linear",
     range: rangeOf(inside.length ? positions : [-0.3, positions.length - 0.7], log),
     position: (point) => positions[point.place],
-    joins: (point) => fits(numbers[point.place], log),
+    joins: (point) => (axis.numbers ? fits(numbers[point.place], log) : axis.isPath),
     ticks: hasOwnTicks && new Map(ticked.map((place) => [positions[place], plain(axis.texts[place])])),
   };
 }
@@ -84,7 +103,8 @@ function labelAxis(axis, grid, scale) {
 /** Draw one curve, and return the renderer of its markers. */
 function drawCurve(figure, curve, { colour, marker }, across, up, columns) {
   const isShown = (point) => !Number.isNaN(across.position(point) + up.position(point));
-  const joined = (scale) => curve.points.map((p) => (isShown(p) && across.joins(p) ? scale.position(p) : NaN));
+  const isJoined = (point) => isShown(point) && across.joins(point) && up.joins(point);
+  const joined = (scale) => curve.points.map((point) => (isJoined(point) ? scale.position(point) : NaN));
   figure.line({ x: joined(across), y: joined(up), line_color: colour, line_width: 1.5 });
 
   const shown = curve.points.filter(isShown);
@@ -96,6 +116,16 @@ function drawCurve(figure, curve, { colour, marker }, across, up, columns) {
   const pale = { line_color: colour, line_width: 6, line_alpha: 0.3 };
   figure.segment({ x0: x, x1: x, y0: shown.map(up.floor), y1: y, ...pale });
   if (across.floor) figure.segment({ x0: shown.map(across.floor), x1: x, y0: y, y1: y, ...pale });
+
+  const arrows = (scale, text, text_align, text_baseline) => {
+    const limited = shown.filter((point) => scale.atLimit?.(point));
+    if (!limited.length) return;
+    const [x, y] = [across, up].map((each) => limited.map(each.position));
+    const look = { text_align, text_baseline, text_color: colour, text_font_size: "22px" };
+    figure.text({ x, y, text: x.map(() => text), ...look });
+  };
+  arrows(up, "↓", "center", "top");
+  arrows(across, "←", "right", "middle");
 
   const data = { x, y, fill: shown.map((point) => (point.y.bound || point.x?.bound ? "white" : colour)) };
   columns.forEach(([, text], k) => (data[`text${k}`] = shown.map((point) => text(curve, point))));
@@ -111,14 +141,14 @@ function drawCurve(figure, curve, { colour, marker }, across, up, columns) {
   });
 }
 
-/** The figure, the renderers of its markers, and how many measured points its axes cannot show. */
+/** The figure, the renderers of its markers, and how many measured points its axes show as limits, or not at all. */
 function figureOf(view, curves) {
   const points = curves.flatMap((curve) => curve.points);
   const up = variableScale(view.y, "y", points, view.log);
   const across = view.x ? variableScale(view.x, "x", points, view.x.log) : axisScale(view.along);
   const figure = Bokeh.Plotting.figure({
     sizing_mode: "stretch_both",
-    tools: "pan,box_zoom,reset,save",
+    tools: "pan,box_zoom,reset", // Bokeh's own image would lack the legend and the notes.
     x_axis_type: across.type,
     y_axis_type: up.type,
     x_range: across.range,
@@ -134,7 +164,6 @@ function figureOf(view, curves) {
   figure.add_tools(new Bokeh.HoverTool({ renderers: markers, tooltips }));
   const measured = points.filter((point) => !Number.isNaN(point.y.value + (point.x?.value ?? 0)));
   const hidden = measured.filter((point) => Number.isNaN(across.position(point) + up.position(point)));
-  const nUnmeasured = points.filter((point) => !point.y.trials).length;
-  const nUndefined = Math.max(0, points.length - measured.length - nUnmeasured);
-  return { figure, markers, nHidden: hidden.length, nUnmeasured, nUndefined };
+  const nLimits = measured.filter((point) => up.atLimit(point) || across.atLimit?.(point)).length;
+  return { figure, markers, nHidden: hidden.length, nLimits };
 }

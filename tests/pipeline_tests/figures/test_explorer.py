@@ -5,11 +5,15 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
+from urllib.parse import urlencode
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import run
+from PIL import Image
 
 import pipeline
 from pipeline.figures.automatic import figures_for
@@ -107,6 +111,45 @@ class Page:
                 .map((each) => each.textContent).join("")"""
         return WebDriverWait(self.browser, 60).until(lambda browser: browser.execute_script(script))
 
+    def open(self, address):
+        """Load an address afresh, as a co-author would."""
+        self.browser.get("about:blank")
+        self.browser.get(address)
+        self.settle()
+
+    def download(self, kind, panel=0):
+        """Press a panel's button, and return the file that the browser saves."""
+        from selenium.webdriver.support.wait import WebDriverWait
+
+        folder = Path(tempfile.mkdtemp(dir=".")).resolve()
+        behaviour = {"behavior": "allow", "downloadPath": str(folder)}
+        self.browser.execute_cdp_cmd("Browser.setDownloadBehavior", behaviour)
+        self.find(f"button[name={kind}]")[panel].click()
+        (path,) = WebDriverWait(self.browser, 60).until(
+            lambda _: [path for path in folder.glob(f"*.{kind}") if path.stat().st_size]
+        )
+        self.settle()
+        return path
+
+    def image(self, panel=0):
+        """Return the saved image, and the texts that were written below its plot."""
+        self.browser.execute_script(
+            """const pen = CanvasRenderingContext2D.prototype, write = pen.fillText;
+            window.written = [];
+            pen.fillText = function (text, ...at) { written.push(text); write.call(this, text, ...at); }"""
+        )
+        image = Image.open(self.download("png", panel)).convert("RGB")
+        return np.asarray(image), " ".join(" ".join(self.browser.execute_script("return written")).split())
+
+    def axis_label(self, panel=0):
+        return self.browser.execute_script(f"return PANELS[{panel}].drawn.figure.left[0].axis_label.text")
+
+    def glyphs(self, kind, column, panel=0):
+        script = """const [panel, kind, column] = arguments;
+            return PANELS[panel].drawn.figure.renderers.filter((each) => each.glyph.type === kind)
+                .map((each) => [...each.data_source.data[each.glyph[column].field]])"""
+        return self.browser.execute_script(script, panel, kind, column)
+
     def requests(self):
         events = [json.loads(entry["message"])["message"] for entry in self.browser.get_log("performance")]
         urls = {e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"}
@@ -174,15 +217,21 @@ def test_hovering_gives_the_value_and_its_interval(page, results):
 
 
 @pytest.mark.system
-def test_zeros_are_at_zero_or_not_drawn(page, results):
+def test_zeros_are_at_zero_or_at_their_upper_limit(page, results):
     page.choose("at-epsilon", "inf")
     ser = at(results, epsilon=np.inf)["ser"].values
     assert ser[-1] == 0 < ser[0]
-    np.testing.assert_allclose(page.markers("y", 1), [ser[ser > 0]], rtol=1e-6)
-    assert f"no zero: {(ser == 0).sum()}" in page.text(".notes", 1)
+    high = at(results, epsilon=np.inf)["ser_high"].values
+    np.testing.assert_allclose(page.markers("y", 1), [np.where(ser > 0, ser, high)], rtol=1e-6)
+    np.testing.assert_allclose(page.glyphs("Text", "y", 1), [high[ser == 0]], rtol=1e-6)  # the arrows
+    assert [y is None for y in page.glyphs("Line", "y", 1)[0]] == (
+        ser == 0
+    ).tolist()  # A limit is not joined.
+    assert f"upper 95 % limit. Such points: {(ser == 0).sum()}" in page.text(".notes", 1)
     page.find("[name=log]")[1].click()
     page.settle()
     np.testing.assert_allclose(page.markers("y", 1), [ser], rtol=1e-6)
+    assert not page.glyphs("Text", "y", 1)
 
 
 @pytest.mark.system
@@ -213,7 +262,7 @@ def test_points_without_trials_have_no_marker(browser, results):
     counts = contents.counts.copy()
     counts[:, 0] = 0
     page = Page(browser, dataset.of(Contents(contents.experiment, counts)).assign_attrs(results.attrs))
-    assert page.markers("x") == [[], []] and "without trials: 8" in page.text(".notes")
+    assert page.markers("x") == [[], []] and "(no trials yet): 8" in page.text(".notes")
     page.choose("along", "Transmit SNR (dB)")
     assert page.markers("x") == [[0, 10, 60]] * 2 and "unfinished" in page.text("h1 + p")
 
@@ -234,14 +283,19 @@ def test_users_texts_stay_text_and_plug_ins_appear(browser, store):
         trials=16,
     )
     results = pipeline.load(store).assign_attrs(name=HOSTILE, notices=json.dumps([HOSTILE]))
-    results = results.assign_coords(mine_mode=("mine_mode", [HOSTILE, "$$b$$"], {"long_name": HOSTILE}))
+    results = results.assign_coords(mine_mode=("mine_mode", [HOSTILE, "=1+1"], {"long_name": HOSTILE}))
     page = Page(browser, results)
     assert page.text("h1") == page.text("#notices li") == browser.title == HOSTILE
     assert page.hover(0, 0).count(HOSTILE) == 2
     page.choose("y", "peak")
     np.testing.assert_allclose(page.markers("y"), [[results["peak"]] * 2], rtol=1e-6)
-    assert not browser.execute_script("return window.hacked") and not page.find("img")
     assert page.requests() == {page.path.as_uri()}
+    page.choose("y", "DER")
+    assert pd.read_csv(page.download("csv"))["mine_mode"].tolist() == [HOSTILE, "'=1+1"]
+    assert " ".join(HOSTILE.split()) in page.image()[1]
+    page.open(f"{page.path.as_uri()}#{urlencode({'y1': HOSTILE})}")
+    assert HOSTILE in page.text("#address")
+    assert not browser.execute_script("return window.hacked") and not page.find("img")
 
 
 @pytest.mark.system
@@ -313,3 +367,142 @@ def test_after_going_back_the_numbers_are_those_of_the_controls(page):
     page.browser.execute_script("axes.dispatchEvent(new Event('change', {bubbles: true}))")
     page.settle()
     assert on_return == drawn()
+
+
+@pytest.mark.system
+def test_an_address_brings_back_the_view(page):
+    first = page.markers("y")
+    page.choose("at-epsilon", "0.1")
+    page.choose("series", "Noise model")
+    page.choose("at-detector", "Replay")
+    page.choose("x", "DER", panel=1)
+    page.find("[name=log]")[1].click()
+    page.settle()
+
+    def view():
+        scales = page.browser.execute_script("return PANELS.map((panel) => panel.view.model.y_scale.type)")
+        return scales, [page.markers(side, panel) for side in "xy" for panel in (0, 1)]
+
+    address, chosen = page.browser.current_url, view()
+    assert "at-epsilon=0.1" in address and page.markers("y") != first
+    page.open(page.path.as_uri())
+    assert view() != chosen
+    page.browser.get(address)  # pasted into the open page, which does not load again
+    page.browser.execute_async_script("setTimeout(arguments[0])")
+    page.settle()
+    assert view() == chosen
+    page.open(address)
+    assert view() == chosen and page.text("#address") == ""
+    page.open(address.replace("at-epsilon=0.1", "at-epsilon=0.2"))
+    assert "have no at-epsilon=0.2" in page.text("#address")
+
+
+@pytest.mark.system
+def test_the_csv_has_the_views_numbers_settings_and_bounds(page, results):
+    page.choose("series", "Noise model")
+    page.choose("at-epsilon", "0.1")
+    page.choose("y", "Worst-case DER")
+    table = pd.read_csv(page.download("csv"), keep_default_na=False)
+    assert "detector" not in table and set(table["epsilon"]) == {0.1} and len(table) == 8
+    for row in table.itertuples():
+        cell = pipeline.worst_case(results).sel(epsilon=0.1, snr_db=row.snr_db, noise_model=row.noise_model)
+        saved = row.worst_case_der, row.worst_case_der_low, row.worst_case_der_high
+        np.testing.assert_allclose(saved, cell[["der", "der_low", "der_high"]].to_array(), rtol=1e-6)
+        assert row.worst_case_der_note == ("upper bound" if cell["upper_bound"] else "")
+    assert set(table["worst_case_der_note"]) == {"upper bound", ""}
+
+
+@pytest.mark.system
+def test_the_image_has_the_plot_its_legend_its_settings_and_the_mark_of_a_bound(page):
+    page.choose("y", "DER")
+    assert page.axis_label() == "DER (upper bound)"
+    pixels, text = page.image()
+    assert "● GLRT ■ Replay" in text and "At noise_model=relative, epsilon=0.001" in text
+    assert "only an upper bound" in text
+    is_second_curve = (abs(pixels - np.array([0x00, 0x72, 0xB2])).max(axis=2) < 8).any(axis=1)
+    height = page.find(".plot")[0].size["height"]
+    assert is_second_curve[:height].any() and is_second_curve[height:].any()
+    page.choose("at-noise_model", "independent noise levels")
+    assert page.axis_label() == "DER (hollow: upper bound)"
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("width", [360, 1300])
+def test_no_table_breaks_a_number_and_the_page_does_not_scroll_sideways(page, width):
+    metrics = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    try:
+        page.open(f"{page.path.as_uri()}#y1=worst-case+der&x1=ser")
+        page.find("summary")[0].click()
+        lines = page.browser.execute_script(
+            r"""const lines = [];
+            for (const table of document.querySelectorAll("table")) {
+                const texts = document.createTreeWalker(table, NodeFilter.SHOW_TEXT);
+                for (let node; (node = texts.nextNode()); ) {
+                    for (const number of node.data.matchAll(/-?\d[\d.]*(e-?\d+)?/g)) {
+                        const range = new Range();
+                        range.setStart(node, number.index);
+                        range.setEnd(node, number.index + number[0].length);
+                        lines.push(new Set([...range.getClientRects()].map((box) => box.top)).size);
+                    }
+                }
+            }
+            return lines"""
+        )
+        assert len(lines) > 50 and max(lines) == 1
+        assert page.browser.execute_script("return document.documentElement.scrollWidth") <= width
+    finally:
+        page.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+@pytest.mark.system
+def test_a_point_without_a_value_says_why(browser, store):
+    params = {"precoder": "zf", "n_tx": [2, 8], "noise_model": "independent", "code": ["none", "ldpc"]}
+    results = run(store, params=params | {"detector": ["glrt", "replay"]}, impossible="skip", trials=4)
+    page = Page(browser, results)
+    page.open(f"{page.path.as_uri()}#along=n_tx&series=&at-detector=GLRT&y1=der_expected&y2=coded_bler")
+    for panel, reason in enumerate(["unless the detector is the Bayes rule", "without a code"]):
+        for text in (page.text(".notes", panel), page.text("#panels table", panel)):
+            assert "skipped as impossible" in text and f"not defined {reason}" in text
+            assert "no trials" not in text
+    older = results.assign({name: results[name] * 0 for name in ["n_der_expected_trials"]})
+    page = Page(browser, older.assign(der_expected=results["der_expected"] * np.nan))
+    page.open(f"{page.path.as_uri()}#along=n_tx&series=&at-detector=Replay&y1=der_expected")
+    assert "(not recorded by the stored trials): 1" in page.text(".notes")
+
+
+@pytest.mark.system
+def test_no_two_curves_share_a_colour(browser, store):
+    params = {"precoder": "zf", "snr_db": list(range(14)), "noise_spread_db": [0, 1]}
+    page = Page(browser, run(store, params=params, trials=2))
+    page.choose("along", "Noise spread d (dB)")
+    colours = browser.execute_script("return PANELS[0].drawn.markers.map((m) => m.glyph.line_color.value)")
+    assert len(set(colours)) == len(colours) == 14
+
+
+@pytest.mark.system
+def test_paired_numbers_are_joined_and_keep_their_columns(browser, store):
+    errors = [1e-3, 1e-2, 1e-1]
+    params = {
+        "precoder": "zf",
+        "csi_error_tx": errors,
+        "csi_error_rx": errors,
+        "n_rx": [8, 12],
+        "n_tx": [4, 6],
+    }
+    page = Page(browser, run(store, params=params, paired=[list(params)[1:3], ["n_rx", "n_tx"]], trials=2))
+    assert page.glyphs("Line", "x")[0] == errors
+    table = pd.read_csv(page.download("csv"))
+    assert table[["csi_error_rx", "n_tx"]].values.tolist() == [[error, n] for n in (4, 6) for error in errors]
+    page.choose("along", "Receive antennas Nr, Transmit antennas Nt")
+    assert page.glyphs("Line", "x")[0] == [0, 1]
+
+
+@pytest.mark.system
+def test_whole_schemes_have_short_names_and_a_note_of_the_rest(browser, store):
+    params = {"precoder": ["zf", "svd"], "n_rx": [8, 12], "n_tx": [4, 6], "snr_db": [0, 5]}
+    page = Page(browser, run(store, params=params | {"evm": [0, 0.1, 0.2]}, paired=[list(params)], trials=2))
+    assert page.text(".legend") == "Scheme:● ZF■ SVD"
+    assert "in order, n_rx=[8, 12], n_tx=[4, 6], snr_db=[0, 5]" in page.text(".notes")
+    page.choose("series", "(none)")
+    assert "This scheme has n_rx=8, n_tx=4, snr_db=0." in page.text(".notes")
