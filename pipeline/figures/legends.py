@@ -20,7 +20,7 @@ from pipeline.results.quantities import BOUND_MARK
 # The legend's type, for fitting it below the axes before anything is measured.
 _CHARACTERS_PER_INCH, _HANDLE_CHARACTERS, _ROW_INCHES = 21, 11, 0.16
 _NOTE_MARGIN = 4  # characters
-_AXIS_CHARACTERS = 44  # that fit along the shorter axis of a column's figure
+_AXIS_CHARACTERS = 38  # that fit along the shorter axis of a column's figure
 _GENIE_MARK = "†"
 
 
