@@ -427,12 +427,15 @@ def test_the_image_has_the_plot_its_legend_its_settings_and_the_mark_of_a_bound(
 
 
 @pytest.mark.system
-@pytest.mark.parametrize("width", [360, 1300])
-def test_no_table_breaks_a_number_and_the_page_does_not_scroll_sideways(page, width):
+@pytest.mark.parametrize("width", [360, 960])  # one plot across, and two
+def test_no_table_breaks_a_number_and_the_page_does_not_scroll_sideways(browser, store, width):
+    params = {"precoder": "soft_group", "n_users": 4, "n_aliases": 3, "cover": [0, 0.9], "code": "ldpc"}
+    page = Page(
+        browser, run(store, params=params | {"snr_db": [0, 10]}, trials=4)
+    )  # Its costs make rows wide.
     metrics = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
     page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
     try:
-        page.open(f"{page.path.as_uri()}#y1=worst-case+der&x1=ser")
         page.find("summary")[0].click()
         lines = page.browser.execute_script(
             r"""const lines = [];
