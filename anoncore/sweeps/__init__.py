@@ -9,9 +9,11 @@ from anoncore.errors import SettingError
 from anoncore.scoring.metrics import Metric, reads_noise
 from anoncore.sending import Block
 from anoncore.signals.modulation import ORDERS, QAM
+from anoncore.signals.noise import nominal_variance
 from anoncore.station.limits import leakage
 from anoncore.station.replay import is_bayes
 from anoncore.sweeps import inspection, probes
+from anoncore.sweeps.scores import Scores, score_users
 from anoncore.sweeps.swept import Attack, SweptUplink
 from anoncore.transmitter.dependence import Dependence
 from anoncore.transmitter.impairments.cover import least_group
@@ -34,6 +36,7 @@ __all__ = [
     "Dependence",
     "Metric",
     "Real",
+    "Scores",
     "SettingError",
     "Stage",
     "Sweep",
@@ -51,7 +54,9 @@ __all__ = [
     "message_length",
     "name_of",
     "names_at",
+    "nominal_variance",
     "probes",
     "reads_noise",
+    "score_users",
     "traits_of",
 ]
