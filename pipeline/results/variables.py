@@ -26,6 +26,7 @@ _NO_REAL_BOUND = 100
 _SPANS = {
     **dict.fromkeys(("rx_correlation", "tx_correlation"), Span(0, 1)),
     **dict.fromkeys(("k_factor", "path_loss_spread_db", "sdr", "kld", "radiated_power"), Span(0)),
+    "throughput": Span(0),
 }
 
 

@@ -14,10 +14,11 @@ from anoncore.sweeps import leakage
 from pipeline.config.parameters import PARAMETERS
 from pipeline.experiment import self_check, stopping
 from pipeline.experiment.grid import Grid
-from pipeline.experiment.outcomes import DER, Coverage, Kind, Outcome, Scope
+from pipeline.experiment.outcomes import BY_NAME, DER, Coverage, Kind, Outcome, Scope
 from pipeline.experiment.record import Experiment
 from pipeline.experiment.tally import TRIALS, Estimate
 from pipeline.released import corrections
+from pipeline.store import derived
 from pipeline.store.contents import Contents
 
 _CHANNEL_NAMES = {"k_factor": "Rician K-factor"}  # the others are their keys, spelt with spaces
@@ -74,6 +75,12 @@ def of(contents: Contents) -> xr.Dataset:
         fullest = _fullest(experiment, known, outcome, inner_axes)
         for column in _columns(experiment, fullest, outcome, stopped_low):
             add(column, inner_axes)
+    # Users' metrics and coordinates may have had these names first, and keep them.
+    taken = {*variables, *grid.axes, *(group.dim for group in grid.groups)}
+    for columns, axes in (_throughput(contents, stopped_low), _radiated_snr(contents)):
+        if taken.isdisjoint(column.name for column in columns):
+            for column in columns:
+                add(column, axes)
     add(
         _Column("bayes", verdict.scopes[Scope.BAYES], "the detector is the Bayes rule for what it knows"),
         grid.axes,
@@ -131,17 +138,51 @@ def _columns(
         if outcome is DER:
             yield from _with_limits("leakage", _leakage(experiment.grid, rate), "min-entropy leakage", "bit")
     elif outcome.kind is Kind.MEAN:
-        known = np.where(trials > 0, trials, np.nan)
-        yield _Column(name, sums[0] / known, long_name, units)
-        yield _Column(
-            f"{name}_se", standard_error(sums[0], sums[1], known), f"{long_name}, standard error", units
-        )
+        mean, error = _mean(experiment, counts, outcome)
+        yield _Column(name, mean, long_name, units)
+        yield _Column(f"{name}_se", error, f"{long_name}, standard error", units)
     else:
         yield _Column(name, sums[0], long_name, units)
     if outcome.counted:
         yield _Column(f"n_{outcome.summed}", sums[0], outcome.counted)
     if outcome.coverage is not Coverage.ALL:
         yield _Column(f"n_{name}_trials", trials.astype(np.int64), f"trials over which {name} is known")
+
+
+def _throughput(contents: Contents, stopped_low: Booleans) -> tuple[list[_Column], Collection[str]]:
+    """Its columns and their inner axes."""
+    experiment, uncoded = contents.experiment, BY_NAME["bler"]
+    coded = BY_NAME["coded_bler"] if experiment.coded.any() else uncoded
+    inner_axes = experiment.inner_axes(uncoded.depends)
+    rates = (
+        stopping.rate_after_stopping(
+            _fullest(experiment, contents.counts, outcome, inner_axes), experiment, outcome, stopped_low
+        )
+        for outcome in (uncoded, coded)
+    )
+    bits = derived.throughput(experiment, *rates)
+    return list(_with_limits("throughput", bits, "throughput in error-free blocks", "bit/slot")), inner_axes
+
+
+def _radiated_snr(contents: Contents) -> tuple[list[_Column], Collection[str]]:
+    """Its columns and their inner axes."""
+    experiment, outcome = contents.experiment, BY_NAME["radiated_power"]
+    inner_axes = experiment.inner_axes(outcome.depends)
+    counts = _fullest(experiment, contents.counts, outcome, inner_axes)
+    snr_db, error = derived.radiated_snr_db(experiment.grid, *_mean(experiment, counts, outcome))
+    long_name = "radiated power over the nominal noise"
+    columns = [
+        _Column("radiated_snr_db", snr_db, long_name, "dB"),
+        _Column("radiated_snr_db_se", error, f"{long_name}, standard error", "dB"),
+    ]
+    return columns, {"snr_db", *inner_axes}
+
+
+def _mean(experiment: Experiment, counts: Floats, outcome: Outcome) -> tuple[Floats, Floats]:
+    """With its standard error."""
+    sums, trials = experiment.tally.sums(counts, outcome), experiment.tally.trials(counts, outcome)
+    known = np.where(trials > 0, trials, np.nan)
+    return sums[0] / known, standard_error(sums[0], sums[1], known)
 
 
 def _with_limits(name: str, estimate: Estimate, long_name: str, units: str = "1") -> Iterator[_Column]:

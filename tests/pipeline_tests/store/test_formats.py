@@ -14,8 +14,10 @@ import pipeline
 from pipeline.commands.cli import main
 
 BLER = ["bler", "bler_low", "bler_high", "n_block_errors", "n_bler_trials"]
+BLER += ["throughput", "throughput_low", "throughput_high"]
 EXPECTED = ["der_expected", "der_expected_low", "der_expected_high", "n_der_expected_trials"]
 LATER = [*EXPECTED, "radiated_power", "radiated_power_se", "n_radiated_power_trials"]
+LATER += ["radiated_snr_db", "radiated_snr_db_se"]
 NEW_AXES = {"masking": "none", "evm": 0, "n_blocks": 1}
 
 
