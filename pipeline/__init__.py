@@ -12,18 +12,21 @@ if TYPE_CHECKING:
     from pipeline.commands.api import run
     from pipeline.commands.report import write_report
     from pipeline.results.adversary import worst_case
+    from pipeline.results.choosing import cheapest
     from pipeline.results.comparison import compare
     from pipeline.results.crossings import crossing
     from pipeline.results.inspection import replay_trial
     from pipeline.results.per_trial import outcomes
     from pipeline.results.reading import load, merge
     from pipeline.results.sampling import samples
+    from pipeline.results.scoring import scores
 
 __all__ = [
     "ClusterError",
     "ConfigError",
     "PipelineError",
     "StoreError",
+    "cheapest",
     "compare",
     "crossing",
     "load",
@@ -32,6 +35,7 @@ __all__ = [
     "replay_trial",
     "run",
     "samples",
+    "scores",
     "worst_case",
     "write_report",
 ]
@@ -48,6 +52,8 @@ _MODULES = {
     "compare": "results.comparison",
     "outcomes": "results.per_trial",
     "samples": "results.sampling",
+    "scores": "results.scoring",
+    "cheapest": "results.choosing",
 }
 
 

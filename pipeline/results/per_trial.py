@@ -51,11 +51,7 @@ def outcomes(
     indices = checked_indices(trials)
     contents, _ = read(store)
     stored, job = contents.experiment, rebuild(contents, seed, import_plugins, channel_path)
-    point = completed(stored, point)
-    cell = choose_cell(stored, job, point, optional=[] if stored.grid.group_of("detector") else ["detector"])
-    detectors = [cell["detector"]] if "detector" in point else stored.grid.axes["detector"]
-    for detector in detectors:  # Each one's swept options must be chosen.
-        choose_cell(stored, job, point | {"detector": detector})
+    cell, detectors = choose_detectors(stored, job, point)
     job = narrowed(job, cell, detectors)
     names = [name for name in cell if name not in stored.plugins["metrics"]]
     found = xr.Dataset(coords={"trial": indices} | {name: coordinate(job.grid, name) for name in names})
@@ -71,6 +67,18 @@ def outcomes(
         if outcome.counted and not np.isnan(values).any():
             found[f"n_{outcome.summed}"] = (dims, values.astype(np.int64), {"long_name": outcome.counted})
     return found.assign_attrs(seed=job.seed)
+
+
+def choose_detectors(
+    stored: Experiment, job: Job, point: Mapping[str, Any]
+) -> tuple[dict[str, Any], Sequence[Value]]:
+    """The cell at a point, and its detector or, if the point names none, all of them."""
+    point = completed(stored, point)
+    cell = choose_cell(stored, job, point, optional=[] if stored.grid.group_of("detector") else ["detector"])
+    detectors = [cell["detector"]] if "detector" in point else stored.grid.axes["detector"]
+    for detector in detectors:  # Each one's swept options must be chosen.
+        choose_cell(stored, job, point | {"detector": detector})
+    return cell, detectors
 
 
 def choose_cell(
