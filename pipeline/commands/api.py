@@ -8,12 +8,14 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pipeline.commands import dry_run
+from pipeline.commands.keywords import with_names
 from pipeline.commands.preflight import preflight
 from pipeline.commands.runner import run_to_store
 from pipeline.config import artefacts
 from pipeline.config.compose import compose
 from pipeline.errors import PointsFailed
 from pipeline.planning.validation import Config, validate
+from pipeline.plugins import trust
 from pipeline.store.files import Folder
 from pipeline.store.root import read_root
 from pipeline.store.status import status
@@ -35,6 +37,12 @@ def run(*overrides: str | Sequence[str], client: "Client | None" = None, **keys:
         pipeline.run("+sweep=snr", "trials=1000")
         pipeline.run(sweep="snr", params={"epsilon": [0, 1e-3]}, cluster="serial", output="runs/a.zarr")
 
+    A function, class or object may stand in place of a plug-in's or the channel's `{"_target_": ...}`, or
+    in place of the name within it::
+
+        pipeline.run(precoders={"mine": f}, params={"precoder": "mine"}, channel=anoncore.Rician(3))
+        pipeline.run(metrics={"loud": {"_target_": g, "_sweep_": {"above_db": [5, 10]}}})
+
     An existing `client` takes the place of `cluster` and is left open. The store's location is in
     `dataset.encoding["source"]`. `report=False` writes the store alone. A dry run prints its estimate and
     returns an empty dataset.
@@ -48,8 +56,9 @@ def run(*overrides: str | Sequence[str], client: "Client | None" = None, **keys:
     (('snr_db',), [16, 16])
     """
     lines = [line for item in overrides for line in ([item] if isinstance(item, str) else item)]
-    composed = compose(lines, keys)
     with _CHECKING:
+        keys = with_names(keys)
+        composed = compose(lines, keys)
         config = settle(validate(composed), composed, keys)
     if config.dry_run:
         import xarray as xr
@@ -99,6 +108,7 @@ def run_and_report(
             warn(cautions(results))
         return results
 
+    trust.note_run(config.experiment, config.targets)
     try:
         run_to_store(preflight(config), client)
     except PointsFailed:

@@ -173,6 +173,13 @@ def _plain(value: Any) -> Any:
     """Convert Python values for a config: arrays, tuples and ranges to lists, and paths to text."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
+    if callable(value):
+        raise ConfigError(
+            f"The keywords hold {getattr(value, '__name__', type(value).__name__)} where only numbers and "
+            "text can stand. A function or object is the channel, or has a name in its section: "
+            "precoders={'mine': f}, params={'precoder': 'mine'}. To give one to a plug-in as an option, "
+            "use functools.partial."
+        )
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple | range):

@@ -23,7 +23,7 @@ import anoncore
 from anoncore.sweeps import name_of, traits_of
 from pipeline.config import ranges
 from pipeline.errors import ConfigError, PipelineError
-from pipeline.plugins import freshness, syntax
+from pipeline.plugins import freshness, passed, syntax
 from pipeline.plugins.blame import describe_error, is_installed
 from pipeline.plugins.modules import Library, ModuleTexts
 from pipeline.released import public_names
@@ -45,21 +45,16 @@ def locate(key: str, target: Any) -> Any:
         raise ConfigError(
             f"{key}._target_ must be a dotted name such as my_module.my_function, not {target!r}."
         )
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    importlib.invalidate_caches()
+    search_working_directory()
     linecache.checkcache()
-    library = Library(target.partition(".")[0])
-    *homes, _ = syntax.lineage(target)
-    home = next((name for name in reversed(homes) if library.find(name)), homes[0])
-    name = target.removeprefix(f"{home}.").partition(".")[0]
+    is_passed = target.startswith(passed.PREFIX)
+    find = passed.find if is_passed else _find
     try:
-        freshness.refresh(library, homes)
-        found = _import(target, library, homes)
-        reach = Reach(library, found, home, name)
+        library = Library(passed.package_of(target) if is_passed else target.partition(".")[0])
+        freshness.refresh(library, syntax.lineage(target)[:-1])
+        found, reach = find(target, library)
         if freshness.refresh(library, reach.sources, reach.read_on_import):
-            found = _import(target, library, homes)
-            reach = Reach(library, found, home, name)
+            found, reach = find(target, library)
         for function in reach.functions:
             freshness.check_current(function)
     except ConfigError as error:
@@ -69,6 +64,20 @@ def locate(key: str, target: Any) -> Any:
     own = {n: s for n, s in library.importable(reach.sources).items() if not is_installed(s.path)}
     _remember(found, _Found(reach, ModuleTexts(own, reach.assigned)))
     return found
+
+
+def search_working_directory() -> None:
+    """Let imports find the modules there, also those that were written a moment ago."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    importlib.invalidate_caches()
+
+
+def _find(target: str, library: Library) -> tuple[Any, Reach]:
+    *homes, _ = syntax.lineage(target)
+    home = next((name for name in reversed(homes) if library.find(name)), homes[0])
+    found = _import(target, library, homes)
+    return found, Reach(library, found, home, target.removeprefix(f"{home}.").partition(".")[0])
 
 
 def _import(target: str, library: Library, homes: list[str]) -> Any:
@@ -98,7 +107,8 @@ def reach_of(target: Any) -> Reach:
     return Reach(Library(home.partition(".")[0]), target, home, getattr(target, "__name__", ""))
 
 
-def _texts_of(target: Any) -> ModuleTexts:
+def texts_of(target: Any) -> ModuleTexts:
+    """The user's modules that a plug-in needs, as they were when it was last located."""
     return _FOUND[id(target)].texts if id(target) in _FOUND else ModuleTexts()
 
 
@@ -156,7 +166,7 @@ def bind(key: str, target: Any, options: Mapping[str, Any], n_arguments: int) ->
             f"set {key}._sweep_.{lists[0]} instead."
         )
     make: Any = target if inspect.isclass(target) else functools.partial(functools.partial, target)
-    set_up, texts = functools.partial(make, **options), _texts_of(target)
+    set_up, texts = functools.partial(make, **options), texts_of(target)
     try:
         with texts.serving():
             bound: Any = set_up()
@@ -176,7 +186,7 @@ def content_hash(target: Any) -> str:
 
 def pickle_with_code(value: Any, targets: list[Any]) -> bytes:
     """Pickle with the plug-ins' modules included, so that workers run what was hashed and need no copy."""
-    all_texts = [_texts_of(target) for target in targets]
+    all_texts = [texts_of(target) for target in targets]
     held = {name for target in targets for name in reach_of(target).first_modules}
     whole = ModuleTexts(
         {name: source for texts in all_texts for name, source in texts.sources.items()},

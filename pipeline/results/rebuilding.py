@@ -12,6 +12,7 @@ from pipeline.experiment.grid import PairedAxes
 from pipeline.experiment.job import Job
 from pipeline.experiment.record import Experiment
 from pipeline.planning.validation import validate
+from pipeline.plugins import trust
 from pipeline.results.reading import Location
 from pipeline.store.layout import Contents
 
@@ -21,7 +22,7 @@ def rebuild(contents: Contents, seed: int | None, import_plugins: bool, channel_
     stored, seeds = contents.experiment, contents.seeds
     if seed not in seeds and (seed is not None or len(seeds) > 1):
         raise ConfigError(f"seed must be one of this store's: {list(seeds)}.")
-    if (targets := stored.targets) and not import_plugins:
+    if (targets := stored.targets) and not import_plugins and not trust.has_run(stored):
         raise ConfigError(
             f"This store's trials ran {targets}. Pass import_plugins=True if you trust that code."
         )

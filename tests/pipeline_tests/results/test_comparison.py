@@ -145,9 +145,10 @@ def test_trials_that_do_not_give_the_stored_counts_are_refused(store):
         pipeline.compare("altered.zarr", "der", TIGHT, LOOSE)
 
 
-def test_a_metric_needs_import_plugins(store):
+def test_a_metric_that_another_process_ran_needs_import_plugins(store, monkeypatch):
     Path("own.py").write_text("def peak(sent):\n    return abs(sent.signal).max((1, 2))\n", "utf-8")
     stored = run(store, "metrics.peak._target_=own.peak", params=PAIR, trials=32)
+    monkeypatch.setattr("pipeline.plugins.trust._RUN", {})
     with pytest.raises(pipeline.ConfigError, match="import_plugins"):
         pipeline.compare(store, "peak", TIGHT, LOOSE)
     found = pipeline.compare(store, "peak", TIGHT, LOOSE, import_plugins=True)
