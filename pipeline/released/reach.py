@@ -15,6 +15,7 @@ import pickle
 import re
 import sys
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -305,6 +306,11 @@ def _globals(code: CodeType) -> set[str]:
 
 def _is_empty(value: Any) -> bool:
     return isinstance(value, int | float | list | dict | set | None) and not value
+
+
+def digest_of_texts(modules: Iterable[bytes]) -> str:
+    """That of a plug-in which uses these modules and nothing else."""
+    return _digest(sorted(modules))
 
 
 def _digest(parts: list[bytes]) -> str:
