@@ -27,7 +27,7 @@ _COMMANDS = {
     "list": ("[FOLDER]", "what each store is, when it ran and how far it is"),
     "show": ("STORE", "a store's settings, its command and its table"),
     "resume": ("STORE [key=value ...]", "continue or grow a store from its own config"),
-    "export": ("STORE FILE", "write the results as .mat, .nc or .csv"),
+    "export": ("STORE FILE", "write the results as .mat, .nc or .csv, or a .zip that reruns"),
     "merge": ("OUT IN [IN ...]", "join shards, or runs with different seeds"),
 }
 

@@ -14,7 +14,7 @@ from pipeline.experiment.record import Experiment
 from pipeline.results.columns import wrapped
 from pipeline.results.command import command_line, model_arguments
 from pipeline.results.export import encoder_for
-from pipeline.results.reading import load, read, write_merged
+from pipeline.results.reading import load, read, warn, write_merged
 from pipeline.results.table import print_summary
 from pipeline.store import layout
 from pipeline.store.files import Folder
@@ -95,13 +95,20 @@ def resume(location: str, overrides: Sequence[str], config_dir: Path | None, imp
 
 
 def export(location: str, file: str) -> None:
-    """Write a store's dataset to a file, which is replaced whole or not at all."""
-    encode = encoder_for(file)
+    """Write a store's dataset, or a bundle that reruns it. The file is replaced whole or not at all."""
+    encode = None if file.lower().endswith(".zip") else encoder_for(file)
     parent, name = os.path.split(file)
     folder = Folder(parent or ".")
     if folder.is_local and (folder.path / name).is_dir():
         raise ConfigError(f"{file} is a folder. Give the exported file another name.")
-    content = encode(load(location))
+    if encode:
+        content = encode(load(location))
+    else:
+        from pipeline.commands.bundle import bundle_of
+
+        bundle = bundle_of(location)
+        content = bundle.archive()
+        warn(bundle.gaps)
     with folder.explained(f"write {name} in"):
         folder.write({name: content})
     print(f"Exported: {file}")

@@ -75,6 +75,29 @@ def read(
     return choices, overlay(base, ranges.expand_all(content))
 
 
+def written(config: dict[str, Any]) -> str:
+    """Return the text of a sweep file with these values.
+
+    >>> print(written({"params": {"snr_db": [0, 10], "code": "none"}, "name": "1e3"}), end="")
+    params:
+      snr_db: [0, 10]
+      code: none
+    name: "1e3"
+    """
+    return str(yaml.dump(config, Dumper=_Writer, sort_keys=False, default_flow_style=None))
+
+
+class _Writer(yaml.SafeDumper):
+    """Quotes all text but names, since OmegaConf reads more as numbers than PyYAML does."""
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        style = None if re.fullmatch(r"[A-Za-z_][\w.]*", text, re.ASCII) else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+
+_Writer.add_representer(str, _Writer.represent_text)
+
+
 def check_group_file(name: str, folders: Sequence[Path], budget: limits.Budget) -> None:
     """Apply the limits to a file that Hydra will read, such as channel/mine, and to those it includes."""
     paths = (folder / f"{name.strip('/').removesuffix('.yaml')}.yaml" for folder in (CONF, *folders))

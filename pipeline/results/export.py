@@ -21,7 +21,9 @@ def encoder_for(file: str) -> Callable[[xr.Dataset], bytes]:
     """Return the function that makes the content of a file with this name."""
     encoders = {".mat": as_mat, ".nc": as_netcdf, ".csv": tidy_csv}
     if (suffix := PurePath(file).suffix.lower()) not in encoders:
-        raise ConfigError(f"Cannot export to {file}: its name must end in .mat, .nc or .csv.")
+        raise ConfigError(
+            f"Cannot export to {file}: its name must end in .mat, .nc or .csv, or in .zip for a bundle."
+        )
     return encoders[suffix]
 
 
