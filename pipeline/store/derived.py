@@ -25,9 +25,10 @@ def throughput(experiment: Experiment, uncoded: Estimate, coded: Estimate) -> Es
 
 def radiated_snr_db(grid: Grid, power: Floats, standard_error: Floats) -> tuple[Floats, Floats]:
     """The mean power over the nominal noise, and its standard error to first order. Silence is −∞."""
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore"):
         snr_db = 10 * np.log10(power / _nominal_variances(grid))
-        return snr_db, 10 / np.log(10) * standard_error / power * np.ones_like(snr_db)
+    relative_error = standard_error / np.where(power > 0, power, 1)
+    return snr_db, 10 / np.log(10) * relative_error * np.ones_like(snr_db)
 
 
 def _nominal_variances(grid: Grid) -> Floats:

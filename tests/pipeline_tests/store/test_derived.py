@@ -63,6 +63,12 @@ def test_its_standard_error_is_that_of_a_bootstrap(store, rng):
     assert results["radiated_snr_db_se"] == pytest.approx(resampled.std(), rel=0.05)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_silence_is_minus_infinity(store):
+    results = run(store, params={"epsilon": 0, "n_aliases": 2}, trials=2, report=True)
+    assert (results["radiated_snr_db"], results["radiated_snr_db_se"]) == (-np.inf, 0)
+
+
 def test_a_store_of_the_last_release_has_both():
     shutil.unpack_archive(ROOT / "tests/data/format-4.zip", "old")
     (store, *_) = sorted(Path("old").glob("*.zarr"))

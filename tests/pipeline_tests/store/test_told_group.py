@@ -82,6 +82,7 @@ def test_a_released_store_names_its_wrong_cells_and_is_mended(capsys):
     assert stored["bayes"].sel(WRONG) and not results["bayes"].sel(WRONG)
     changed = ["bayes", *(name for name in stored.data_vars if "der_expected" in name)]
     later = results.coords.keys() - stored.coords.keys()  # parameters that came after the store
+    later |= {name for name in results.data_vars if name.startswith(("throughput", "radiated_snr_db"))}
     xr.testing.assert_allclose(results.drop_vars([*changed, *later]), stored.drop_vars(changed))
     with pytest.raises(pipeline.StoreError, match="rerun_affected=true"):
         run("averaged.zarr", **keys_of("averaged.zarr", trials=64))
