@@ -3,11 +3,13 @@
 The names listed here are the public interface. The submodules are private and may change.
 """
 
-from anoncore.channel.models import Kronecker, PathLoss, Rayleigh, Rician
+from anoncore.channel.drawing import Channels
+from anoncore.channel.models import Kronecker, Multipath, PathLoss, Rayleigh, Rician
 from anoncore.coding.ldpc import LDPC
 from anoncore.errors import SolverError
 from anoncore.scoring.metrics import Sent
 from anoncore.signals.combining import guaranteed_sdr, pegc_matrix, post_combining_sdr
+from anoncore.signals.estimation import Pilots, Sounding
 from anoncore.signals.modulation import constellation, demodulate
 from anoncore.station.detectors import glrt_statistics
 from anoncore.station.divergence import e_const, kld
@@ -26,6 +28,7 @@ __all__ = [
     "LDPC",
     "Beams",
     "Blocks",
+    "Channels",
     "Decisions",
     "Design",
     "GroupDesign",
@@ -33,13 +36,16 @@ __all__ = [
     "Groups",
     "Kronecker",
     "Link",
+    "Multipath",
     "Noise",
     "PathLoss",
+    "Pilots",
     "Rayleigh",
     "Reception",
     "Rician",
     "Sent",
     "SolverError",
+    "Sounding",
     "Traits",
     "Transmission",
     "Uplink",

@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from anoncore import linalg
 from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.channel.arrival import Arrival, Disturbance, propagate
 from anoncore.channel.draws import Draws, Listener
 from anoncore.channel.observation import Observation
 from anoncore.coding.framing import Framing, frame
 from anoncore.signals import modulation, noise, pads
+from anoncore.signals.band import Band
+from anoncore.signals.random_streams import Streams
 from anoncore.transmitter.emission import Emission, emit, emit_padded, precode
 from anoncore.transmitter.hypotheses import Hypotheses
 from anoncore.transmitter.impairing import EmittedNoise, check_all_levels
@@ -37,14 +40,17 @@ class Cells(NamedTuple):
 
 
 class Encoded(NamedTuple):
-    indices: Integers  # of the symbols, (count, n_streams, L)
+    indices: Integers  # of the symbols, (rows, n_streams, L)
     framing: Framing | None = None
-    message: Integers | None = None  # (count, k)
+    message: Integers | None = None  # (trials, k)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """A batch of blocks as sent: the truth against which the base station is scored."""
+    """A batch of blocks as sent: the truth against which the base station is scored.
+
+    `count` is the number of the band's rows.
+    """
 
     draws: Draws
     cells: Cells  # those that this design serves
@@ -66,6 +72,15 @@ class Block:
     def group(self) -> Integers:
         """(count, size), the sender first."""
         return self.emission.hypotheses.members
+
+    @property
+    def band(self) -> Band:
+        return self.scene.band
+
+    @property
+    def members(self) -> Integers:
+        """The group of each trial, (trials, size)."""
+        return self.band.first(self.group)
 
     @cached_property
     def channels(self) -> Complexes:
@@ -120,45 +135,63 @@ class Block:
 def send(draws: Draws, scheme: Scheme, grid: Levels) -> Iterator[Block]:
     """Design and transmit: once, or for each part of the grid if the design or the radio depends on it."""
     system, encoded = draws.system, _encode(draws, scheme)
-    whole = Scene(
-        scheme=scheme,
-        truth=draws.truth,
-        at_tx=draws.knowledge("transmitter", scheme.csi_error_tx),
-        at_rx=draws.knowledge("receiver", scheme.csi_error_rx),
-        users=draws.users,
-        symbols=modulation.constellation(scheme.modulation)[encoded.indices],
-        levels=noise.user_levels(draws.levels, draws.sender, scheme.noise_model),
-        nominal=noise.nominal_variance(
-            grid.snr_db, scheme.snr_reference, system.n_streams, system.block_length
-        ),
-        spread_db=grid.spread_db,
-        rngs=partial(draws.streams.generators, "transmitter's precoder"),
+    symbols = modulation.constellation(scheme.modulation)[encoded.indices]
+    bits = encoded.framing.k if encoded.framing else system.n_symbols * modulation.bits_of(scheme.modulation)
+    bits_a_slot = bits / (system.block_length * system.n_subcarriers)
+    nominal = noise.nominal_variance(
+        grid.snr_db, scheme.snr_reference, system.n_streams, system.block_length, bits_a_slot
     )
-    listed = partial(whole.groups, whole.at_tx)
-    aliases = scheme.alias_selection.pick(draws.sender, draws.alias_priority, scheme.group_size, listed)
-    truth = Hypotheses.one_each(np.column_stack([draws.sender, aliases]))
-    if scheme.reveals_group:
-        whole = replace(whole, told_group=np.sort(truth.members, axis=1))
-    station = draws.base_station(scheme.csi_error_rx)
-    observer = draws.observing(scheme.observer, scheme.csi_error_rx) if scheme.observer else None
     for cells in _cells(scheme, grid):
-        scene = replace(whole, nominal=whole.nominal[cells.snrs], spread_db=whole.spread_db[cells.spreads])
+        scene = _scene(draws, scheme, symbols, nominal[cells.snrs], grid.spread_db[cells.spreads])
+        listed = partial(scene.groups, scene.at_tx)
+        aliases = scheme.alias_selection.pick(draws.sender, draws.alias_priority, scheme.group_size, listed)
+        members = np.column_stack([draws.sender, aliases])
+        if scheme.reveals_group:
+            scene = replace(scene, told_group=np.sort(members, axis=1))
+        truth = Hypotheses.one_each(members).on(draws.band)
         emission = _emit_padded(scene, truth, encoded, draws) if scheme.pads else emit(scene, truth)
         if scheme.dependence.impairment_reads_levels and scene.variances[0, ..., 0].size > 1:
             check_all_levels(scene, truth.at(np.arange(1)), emission.precoded.combiner)
+        station = Listener(scene.channels, scene.at_rx.channels, draws.noise)
         seen = observed = _hear(emission, station, scene, draws)
-        if observer:
-            observed = _hear(emission, observer, scene, draws)
+        if scheme.observer:
+            observer = draws.observing(scheme.observer, scheme.estimation, scene.nominal[0])
+            observed = _hear(
+                emission, observer if scheme.observer.is_alone else station.join(observer), scene, draws
+            )
         yield Block(draws=draws, cells=cells, encoded=encoded, scene=scene, seen=seen, observed=observed)
+
+
+def _scene(draws: Draws, scheme: Scheme, symbols: Complexes, nominal: Floats, spread_db: Floats) -> Scene:
+    """An estimator that reads the noise has only one SNR here."""
+    at_tx = draws.knowledge("transmitter", scheme.estimation, nominal[0])
+    error_variances = np.zeros(draws.users.n_antennas.shape)
+    if at_tx is not draws.truth:
+        n_entries = draws.system.n_rx * draws.users.n_antennas
+        error_variances = linalg.energy(at_tx.channels - draws.channels) / n_entries
+    return Scene(
+        scheme=scheme,
+        band=draws.band,
+        truth=draws.truth,
+        at_tx=at_tx,
+        at_rx=draws.knowledge("receiver", scheme.estimation, nominal[0]),
+        error_variances=error_variances,
+        users=draws.users,
+        symbols=symbols,
+        levels=draws.band.repeat(noise.user_levels(draws.levels, draws.sender, scheme.noise_model)),
+        nominal=nominal,
+        spread_db=spread_db,
+        rngs=partial(draws.generators, "transmitter's precoder"),
+    )
 
 
 def _emit_padded(scene: Scene, truth: Hypotheses, encoded: Encoded, draws: Draws) -> Emission:
     scheme, rngs = scene.scheme, None
-    uniform = draws.streams.uniform("members' pads", scheme.n_aliases, *encoded.indices.shape[1:])
+    uniform = draws.by_row(Streams.uniform, "members' pads", scheme.n_aliases, *encoded.indices.shape[1:])
     indices = pads.padded(encoded.indices, truth.rank, uniform, scheme.modulation)
     if scheme.traits.uses_rng:
         purposes = [f"member {rank}'s precoder" for rank in range(scheme.group_size)]
-        by_member = [draws.streams.generators(purpose, truth.trial) for purpose in purposes]
+        by_member = [draws.generators(purpose, truth.trial) for purpose in purposes]
         rngs = [rng for of_trial in zip(*by_member, strict=True) for rng in of_trial]
     return emit_padded(scene, truth, modulation.constellation(scheme.modulation)[indices], rngs)
 
@@ -167,9 +200,9 @@ def _encode(draws: Draws, scheme: Scheme) -> Encoded:
     if scheme.code is None:
         return Encoded(draws.symbol_indices(modulation.order_of(scheme.modulation)))
     sizes = draws.system.n_streams, draws.system.block_length
-    framing = frame(scheme.code, scheme.code_rate, scheme.modulation, *sizes)
+    framing = frame(scheme.code, scheme.code_rate, scheme.modulation, *sizes, draws.system.n_subcarriers)
     message = draws.message(framing.k)
-    return Encoded(framing.encode(message), framing, message)
+    return Encoded(framing.encode(message).reshape(-1, *sizes), framing, message)
 
 
 def _cells(scheme: Scheme, grid: Levels) -> list[Cells]:
@@ -207,7 +240,7 @@ def _hear(emission: Emission, listener: Listener, scene: Scene, draws: Draws) ->
         own = own[:, :1]  # One spread stands for all.
     sigma = np.sqrt(scene.nominal)[:, None] * np.exp(own / 2)[:, None]
     # A detector cannot have the sender's random numbers.
-    rngs = partial(draws.streams.generators, "receiver's precoder")
+    rngs = partial(draws.generators, "receiver's precoder")
     revealed = replace(scene, rngs=rngs) if scene.scheme.traits.uses_rng else scene
     is_exact = scene.users_know_channels and scene.ends_have_same_estimates
     believed = revealed if is_exact else replace(revealed, truth=scene.at_rx, at_tx=scene.at_rx)

@@ -35,6 +35,7 @@ detectors: {}              # your own ways to name the sender, for params.detect
 alias_rules: {}            # your own ways to choose aliases, for params.alias_selection
 receivers: {}              # your own symbol estimators, for params.receiver
 radios: {}                 # your own transmitter impairments, for params.radio
+estimators: {}             # your own channel estimators, for params.estimator
 codes: {}                  # your own channel codes, for params.code
 metrics: {}                # your own quantities, each averaged into a variable of its name
 impairments: {}            # your own noise that members emit besides their data; all are in use

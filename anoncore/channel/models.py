@@ -2,18 +2,20 @@
 
 import functools
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
 
 from anoncore.arrays import Complexes
 from anoncore.linalg import energy
+from anoncore.transmitter.precoding.beams import with_fixed_phases
 
-ChannelModel: TypeAlias = Callable[[Generator, int, int, int], Complexes]
+ChannelModel: TypeAlias = Callable[[Generator, int, int, int], Any]
+# Of a correlation's largest eigenvalue. Weaker modes are left out, which saves most of a wide band's time.
+WEAKEST_MODE = 1e-7
 
 
 def complex_normal(rng: Generator, *shape: int) -> Complexes:
@@ -122,12 +124,36 @@ class PathLoss:
         )
 
 
-class Recorded(ABC):
-    """A model of recorded channels. A further draw would be of other places, so an observer gets none."""
+@dataclass(frozen=True)
+class Multipath:
+    """Rayleigh fading with an exponential delay profile. Antenna pairs are independent.
 
-    @abstractmethod
-    def beyond(self, n_rx: int) -> ChannelModel:
-        """The model of the receive antennas after the first n_rx. A generator gives it the same places."""
+    E[H_m conj(H_n)] = 1 / (1 + 2πi (m − n) τ Δf) between subcarriers m and n, where τ is the RMS
+    `delay_spread_ns` and Δf the subcarriers' `spacing_khz`.
+    Called as model(rng, n_users, n_rx, n_tx, n_subcarriers), it returns (n_subcarriers, n_users, n_rx, n_tx).
+
+    >>> h = Multipath(delay_spread_ns=1000)(np.random.default_rng(0), 1000, 12, 8, n_subcarriers=6)
+    >>> round(float(abs(np.mean(h[5] * h[0].conj()))), 1)
+    0.7
+    """
+
+    delay_spread_ns: float = 300
+    spacing_khz: float = 30
+
+    has_subcarriers: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.delay_spread_ns <= 1e6:
+            raise ValueError(f"delay_spread_ns must be from 0 to 1e6, not {self.delay_spread_ns}")
+        if not 0 < self.spacing_khz <= 1e6:
+            raise ValueError(f"spacing_khz must be above 0 and at most 1e6, not {self.spacing_khz}")
+
+    def __call__(
+        self, rng: Generator, n_users: int, n_rx: int, n_tx: int, n_subcarriers: int = 1
+    ) -> Complexes:
+        modes = _delay_modes(self.delay_spread_ns * self.spacing_khz * 1e-6, n_subcarriers)
+        white = complex_normal(rng, modes.shape[1], n_users * n_rx * n_tx)
+        return (modes @ white).reshape(n_subcarriers, n_users, n_rx, n_tx)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,9 +170,10 @@ class Samples:
     """
 
     matrices: Complexes
+    n_axes: int = 2  # of one user's channel: 3 if it is (n_subcarriers, n_rx, n_tx)
 
     def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int) -> Complexes:
-        if self.matrices.ndim == 4:
+        if self.matrices.ndim == 2 + self.n_axes:
             return np.asarray(self.matrices[rng.integers(len(self.matrices))])
         return np.asarray(self.matrices[rng.choice(len(self.matrices), n_users, replace=False)])
 
@@ -166,11 +193,12 @@ class Tracks:
     """
 
     matrices: Complexes
+    n_axes: int = 2  # as for `Samples`
     follows_users: ClassVar[bool] = True
 
     def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int, block: int = 0) -> Complexes:
         n_places, n_positions = self.matrices.shape[:2]
-        has_users = self.matrices.ndim == 5
+        has_users = self.matrices.ndim == 3 + self.n_axes
         places = rng.integers(n_places) if has_users else rng.choice(n_places, n_users, replace=False)
         return np.asarray(self.matrices[places, (rng.integers(n_positions) + block) % n_positions])
 
@@ -194,3 +222,12 @@ def _colouring(correlation: float, size: int) -> Complexes:
     factor = np.tril(float(correlation) ** np.abs(lag))
     factor[:, 1:] *= math.sqrt(1 - correlation**2)
     return factor.astype(np.complex128)
+
+
+@functools.lru_cache(maxsize=16)
+def _delay_modes(spread: float, n_subcarriers: int) -> Complexes:
+    """A, (n_subcarriers, n_modes), with A Aᴴ the subcarriers' correlation at τ Δf = `spread`."""
+    lag = np.subtract.outer(np.arange(n_subcarriers), np.arange(n_subcarriers))
+    powers, vectors = np.linalg.eigh(1 / (1 + 2j * np.pi * spread * lag))
+    kept = np.flatnonzero(powers > WEAKEST_MODE * powers[-1])[::-1]
+    return np.asarray(with_fixed_phases(vectors[:, kept].conj().T[None])[0] * np.sqrt(powers[kept]))

@@ -120,6 +120,11 @@ class Observation(Received):
         return residuals.evaluate(self.symbol_fit.of(self.channels).terms, self.monomials)
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the statistics, which are summed over subcarriers: (trials, n_snrs, n_spreads, n_users)."""
+        return self.scene.band.first(self.variances).shape
+
+    @property
     def can_rerun_truth(self) -> bool:
         """Whether the detector knows all that the sender did, so that it must get what was sent."""
         return self.scene is self.sent_in
@@ -132,7 +137,7 @@ class Observation(Received):
 
 @dataclass
 class Effort:
-    """What a detector books beside its statistics."""
+    """What a detector books beside its statistics, for each trial."""
 
     solves: Floats  # slots given to a certified solver, (count,)
     fallbacks: Floats  # those that it handed to Clarabel

@@ -1,4 +1,4 @@
-"""One codeword fills one block, through an interleaver and the Gray labels."""
+"""A codeword fills one block, through an interleaver and the Gray labels."""
 
 import functools
 import hashlib
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from anoncore import contract
 from anoncore.arrays import Floats, Integers
 from anoncore.coding import graph, ldpc
-from anoncore.signals.modulation import gray_labels, order_of
+from anoncore.signals.modulation import bits_of, gray_labels
 
 _KEPT = 256  # framings in a process: more than any grid has, so that each code is built once
+_SHORTEST_PART = 500  # message bits. A block that splits only into shorter words would lose coding gain.
 _USUAL_RATES = (0.35, 0.9)  # LDPC has these at every length but the very shortest
 
 
@@ -37,10 +38,10 @@ class Framing:
     code: Code
     k: int
     modulation: str
-    carried: Integers  # the codeword's bit in each place of the labels, (n_streams, L, bits of a symbol)
+    carried: Integers  # the codeword's bit in each place of the labels, (F n_streams, L, bits of a symbol)
 
     def encode(self, bits: NDArray[Any]) -> Integers:
-        """Messages (count, k) to indices into the constellation, (count, n_streams, L)."""
+        """Messages (count, k) to indices into the constellation, (count, F n_streams, L)."""
         messages = contract.read_only(np.asarray(bits, np.int64))
         words = _checked_bits(self.code.encode, messages, self.carried.size)
         labels = np.zeros((len(words), *self.carried.shape[:2]), np.int64)
@@ -54,18 +55,50 @@ class Framing:
         return _checked_bits(self.code.decode, contract.read_only(llr), self.k)
 
 
-def message_length(rate: float, n_bits: int) -> int:
-    """k, the nearest whole number to rate · n_bits. A half goes up.
+@dataclass(frozen=True)
+class _SideBySide:
+    """Several codewords of one code, as one."""
+
+    code: Code
+    n_words: int
+
+    def encode(self, bits: Integers) -> NDArray[Any]:
+        return self.code.encode(bits.reshape(len(bits) * self.n_words, -1)).reshape(len(bits), -1)
+
+    def decode(self, llr: Floats) -> NDArray[Any]:
+        return self.code.decode(llr.reshape(len(llr) * self.n_words, -1)).reshape(len(llr), -1)
+
+
+def message_length(rate: float, n_bits: int, is_ldpc: bool = False) -> int:
+    """k of a block. In each codeword it is the nearest whole number to rate · its bits. A half goes up.
 
     >>> message_length(0.5, 240), message_length(1 / 3, 100), message_length(0.5, 45)
     (120, 33, 23)
     """
-    return math.floor(rate * n_bits + 0.5)
+    n_words = _count_words(rate, n_bits) if is_ldpc else 1
+    return n_words * math.floor(rate * (n_bits // n_words) + 0.5)
+
+
+def _count_words(rate: float, n_bits: int) -> int:
+    """The fewest equal LDPC codewords that fill a block. If none do, 1.
+
+    >>> _count_words(0.5, 240), _count_words(0.5, 67_200)
+    (1, 4)
+    """
+    for n_words in range(1, math.floor(rate * n_bits / _SHORTEST_PART) + 1):
+        if n_bits % n_words == 0 and graph.covers(message_length(rate, n_bits // n_words), n_bits // n_words):
+            return n_words
+    return 1
 
 
 @functools.lru_cache(_KEPT)
 def frame(
-    make_code: Callable[[int, int], Code], rate: float, modulation: str, n_streams: int, block_length: int
+    make_code: Callable[[int, int], Code],
+    rate: float,
+    modulation: str,
+    n_streams: int,
+    block_length: int,
+    n_subcarriers: int = 1,
 ) -> Framing:
     """The code of this rate that fills a block. `make_code(k, n)` is called once for the same arguments.
 
@@ -73,26 +106,28 @@ def frame(
     >>> framing.k, framing.encode(np.zeros((2, framing.k))).shape
     (120, (2, 4, 30))
     """
-    per_slot = n_streams * (order_of(modulation).bit_length() - 1)
-    n = per_slot * block_length
-    k = message_length(rate, n)
+    per_slot = n_subcarriers * n_streams * bits_of(modulation)
+    n, is_ldpc = per_slot * block_length, make_code is ldpc.LDPC
+    k, n_words = message_length(rate, n, is_ldpc), _count_words(rate, n) if is_ldpc else 1
+    wide = f"n_subcarriers {n_subcarriers}, " if n_subcarriers > 1 else ""
     asked = (
         f"code_rate {rate:g} gives {k} message bits in a block of {n} "
-        f"(n_streams {n_streams}, block_length {block_length}, {modulation})"
+        f"({wide}n_streams {n_streams}, block_length {block_length}, {modulation})"
     )
-    if make_code is ldpc.LDPC and not _ldpc_works(k, n):
+    if is_ldpc and not _ldpc_fills(rate, n):
         stalls = "at this rate the 5G LDPC decoder cannot recover the punctured bits, even without noise"
-        cause = stalls if graph.covers(k, n) else ldpc.COVERED
+        cause = stalls if graph.covers(k // n_words, n // n_words) else ldpc.COVERED
         raise ValueError(f"{asked}, but {cause}. {_ldpc_advice(rate, per_slot, n_streams, block_length)}")
     if not 1 <= k <= n:
         raise ValueError(f"{asked}, but a code carries from 1 to {n}")
-    code = make_code(k, n)
+    code = make_code(k // n_words, n // n_words)
     if not all(callable(getattr(code, method, None)) for method in ("encode", "decode")):
         raise contract.ContractError(
             f"{contract.name_of(make_code)} returned {type(code).__name__}; "
             "it must return an object with the methods encode and decode"
         )
-    return Framing(code, k, modulation, interleaver(n).reshape(n_streams, block_length, -1))
+    carried = interleaver(n).reshape(n_subcarriers * n_streams, block_length, -1)
+    return Framing(code if n_words == 1 else _SideBySide(code, n_words), k, modulation, carried)
 
 
 def interleaver(n: int) -> Integers:
@@ -116,6 +151,11 @@ def _checked_bits(method: Callable[[Any], Any], words: NDArray[Any], length: int
     return np.asarray(ones, np.int64)
 
 
+def _ldpc_fills(rate: float, n_bits: int) -> bool:
+    n = n_bits // _count_words(rate, n_bits)
+    return _ldpc_works(message_length(rate, n), n)
+
+
 def _ldpc_works(k: int, n: int) -> bool:
     """Whether the code exists and decodes without noise. A bit that stays unknown comes out as 0."""
     if not graph.covers(k, n):
@@ -127,13 +167,12 @@ def _ldpc_works(k: int, n: int) -> bool:
 def _ldpc_advice(rate: float, per_slot: int, n_streams: int, block_length: int) -> str:
     n, advice = per_slot * block_length, []
     messages = range(graph.SHORTEST, graph.LONGEST + 1)
-    lengths = range(n_streams, math.ceil(graph.LONGEST / graph.LOWEST_RATE / per_slot) + 1)
+    lengths = range(n_streams, block_length + math.ceil(graph.LONGEST / graph.LOWEST_RATE / per_slot) + 1)
 
     def length_at(its_rate: float) -> int | None:
-        def works(length: int) -> bool:
-            return _ldpc_works(message_length(its_rate, per_slot * length), per_slot * length)
-
-        return _nearest(lengths, block_length, works)
+        if not graph.LOWEST_RATE / 2 < its_rate < 1:  # Rounding cannot bring it into the code's range.
+            return None
+        return _nearest(lengths, block_length, lambda length: _ldpc_fills(its_rate, per_slot * length))
 
     if k := _nearest(messages, rate * n, lambda other: _ldpc_works(other, n)):
         rates = (round(k / n, digits) for digits in itertools.count(1))

@@ -57,7 +57,7 @@ class Noiseless(Sent):
 
 
 def measure(metric: Metric, block: Block) -> Floats:
-    """(count, n_snrs or 1, n_spreads or 1): along the axes on which what it reads depends."""
+    """Its mean over the subcarriers, (trials, n_snrs or 1, n_spreads or 1), as what it reads varies."""
     varies = metric.uses_noise or block.scene.scheme.dependence.impairment_reads_levels
     values = np.empty(block.seen.amplitudes.shape[:3] if varies else (len(block.group), 1, 1))
     for snr, spread in np.ndindex(values.shape[1:]):
@@ -69,7 +69,7 @@ def measure(metric: Metric, block: Block) -> Floats:
                 "it has no SNR axis. Set its attribute uses_noise = True"
             ) from None
         values[:, snr, spread] = checked_reals(metric.func, answer, values.shape[:1])
-    return values
+    return block.band.mean(values)
 
 
 def reads_noise(func: Callable[[Sent], Floats], block: Block) -> bool:

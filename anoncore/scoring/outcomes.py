@@ -1,4 +1,4 @@
-"""A trial's outcomes. Each is an array that broadcasts to (count, n_snrs, n_spreads)."""
+"""A trial's outcomes. Each is an array that broadcasts to (trials, n_snrs, n_spreads)."""
 
 from collections.abc import Sequence
 
@@ -26,8 +26,8 @@ def link_outcomes(block: Block, decoded: Decoded) -> dict[str, Floats]:
 def detection_outcomes(blocks: Sequence[Block], evidence: Evidence) -> dict[str, Floats]:
     """How a detector did. An alias is anyone behind whom the sender hid in one of the linked blocks."""
     named, entropy, doubt = decide(evidence.statistics, blocks[0].draws.tie_priority)
-    aliases = np.hstack([block.group[:, 1:] for block in blocks[: evidence.n_blocks]])
-    wrong = named != blocks[0].group[:, :1, None]
+    aliases = np.hstack([block.members[:, 1:] for block in blocks[: evidence.n_blocks]])
+    wrong = named != blocks[0].members[:, :1, None]
     alias = (named[..., None] == aliases[:, None, None]).any(-1)
     return {
         "detection_errors": wrong.astype(float),
@@ -63,11 +63,8 @@ def _errors(block: Block, decoded: Decoded) -> dict[str, Floats]:
     grid, sent = decoded.symbols.shape[:3], block.encoded
     flat = decoded.symbols.reshape(grid[0], -1, *sent.indices.shape[1:])
     errors = count_errors(flat, sent.indices, block.scene.scheme.modulation)
-    outcomes = {
-        "symbol_errors": errors.symbols.reshape(grid),
-        "bit_errors": errors.bits.reshape(grid),
-        "block_errors": (errors.symbols.reshape(grid) > 0).astype(float),
-    }
+    symbols, bits = (block.band.total(each.reshape(grid)) for each in errors)
+    outcomes = {"symbol_errors": symbols, "bit_errors": bits, "block_errors": (symbols > 0).astype(float)}
     if decoded.message is None or sent.message is None:
         return outcomes
     wrong = (decoded.message != sent.message[:, None, None]).sum(-1)
@@ -82,7 +79,8 @@ def _margins(block: Block) -> dict[str, Floats]:
     guaranteed = np.maximum(margins.min(-1), 0)[:, None, None] * scale
     disturbance = _worst_disturbance(block)
     sdr = np.divide(guaranteed**2, disturbance, out=np.zeros(disturbance.shape), where=disturbance > 0)
-    return {"margin": margins.mean(-1)[:, None, None] * scale, "sdr": sdr}
+    margin = margins.mean(-1)[:, None, None] * scale
+    return {"margin": block.band.mean(margin), "sdr": block.band.split(sdr).min(axis=1)}
 
 
 def _worst_disturbance(block: Block) -> Floats:
@@ -100,7 +98,7 @@ def _worst_disturbance(block: Block) -> Floats:
 
 
 def radiated_power(block: Block) -> Floats:
-    """Of the data as emitted, and the mean of the noise that users emit on purpose."""
+    """Of the data as emitted, and the mean of the noise that users emit on purpose, on a mean subcarrier."""
     emission = block.emission
     energy = (
         linalg.energy(emission.members.signals).sum(-1)
@@ -111,7 +109,7 @@ def radiated_power(block: Block) -> Floats:
     for noise in emission.noises:
         if noise.source.is_deliberate:
             power = power + noise.variance * linalg.energy(noise.shaping).sum(-1)[:, None, None]
-    return np.asarray(power)
+    return block.band.mean(power)
 
 
 def _divergences(block: Block) -> dict[str, Floats]:
@@ -141,4 +139,4 @@ def _divergences(block: Block) -> dict[str, Floats]:
     terms, spent = seen.symbol_fit.of(channels)
     free = (n_entries - spent)[:, None, None]
     gap = divergence.mean_gap(residuals.evaluate(terms, noiseless), free, n_entries, sender, alias)
-    return {"kld": kld.mean(-1), "mean_gap": gap.mean(-1)}
+    return {"kld": block.band.total(kld.mean(-1)), "mean_gap": block.band.total(gap.mean(-1))}

@@ -25,6 +25,11 @@ def order_of(modulation: str) -> int:
     return ORDERS[modulation]
 
 
+def bits_of(modulation: str) -> int:
+    """In one symbol."""
+    return order_of(modulation).bit_length() - 1
+
+
 def constellation(modulation: str = "qpsk") -> Complexes:
     """The M points, (M,), with a mean power of 1.
 

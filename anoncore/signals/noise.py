@@ -5,12 +5,18 @@ import numpy as np
 from anoncore.arrays import Floats, Integers
 
 NOISE_MODELS = ("relative", "independent")
-SNR_REFERENCES = ("slot", "block", "stream")
+SNR_REFERENCES = ("slot", "block", "stream", "bit")
 
 
-def nominal_variance(snr_db: Floats, reference: str, n_streams: int, block_length: int) -> Floats:
-    """σ² per antenna, when the SNR is P / σ² (slot), L P / σ² (block) or P / (N_s σ²) (stream), P = 1."""
-    power = {"slot": 1, "block": block_length, "stream": 1 / n_streams}[reference]
+def nominal_variance(
+    snr_db: Floats, reference: str, n_streams: int, block_length: int, bits_a_slot: float
+) -> Floats:
+    """σ² per antenna, for P = 1 on each subcarrier.
+
+    The SNR is P / σ² (slot), L P / σ² (block), P / (N_s σ²) (stream), or that of a message bit, of which a
+    subcarrier carries `bits_a_slot`.
+    """
+    power = {"slot": 1, "block": block_length, "stream": 1 / n_streams, "bit": 1 / bits_a_slot}[reference]
     return np.asarray(power * 10 ** (-snr_db / 10))
 
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.arrays import Complexes, Floats, Integers
+from anoncore.arrays import Complexes, Floats
 
 # The model's own. A user's impairment draws from the stream of its name, so it cannot have one of these.
 PURPOSES = (
     *("channel", "block", "message", "antennas", "iq_imbalance", "carrier_offset", "fingerprint"),
     *(f"{end}'s {use}" for end in ("transmitter", "receiver") for use in ("estimate", "precoder")),
-    *(f"observer's {use}" for use in ("channel", "estimate", "noise")),
+    *(f"observer's {use}" for use in ("channel", "ageing", "estimate", "noise")),
+    "channel's ageing",
     "members' pads",
 )
 
@@ -53,9 +54,9 @@ class Streams:
             bits.state = state
             yield rng
 
-    def generators(self, purpose: str, rows: Integers) -> list[np.random.Generator]:
-        """A new generator for each of these indices into `trials`."""
-        return [next(Streams(self.seed, [self.trials[i]], self.block).each(purpose)) for i in rows]
+    def generator(self, purpose: str, index: int) -> np.random.Generator:
+        """A new generator, for the trial at this index into `trials`."""
+        return next(Streams(self.seed, [self.trials[index]], self.block).each(purpose))
 
     def _states(self, purpose: str) -> NDArray[np.uint64]:
         """SFC64's state for each trial is a 256-bit hash. Stores depend on this definition."""

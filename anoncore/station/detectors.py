@@ -68,12 +68,12 @@ def least_distance(seen: Observation) -> Floats:
 
 @dataclass(frozen=True)
 class BlockByBlock:
-    """A detector that judges each linked block by itself, and solves nothing."""
+    """A detector that judges each subcarrier of each linked block by itself, and solves nothing."""
 
     judge: Callable[[Observation], Floats]
 
     def __call__(self, blocks: Sequence[Observation], _: Sequence[Effort]) -> list[Floats]:
-        return [self.judge(seen) for seen in blocks]
+        return [seen.scene.band.total(self.judge(seen)) for seen in blocks]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def identify(
 
     `first` spares decoding the first block again.
     """
-    count = len(blocks[0].group)
+    count = len(blocks[0].members)
     for views in zip(views_of(blocks[0], first), *map(views_of, blocks[1:]), strict=True):
         for index, detector in enumerate(detectors):
             efforts = [_senders_effort(block) for block in blocks]
@@ -71,8 +71,8 @@ def decide(statistics: Floats, tie_priority: Floats) -> Naming:
 
 
 def _senders_effort(block: Block) -> Effort:
-    effort = Effort.none(len(block.group))
-    effort.book(block.emission.hypotheses.trial, block.emission.precoded.answer.fallback)
+    effort = Effort.none(len(block.members))
+    effort.book(block.band.trials(block.emission.hypotheses.trial), block.emission.precoded.answer.fallback)
     return effort
 
 
@@ -86,7 +86,9 @@ def views_of(block: Block, decoded: Decoded | None = None) -> Iterator[View]:
     n_snrs, n_spreads = decided.shape[1:3]
     for i, j in np.ndindex(n_snrs, n_spreads):
         snrs, spreads = slice(i, i + 1), slice(j, j + 1) if n_spreads > 1 else slice(None)
-        indices = framing.encode(message[:, i, j]) if framing and message is not None else decided[:, i, j]
+        indices: Any = decided[:, i, j]
+        if framing and message is not None:
+            indices = framing.encode(message[:, i, j]).reshape(indices.shape)
         symbols, nominal = constellation(scheme.modulation)[indices], seen.nominal[snrs]
         believed, revealed = (
             replace(scene, symbols=symbols, nominal=nominal, spread_db=scene.spread_db[spreads])

@@ -29,7 +29,7 @@ class Listening(NamedTuple):
 
 
 class _Tried(NamedTuple):
-    """Some of the listed groups, each as if it had sent."""
+    """Some of the listed groups, each as if it had sent. The outputs and gains are by subcarrier."""
 
     trial: Integers  # (n,)
     entry: Integers  # in the trial's list
@@ -64,14 +64,15 @@ def stream_gains(block: Block) -> Complexes:
 
 def _to_the_best_group(seen: Observation, find: BeamFinder) -> Listening:
     """From what the base station knows alone."""
-    groups = seen.scene.groups(seen.scene.at_rx)
+    band, groups = seen.scene.band, seen.scene.groups(seen.scene.at_rx)
     if _fits_whole_block(seen):
         # A group's beams lie in every member's space, so it misses Y by at least each member's distance.
         # One good fit then rules most groups out. The truth only tells which to try first.
-        shared = (groups[..., None] == seen.sent.emission.hypotheses.members[:, None, None]).sum(axis=(2, 3))
+        truth = band.first(seen.sent.emission.hypotheses.members)
+        shared = (groups[..., None] == truth[:, None, None]).sum(axis=(2, 3))
         is_first = np.arange(groups.shape[1]) == shared.argmax(axis=1)[:, None]
         attempts = [_try(seen, find, groups, is_first)]
-        distances = _flat(seen.distances - ROUNDING * seen.energy)
+        distances = band.total(_flat(seen.distances - ROUNDING * seen.energy))
         is_near = distances <= attempts[0].misfit[..., None]
         is_open = is_near[np.arange(len(groups))[:, None, None], :, groups].all(axis=2).any(-1) & ~is_first
         attempts += [_try(seen, find, groups, is_open)] if is_open.any() else []
@@ -80,10 +81,11 @@ def _to_the_best_group(seen: Observation, find: BeamFinder) -> Listening:
     tried = _Tried(*map(np.concatenate, zip(*attempts, strict=True)))
 
     misfits = np.full((*groups.shape[:2], tried.misfit.shape[1]), np.inf)
-    rows = np.zeros(groups.shape[:2], np.int64)
+    indices = np.zeros(groups.shape[:2], np.int64)
     misfits[tried.trial, tried.entry] = tried.misfit
-    rows[tried.trial, tried.entry] = np.arange(len(tried.trial))
-    row = np.take_along_axis(rows, misfits.argmin(axis=1), axis=1)
+    indices[tried.trial, tried.entry] = np.arange(len(tried.trial))
+    best = np.take_along_axis(indices, misfits.argmin(axis=1), axis=1)
+    row = band.rows(best.ravel()).reshape(*best.shape, -1).swapaxes(1, 2).reshape(-1, best.shape[1])
     return Listening(tried.combiners, tried.outputs, row, np.take_along_axis(tried.gain, row, axis=0))
 
 
@@ -93,11 +95,12 @@ def _fits_whole_block(seen: Observation) -> bool:
 
 
 def _try(seen: Observation, find: BeamFinder, groups: Integers, chosen: Booleans) -> _Tried:
-    scene, scheme, (trial, entry) = seen.scene, seen.scene.scheme, np.nonzero(chosen)
-    members, n_streams = groups[trial, entry], scene.symbols.shape[1]
+    scene, scheme, (trials, entries) = seen.scene, seen.scene.scheme, np.nonzero(chosen)
+    hypotheses = Hypotheses(trials, groups[trials, entries], entries, entries).on(scene.band)
+    trial, members, n_streams = hypotheses.trial, hypotheses.members, scene.symbols.shape[1]
     beams = scene.at_rx.beams(find, trial, members, n_streams)
     combiners = beams.combiner
-    scale = impair(Grouping(scene, Hypotheses(trial, members, entry, entry), combiners)).scale
+    scale = impair(Grouping(scene, hypotheses, combiners)).scale
     gain = np.broadcast_to(beams.gain[:, None, None] * scale, (len(trial), *seen.amplitudes.shape[1:3]))
     gain = gain.reshape(len(trial), -1)
 
@@ -111,7 +114,7 @@ def _try(seen: Observation, find: BeamFinder, groups: Integers, chosen: Booleans
         heard = np.maximum(match.energy - match.explained, FLOOR * match.energy + np.finfo(float).tiny)
         misfit = n_streams * np.log(heard) + _unheard_volume(seen, trial, combiners)
         misfit[gain == 0] = np.inf
-    return _Tried(trial, entry, combiners, outputs, gain, misfit)
+    return _Tried(trials, entries, combiners, outputs, gain, scene.band.total(misfit))
 
 
 def _unheard_volume(seen: Observation, trial: Integers, combiners: Complexes) -> Floats:

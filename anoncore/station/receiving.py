@@ -1,22 +1,24 @@
 """The base station's first job: estimate the symbols, decide them, and decode the message."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from anoncore.arrays import Complexes, Integers, finite
+from anoncore.arrays import Complexes, Floats, Integers, finite
+from anoncore.coding.framing import Framing
 from anoncore.contract import checked_output, read_only
 from anoncore.sending import Block
 from anoncore.signals import modulation
 from anoncore.station import counting, decisions
 from anoncore.station.listening import Listening, listen
 from anoncore.station.reception import Receiver, Reception
-from anoncore.station.soft import decode_messages
+from anoncore.station.soft import soft_decisions
 
 
 class Decoded(NamedTuple):
-    """The leading axes are (count, n_snrs, n_spreads or 1)."""
+    """The leading axes are (rows, n_snrs, n_spreads or 1), and for the message (trials, ...)."""
 
     symbols: NDArray[np.uint8]  # indices into the constellation, before any code, (..., n_streams, L)
     message: Integers | None  # (..., k)
@@ -41,8 +43,17 @@ def decode(block: Block) -> Decoded:
     if not scheme.receiver:
         estimates = linear_estimates(block, heard)
     steady = block.emission.precoded.answer.weights is not None
-    message = decode_messages(framing, estimates.reshape(-1, *estimates.shape[2:]), steady=steady)
-    return Decoded(symbols, message.reshape(count, *grid, -1))
+    outputs = finite("the combiner's output", estimates).reshape(-1, *estimates.shape[2:])
+    return Decoded(
+        symbols, _message(block, framing, soft_decisions(outputs, scheme.modulation, steady=steady))
+    )
+
+
+def _message(block: Block, framing: Framing, ratios: Floats) -> Integers:
+    """From the soft decisions of each row at each point. A codeword spans all its trial's subcarriers."""
+    n_rows, *grid, _ = block.seen.amplitudes.shape
+    by_point = block.band.split(ratios.reshape(n_rows, math.prod(grid), -1)).swapaxes(1, 2)
+    return framing.decode(by_point.reshape(-1, framing.carried.size)).reshape(-1, *grid, framing.k)
 
 
 def _decode_padded(block: Block, heard: Listening) -> Decoded:
@@ -53,8 +64,7 @@ def _decode_padded(block: Block, heard: Listening) -> Decoded:
     symbols = counting.decide(counts, scheme.group_size, scheme.modulation).reshape(*grid, *sums.shape[1:])
     if framing is None:
         return Decoded(symbols, None)
-    message = framing.decode(counting.soft_decisions(counts, scheme.group_size))
-    return Decoded(symbols, message.reshape(*grid, -1))
+    return Decoded(symbols, _message(block, framing, counting.soft_decisions(counts, scheme.group_size)))
 
 
 def linear_estimates(block: Block, heard: Listening) -> Complexes:

@@ -38,17 +38,17 @@ class Replay:
             search.settle(search.best_found() - (RULED_OUT if self.prune else np.inf))
         if len(searches) > 1:
             _settle_jointly(searches)
-        return [search.statistics().reshape(blocks[0].variances.shape) for search in searches]
+        return [search.statistics().reshape(blocks[0].shape) for search in searches]
 
 
 def _within_group(seen: Observation, effort: Effort) -> Floats:
     """Each member has one hypothesis, so all are solved."""
     statistics = log_chances_of_group(seen.scene)[:, None, None]
     if seen.scene.scheme.pads:
-        return np.broadcast_to(statistics, seen.variances.shape).astype(float)
+        return np.broadcast_to(statistics, seen.shape).astype(float)
     search = Search(seen, effort)
     search.settle(search.best_found() - np.inf)
-    return np.asarray(search.statistics().reshape(seen.variances.shape) + statistics)
+    return np.asarray(search.statistics().reshape(seen.shape) + statistics)
 
 
 def _settle_jointly(searches: Sequence[Search]) -> None:
@@ -61,7 +61,7 @@ def _settle_jointly(searches: Sequence[Search]) -> None:
         search.settle(floors)
 
 
-def is_bayes(settings: Mapping[str, Any], *, randomised: Any, is_genie: Any) -> Any:
+def is_bayes(settings: Mapping[str, Any], *, randomised: Any, is_genie: Any, gives_sounded: bool) -> Any:
     """Where `Replay` models the trial exactly, so that no detector that knows as much errs less often.
 
     The settings may be arrays that broadcast. Under the `relative` noise model the sender's level is the
@@ -71,7 +71,9 @@ def is_bayes(settings: Mapping[str, Any], *, randomised: Any, is_genie: Any) -> 
     and channels only for a user's own alias rule.
     """
     levels_unseen = (settings["noise_spread_db"] == 0) & (settings["alias_selection"] == "random")
-    knows_channels = is_genie | ((settings["csi_error_tx"] == 0) & (settings["csi_error_rx"] == 0))
+    adds_no_error = (settings["csi_error_tx"] == 0) & (settings["csi_error_rx"] == 0)
+    is_fresh = (settings["doppler"] == 0) & (not gives_sounded)
+    knows_channels = is_genie | ((settings["estimator"] == "additive") & adds_no_error & is_fresh)
     reruns_exactly = knows_channels & (settings["symbol_knowledge"] == "true") & np.logical_not(randomised)
     knows_groups = knows_channels | np.isin(settings["alias_selection"], list(ALIAS_RULES))
     is_exact = np.where(settings["pads"] == "shared", knows_groups, reruns_exactly)

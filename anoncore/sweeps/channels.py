@@ -1,7 +1,8 @@
 """What `pipeline` takes from the model in order to read recorded channels, and to judge any."""
 
 from anoncore.channel import likeness
-from anoncore.channel.models import ChannelModel, Recorded, Samples, Tracks
+from anoncore.channel.drawing import gives_sounded
+from anoncore.channel.models import ChannelModel, Samples, Tracks
 from anoncore.channel.overlap import hidden_dimensions
 from anoncore.linalg import column_basis, energy
 from anoncore.precision import remove_rounding_rank
@@ -9,12 +10,12 @@ from anoncore.transmitter.precoding.group import find_beams
 
 __all__ = [
     "ChannelModel",
-    "Recorded",
     "Samples",
     "Tracks",
     "column_basis",
     "energy",
     "find_beams",
+    "gives_sounded",
     "hidden_dimensions",
     "likeness",
     "remove_rounding_rank",

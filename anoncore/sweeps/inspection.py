@@ -16,9 +16,11 @@ from anoncore.station import identifying, receiving
 from anoncore.station.replay import Replay
 from anoncore.uplink.stages import stage_for
 
+SAME_ON_SUBCARRIERS = ("sender", "aliases", "members", "noise_variances", "n_antennas")
+
 
 class Inspection(NamedTuple):
-    """One block. The arrays have a batch axis of one."""
+    """One block. The arrays have the subcarriers along their first axis, but for the message's."""
 
     arrays: dict[str, NDArray[Any]]
     noises: dict[str, NDArray[Any]]  # the sender's share of each impairment
@@ -34,7 +36,7 @@ class Identification(NamedTuple):
 
 
 def detector_inputs(block: Block) -> dict[str, NDArray[Any]]:
-    """What a detector is given, with the labels, and with the truth where it is given something else."""
+    """What a detector is given, with the labels, and the truth where it is given something else, by row."""
     seen, scheme = next(identifying.views_of(block)).seen, block.scene.scheme
     arrays: dict[str, NDArray[Any]] = {
         "received": seen.at_point(0, 0),
@@ -46,7 +48,7 @@ def detector_inputs(block: Block) -> dict[str, NDArray[Any]]:
     }
     if members := block.emission.members:
         arrays["members"] = members.users
-    if scheme.csi_error_rx:
+    if not block.scene.station_knows_channels:
         arrays["true_channels"] = seen.true_channels
     if scheme.symbol_knowledge != "true":
         arrays["true_symbols"] = block.scene.symbols
@@ -56,7 +58,7 @@ def detector_inputs(block: Block) -> dict[str, NDArray[Any]]:
 def inspect(block: Block) -> Inspection:
     """The terms of the received block, each as the simulation has it."""
     scene, emission, decoded = block.scene, block.emission, receiving.decode(block)
-    scale, received = emission.scale.item(), block.seen.at_point(0, 0)
+    scale, received = emission.scale, block.seen.at_point(0, 0)
     noiseless = scale * block.arrival.delivered
     from_others = np.zeros_like(received)
     if emission.members:
@@ -74,7 +76,7 @@ def inspect(block: Block) -> Inspection:
         "symbols": scene.symbols,
         "precoded": scale * emission.precoded.signal,
         "signal": scale * emission.signal,
-        "margin": scale * slot_margins(block),
+        "margin": scale[:, 0] * slot_margins(block),
         "noiseless": noiseless,
         "from_others": from_others,
         "noise": block.seen.amplitudes[..., -1] * block.seen.noise,
@@ -87,12 +89,12 @@ def inspect(block: Block) -> Inspection:
         arrays |= {
             "members": members.users,
             "member_symbols": members.symbols,
-            "member_signals": scale * members.signals,
+            "member_signals": scale[:, None] * members.signals,
         }
     if (gain := emission.precoded.answer.gain) is not None:
-        arrays["expected_gain"] = scale * gain
+        arrays["expected_gain"] = scale[:, 0, 0] * gain
     elif members and block.beams:
-        arrays["expected_gain"] = scale * block.beams.gain
+        arrays["expected_gain"] = scale[:, 0, 0] * block.beams.gain
     if observer := scene.scheme.observer:
         own = slice(-observer.n_antennas, None)
         arrays |= {

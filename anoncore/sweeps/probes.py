@@ -16,17 +16,18 @@ from anoncore.station import identifying, receiving
 from anoncore.station.listening import listen
 from anoncore.station.soft import decode_messages
 from anoncore.sweeps.swept import SweptUplink
-from anoncore.uplink.parameters import Stage, names_at
 from anoncore.uplink.stages import stage_for
 
 _PLAIN = {"precoder": "zf", "noise_model": "independent", "snr_db": 10}
-# Beside the system's sizes, the parameters that shape each kind's input.
+_SIZES = ("n_users", "n_rx", "n_tx", "n_streams", "block_length", "missing_antennas")
+# Beside those, the parameters that shape each kind's input.
 _SHAPED_BY = {
     "channel": (),
     "precoder": ("n_aliases", "modulation", "combiner", "epsilon"),
     "detector": ("modulation",),
     "alias_selection": ("n_aliases",),
     "receiver": ("modulation",),
+    "estimator": (),
     "radio": (),
     "code": ("modulation", "code_rate"),
     "metric": ("n_aliases", "modulation"),
@@ -36,15 +37,17 @@ _SHAPED_BY = {
 
 def parameters_for(kind: str) -> tuple[str, ...]:
     """Those on which the input of a kind of stage depends. A kind is named after its parameter."""
-    return (*names_at(Stage.SYSTEM), *_SHAPED_BY[kind])
+    return (*_SIZES, *_SHAPED_BY[kind])
 
 
 def settings_for(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Of a link's settings, those with which to try a kind of stage.
 
-    An observer and pads enter only where they are in use, so that the answers in older stores still count.
+    Subcarriers, an observer and pads enter only where they are in use, so that older stores' answers count.
     """
     names, further = list(parameters_for(kind)), {}
+    if kind in ("channel", "radio", "code") and settings["n_subcarriers"] > 1:
+        names.append("n_subcarriers")
     if kind == "detector" and settings["observer_antennas"]:
         names += ["observer_antennas", "observer"]
     if kind == "receiver" and settings["pads"] != "none":
@@ -57,7 +60,9 @@ def answer(
 ) -> NDArray[Any]:
     """What the stage makes of these trials, which are along the first axis."""
     if kind == "channel":
-        return SweptUplink({**settings, "channel": stage}).draws(trials, seed).channels
+        draws = SweptUplink({**settings, "channel": stage}).draws(trials, seed)
+        both = [draws.channels] if draws.sounded is draws.channels else [draws.channels, draws.sounded]
+        return np.stack(both, axis=1).reshape(len(trials), -1)
     own = {"metric": {}, "impairment": {"impairments": {"probe": stage}}}.get(kind, {kind: stage})
     block = plain_block({**settings, **own}, trials, seed)
     arrays = _ANSWERS[kind](stage, block)
@@ -83,7 +88,10 @@ def _of_code(code: Any, block: Block) -> list[NDArray[Any]]:
     """The codewords' symbols, and what is decoded from them in noise."""
     indices, framing, message = block.encoded
     assert framing is not None and message is not None
-    if not np.array_equal(decode_messages(framing, block.scene.symbols, steady=True), message):
+    if not np.array_equal(
+        decode_messages(framing, block.scene.symbols.reshape(-1, *framing.carried.shape[:2]), steady=True),
+        message,
+    ):
         raise ContractError(
             f"{name_of(code)} does not decode its own codewords without noise; decode is given "
             "ln p(0)/p(1), which is positive for a 0"
@@ -106,6 +114,7 @@ _ANSWERS: dict[str, Callable[[Any, Block], list[NDArray[Any]]]] = {
     "detector": _of_detector,
     "alias_selection": lambda _, block: [block.scene.groups(block.scene.at_tx)[..., 1:]],
     "receiver": lambda receiver, block: [receiving.own_estimates(receiver, block, listen(block))],
+    "estimator": lambda _, block: [block.scene.at_tx.channels, block.scene.at_rx.channels],
     "radio": lambda _, block: [block.emission.signal],
     "code": _of_code,
     "metric": lambda metric, block: [metrics.measure(metrics.Metric(metric, uses_noise=True), block)],

@@ -56,6 +56,10 @@ class SweptUplink(Uplink):
         """Raise a `SettingError` if the link cannot work. `names` are the user's for the stages."""
         checks.check(self._setup, self._names | dict(names))
 
+    def check_observer(self, seed: int) -> None:
+        """Raise a `ContractError` if the channel model cannot serve the observer."""
+        checks.check_observer(self._setup, seed)
+
     def draws(self, trials: Sequence[int], seed: int) -> Draws:
         """The random numbers of these trials' first blocks."""
         return Draws(self._setup.system, seed, trials)
@@ -105,7 +109,10 @@ class SweptUplink(Uplink):
             if scheme.pads:  # Every member designs, and no detector needs to.
                 return sends * scheme.group_size
             for replay in self._setup.replays:
-                knows = not (replay.is_genie and scheme.csi_error_tx) and scheme.observer is None
+                errs = (
+                    scheme.estimation.csi_error_tx or scheme.estimation.doppler or scheme.estimation.estimator
+                )
+                knows = not (replay.is_genie and errs) and scheme.observer is None
                 reruns += count_designs(scheme, self._setup.system.n_users, users_know_listener=knows)
         if self.replays and scheme.dependence.detector_reads_decisions:
             return sends + (reruns + self.count_rehearsals()) * cells(scheme.dependence.reception)

@@ -21,7 +21,7 @@ MAX_GROUPS = 20_000  # in one trial; each may need a design
 
 
 class Situation(NamedTuple):
-    """What a rule may go by."""
+    """What a rule may go by. The channels and symbols are those of the first subcarrier."""
 
     size: int  # of a group: the sender and its aliases
     levels: Floats  # β_i / d, (count, n_users)

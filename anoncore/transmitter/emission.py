@@ -49,7 +49,9 @@ def emit(scene: Scene, hypotheses: Hypotheses, slots: slice = WHOLE) -> Emission
     is_common = precoded.answer.combiner is None
     grouping = Grouping(scene, hypotheses, precoded.combiner, designs.of, share_combiner=is_common)
     scale, noises = impair(grouping)
-    signal = _through_radios(scene, leading, precoded.signal, scale, slots)
+    signal = _through_radios(
+        scene, leading, precoded.signal, scale[designs.first] if len(scale) > 1 else scale, slots
+    )
     return Emission(hypotheses, designs, precoded, signal, scale, noises)
 
 
@@ -61,9 +63,9 @@ def emit_padded(
     The members, and a randomised precoder's `rngs` for them, are in the order of their indices.
     """
     (count, size), users = truth.members.shape, np.sort(truth.members, axis=1)
-    labels = np.zeros(count * size, np.int64)
+    ranks = np.tile(np.arange(size), count)
     turns = Hypotheses(
-        truth.trial.repeat(size), each_member_first(users[:, None]).reshape(-1, size), labels, labels
+        truth.trial.repeat(size), each_member_first(users[:, None]).reshape(-1, size), ranks, 0 * ranks
     )
     link = replace(
         _link(scene, scene.at_tx, turns, WHOLE), symbols=symbols.reshape(-1, *symbols.shape[2:]), rngs=rngs
@@ -105,6 +107,8 @@ def _link(scene: Scene, knowledge: Knowledge, hypotheses: Hypotheses, slots: sli
         modulation=scheme.modulation,
         solver=scheme.solver,
         beams=beams,
+        error_variance=scene.error_variances[trial, hypotheses.sender],
+        alias_error_variances=scene.error_variances[trial[:, None], aliases],
     )
 
 
@@ -112,15 +116,29 @@ def _through_radios(
     scene: Scene, leading: Hypotheses, signal: Complexes, scale: Floats, slots: slice
 ) -> Complexes:
     """radio(c X) / c. For linear radios that is radio(X), whatever the SNR and spread do to c."""
-    scheme, numbers = scene.scheme, np.arange(scene.symbols.shape[-1])[slots]
-    senders = Senders(scene.users, leading.trial, leading.sender, numbers)
+    antennas = scene.users.antennas[leading.trial, leading.sender, :, None]
     if scene.users.lack_antennas:
-        signal = signal * scene.users.antennas[leading.trial, leading.sender, :, None]
-    if not scheme.radios:
+        signal = signal * antennas
+    if not scene.scheme.radios:
         return signal
     # Where c varies and matters, the grid has one point and each hypothesis a design of its own.
-    factor = scale.reshape(-1, 1, 1) if scheme.dependence.radio_is_nonlinear else 1
-    signal = factor * signal
-    for radio in scheme.radios:
-        signal = radio(signal, senders)
-    return np.asarray(signal * (scene.users.antennas[leading.trial, leading.sender, :, None] / factor))
+    factor = scale.reshape(-1, 1, 1) if scene.scheme.dependence.radios_need_scale else 1
+    numbers = np.arange(scene.symbols.shape[-1])[slots]
+    return np.asarray(_in_time(scene, leading, factor * signal, numbers) * (antennas / factor))
+
+
+def _in_time(scene: Scene, leading: Hypotheses, signal: Complexes, slots: Integers) -> Complexes:
+    """Radios act on the samples that all the subcarriers of a design make together."""
+    band = scene.band
+
+    def emitted(samples: Complexes, rows: Integers, users: Integers) -> Complexes:
+        for radio in scene.scheme.radios:
+            samples = radio(samples, Senders(scene.users, rows, users, band.times(slots)))
+        return samples
+
+    if band.n_subcarriers == 1:
+        return emitted(signal, leading.trial, leading.sender)
+    order = np.lexsort((leading.trial, leading.design, band.trials(leading.trial)))
+    first = band.first(order)
+    samples = emitted(band.to_time(signal[order]), leading.trial[first], leading.sender[first])
+    return band.from_time(samples)[np.argsort(order)]

@@ -5,12 +5,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from anoncore.arrays import Booleans, Floats, Integers
+from anoncore.signals.band import Band
 from anoncore.transmitter.scene import Scene
 from anoncore.transmitter.scheme import Scheme
 
 
 class Hypotheses(NamedTuple):
-    """Arrays (n,), or (count, n_hypotheses) for all those of each trial. Labels hold within a trial."""
+    """Arrays (n,), or (count, n_hypotheses) for all those of each trial. Labels hold within a trial.
+
+    On their way to `emit` they are put on the band's rows, and `trial` then counts those.
+    """
 
     trial: Integers
     members: Integers  # (..., size): the sender, then its aliases in the order of their indices
@@ -32,6 +36,15 @@ class Hypotheses(NamedTuple):
         """The sender's, among the members in the order of their indices."""
         return np.asarray((self.members < self.members[..., :1]).sum(axis=-1))
 
+    def on(self, band: Band) -> "Hypotheses":
+        """Each on every subcarrier of its trial."""
+        if self.trial.ndim == 1:
+            return Hypotheses(band.rows(self.trial), *map(band.repeat, self[1:]))
+        members, design, group = map(band.repeat, self[1:])
+        return Hypotheses(
+            np.broadcast_to(np.arange(len(design))[:, None], design.shape), members, design, group
+        )
+
     def at(self, *index: Integers) -> "Hypotheses":
         return Hypotheses(*(array[index] for array in self))
 
@@ -50,7 +63,7 @@ class Distinct(NamedTuple):
 
 def list_hypotheses(scene: Scene) -> Hypotheses:
     """All of each trial's that agree with what the base station is told. A user's are equally likely."""
-    scheme, (count, n_users) = scene.scheme, scene.levels.shape
+    scheme, (count, n_users) = scene.scheme, scene.band.first(scene.levels).shape
     size, mutual = scheme.group_size, scheme.alias_selection.mutual
     if not _aliases_matter(scheme):
         members, size = np.broadcast_to(np.arange(n_users)[:, None], (count, n_users, 1)), 1
@@ -77,7 +90,7 @@ def in_told_group(scene: Scene) -> Booleans:
 
 def log_chances_of_group(scene: Scene) -> Floats:
     """ln P(the told group | user i sends), but for a term that all members share, (count, n_users)."""
-    told, (count, n_users) = scene.told_group, scene.levels.shape
+    told, (count, n_users) = scene.told_group, scene.band.first(scene.levels).shape
     assert told is not None
     is_member = in_told_group(scene)
     if scene.scheme.alias_selection.mutual:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from anoncore import linalg
-from anoncore.arrays import Booleans, Complexes, Floats, Integers
+from anoncore.arrays import Booleans, Complexes, Integers
 from anoncore.transmitter.aliases import AliasRule, Situation
 from anoncore.transmitter.precoding.beams import BeamFinder, Beams, checked_beams
 
@@ -19,13 +19,11 @@ class Knowledge:
         self._groups: dict[Hashable, Integers] = {}
         self._beams: dict[Hashable, dict[bytes, tuple[Complexes, float]]] = {}
 
-    def groups(
-        self, rule: AliasRule, size: int, levels: Floats, symbols: Complexes, modulation: str
-    ) -> Integers:
-        """The groups that the rule lists, (count, n_groups, size)."""
-        key = (rule, size, levels.tobytes(), rule.uses_symbols and (modulation, symbols.tobytes()))
+    def groups(self, rule: AliasRule, situation: Situation) -> Integers:
+        """The groups that the rule lists in a situation with these channels, (trials, n_groups, size)."""
+        symbols = rule.uses_symbols and (situation.modulation, situation.symbols.tobytes())
+        key = (rule, situation.size, situation.levels.tobytes(), symbols)
         if key not in self._groups:
-            situation = Situation(size, levels, self.channels, symbols, modulation)
             self._groups[key] = rule.list_groups(situation)
         return self._groups[key]
 

@@ -21,7 +21,7 @@ class Senders(NamedTuple):
     users: Users
     trial: Integers  # (n,)
     user: Integers  # (n,)
-    slots: Integers  # their numbers within the block
+    times: Floats  # of the samples, in slots from the start of the block
 
     def own(self, purpose: str, draw: Callable[..., NDArray[Any]], *shape: int) -> NDArray[Any]:
         """Each sender's share of `Users.own`, (n, *shape)."""
@@ -34,7 +34,7 @@ class Radio(Protocol):
         """Whether it goes slot by slot and commutes with a real factor, which lets `replay` do less."""
 
     def __call__(self, signal: Complexes, senders: Senders) -> Complexes:
-        """What the senders' radios make of their data signals, (n, n_tx, L)."""
+        """What the senders' radios make of their data signals in time, (n, n_tx, samples)."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class IqImbalance:
 
 @dataclass(frozen=True)
 class CarrierOffset:
-    """X e^(2πi f t) in slot t, with each user's f uniform on ±`largest`."""
+    """X e^(2πi f t) at the time t, with each user's f uniform on ±`largest`."""
 
     largest: float
 
@@ -60,7 +60,7 @@ class CarrierOffset:
 
     def __call__(self, signal: Complexes, senders: Senders) -> Complexes:
         offset = self.largest * (2 * senders.own("carrier_offset", Streams.uniform) - 1)
-        return np.asarray(signal * np.exp(2j * np.pi * offset[:, None, None] * senders.slots))
+        return np.asarray(signal * np.exp(2j * np.pi * offset[:, None, None] * senders.times))
 
 
 @dataclass(frozen=True)

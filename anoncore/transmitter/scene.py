@@ -8,6 +8,8 @@ import numpy as np
 
 from anoncore.arrays import Complexes, Floats, Integers
 from anoncore.signals import noise
+from anoncore.signals.band import Band
+from anoncore.transmitter.aliases import Situation
 from anoncore.transmitter.knowledge import Knowledge
 from anoncore.transmitter.scheme import Scheme
 from anoncore.transmitter.users import Users
@@ -15,22 +17,26 @@ from anoncore.transmitter.users import Users
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """A batch of `count` blocks, over a grid of SNRs and noise spreads.
+    """A batch of blocks, over a grid of SNRs and noise spreads. `count` is the number of the band's rows.
 
     The simulation has the true scene, and a detector the one that it believes.
     """
 
     scheme: Scheme
+    band: Band
     truth: Knowledge  # the channels through which the signals pass
     at_tx: Knowledge
     at_rx: Knowledge
+    error_variances: Floats  # of the entries of the users' estimates, (count, n_users)
     users: Users
     symbols: Complexes  # (count, n_streams, L)
     levels: Floats  # β_i / d, (count, n_users)
     nominal: Floats  # σ², (n_snrs,)
     spread_db: Floats  # d, (n_spreads,)
-    rngs: Callable[[Integers], Sequence[np.random.Generator]]  # for a randomised precoder, by trial
-    told_group: Integers | None = None  # if the scheme reveals it: in the order of the indices, (count, size)
+    rngs: Callable[[Integers], Sequence[np.random.Generator]]  # for a randomised precoder, by row
+    told_group: Integers | None = (
+        None  # if the scheme reveals it: in the order of the indices, (trials, size)
+    )
 
     @property
     def channels(self) -> Complexes:
@@ -40,6 +46,10 @@ class Scene:
     @property
     def users_know_channels(self) -> bool:
         return self.at_tx is self.truth
+
+    @property
+    def station_knows_channels(self) -> bool:
+        return self.at_rx is self.truth
 
     @property
     def users_know_listener(self) -> bool:
@@ -61,8 +71,7 @@ class Scene:
         return noise.variances(self.nominal, self.log_ratios)
 
     def groups(self, knowledge: Knowledge) -> Integers:
-        """The alias rule's groups as one end lists them, (count, n_groups, size)."""
-        scheme = self.scheme
-        return knowledge.groups(
-            scheme.alias_selection, scheme.group_size, self.levels, self.symbols, scheme.modulation
-        )
+        """The alias rule's groups as one end lists them, (trials, n_groups, size)."""
+        levels, channels, symbols = map(self.band.first, (self.levels, knowledge.channels, self.symbols))
+        situation = Situation(self.scheme.group_size, levels, channels, symbols, self.scheme.modulation)
+        return knowledge.groups(self.scheme.alias_selection, situation)

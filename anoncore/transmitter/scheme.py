@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from anoncore.arrays import Complexes
+from anoncore.signals.estimation import Estimation
 from anoncore.signals.observer import Observer
 from anoncore.transmitter.aliases import AliasRule
 from anoncore.transmitter.dependence import Dependence
@@ -31,14 +32,14 @@ class Scheme:
     precoder: Precoder
     epsilon: float
     solver: str
+    has_subcarriers: bool
     radios: tuple[Radio, ...]
     impairments: tuple[Impairment, ...]
     receiver: Callable[[Any], Complexes] | None  # None for the linear one
     noise_model: str
     snr_reference: str
     symbol_knowledge: str
-    csi_error_tx: float
-    csi_error_rx: float
+    estimation: Estimation
     observer: Observer | None
 
     @cached_property
@@ -49,10 +50,12 @@ class Scheme:
     def dependence(self) -> Dependence:
         reading = [each for each in self.impairments if each.uses_noise]
         return Dependence(
-            precoder_reads_snr=self.traits.uses_noise,
+            design_reads_snr=self.traits.uses_noise or self.estimation.uses_noise,
             impairment_reads_levels=bool(reading),
             impairment_takes_one_level=not all(each.all_levels and each.sender_only for each in reading),
             radio_is_nonlinear=not all(radio.is_linear for radio in self.radios),
+            has_radios=bool(self.radios),
+            has_subcarriers=self.has_subcarriers,
             own_level_varies=self.noise_model == "independent" or self.pads,
             receiver_reads_levels=self.receiver is not None,
             detector_reads_decisions=self.symbol_knowledge == "decoded",

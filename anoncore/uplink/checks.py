@@ -3,14 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from anoncore.channel.draws import Draws
 from anoncore.coding.framing import frame
 from anoncore.coding.ldpc import LDPC
-from anoncore.contract import ContractError
+from anoncore.contract import ContractError, declared
 from anoncore.errors import SettingError
 from anoncore.sending import Block
 from anoncore.signals.pads import PAD_MODULATIONS
@@ -23,12 +25,14 @@ from anoncore.transmitter.scheme import Scheme
 from anoncore.uplink.setup import Setup
 
 MAX_TRIAL_BYTES = 2**31  # A process holds at least one trial, with all its linked blocks.
+OBSERVED_TRIALS = 4  # so many, since a model that picks among few recordings may repeat one by chance
 GROSS = 1e-2  # Arrays that differ by this share are not the same, whatever a solver's tolerance.
 
 
 def check(setup: Setup, names: Mapping[str, Any]) -> None:
     """`names` has the settings as the user gave them, with a name for each stage."""
     _check_sizes(setup)
+    _check_estimation(setup.scheme, names)
     _check_pads(setup.scheme, names)
     _check_pairing(setup.scheme, names)
     _check_shared_space(setup, names)
@@ -45,10 +49,12 @@ def check_work(setup: Setup, names: Mapping[str, Any]) -> None:
         n_snrs, n_spreads = map(len, setup.levels)
         grid = f" at {n_snrs:,} SNR(s) × {n_spreads:,} spread(s)" if n_snrs * n_spreads > 1 else ""
         split = ", or split the SNRs or spreads among several runs" if grid else ""
+        wide = setup.system.n_subcarriers
+        band, lower = (f" on {wide:,} subcarriers", "`n_subcarriers`, ") if wide > 1 else ("", "")
         raise SettingError(
             f"One trial would take {gibibytes} GiB; the limit is {MAX_TRIAL_BYTES // 2**30} GiB. It "
-            f"holds {setup.n_blocks:,} linked block(s) of {setup.system.n_users:,} users{grid}. Lower "
-            f"`n_blocks` or the sizes{split}."
+            f"holds {setup.n_blocks:,} linked block(s) of {setup.system.n_users:,} users{band}{grid}. Lower "
+            f"{lower}`n_blocks` or the sizes{split}."
         )
 
 
@@ -62,6 +68,23 @@ def check_common_combiner(block: Block, precoder: str) -> None:
         raise _combiner_differs(scheme, precoder)
 
 
+def check_observer(setup: Setup, seed: int) -> None:
+    """A model of one fixed site would give an observer copies of the base station's antennas."""
+    if (observer := setup.scheme.observer) is None or declared(setup.system.channel, "beyond", None):
+        return
+    draws = Draws(replace(setup.system, n_subcarriers=1), seed, range(OBSERVED_TRIALS))
+    try:
+        channels = draws.to_observer(observer.n_antennas).actual
+    except ContractError as error:
+        raise ContractError(f"{error}. For the observer it is called with n_rx = observer_antennas") from None
+    if np.array_equal(channels[:, :, 0], draws.channels[:, :, 0]):
+        raise ContractError(
+            "A further draw of the channel model gives the observer copies of the base station's antennas, "
+            "which would overstate the DER. Give the model a method beyond(n_rx) that returns the model of "
+            "the antennas after the first n_rx"
+        )
+
+
 def check_repeatable(batch: Block, alone: Block) -> None:
     """A batch's first trial must be what it is when it is sent again, alone."""
 
@@ -73,10 +96,14 @@ def check_repeatable(batch: Block, alone: Block) -> None:
             for each in emission.noises
         }
         signal = emission.scale * emission.signal
-        return {"the channel model": block.scene.channels, "a stage that shapes the data": signal} | noises
+        return {
+            "the channel model": np.stack([block.scene.channels, block.draws.sounded], axis=1),
+            "the estimator": np.stack([block.scene.at_tx.channels, block.scene.at_rx.channels], axis=1),
+            "a stage that shapes the data": signal,
+        } | noises
 
     for (name, one), other in zip(parts(batch).items(), parts(alone).values(), strict=True):
-        if _differ(one[:1], other):
+        if _differ(one[: len(other)], other):
             raise ContractError(
                 f"A trial comes out differently when it is sent again by itself. Check that {name} treats "
                 "each item of a batch alone, also in norms and means, and draws no random numbers of its own"
@@ -132,6 +159,15 @@ def _check_sizes(setup: Setup) -> None:
         if size > limit:
             raise SettingError(
                 f"The product {product} is {size:,}; the limit is {limit:,}. Lower one of them."
+            )
+
+
+def _check_estimation(scheme: Scheme, names: Mapping[str, Any]) -> None:
+    for name in ("csi_error_tx", "csi_error_rx"):
+        if scheme.estimation.estimator and names[name]:
+            raise SettingError(
+                f"`{name}={names[name]}` is the error of `estimator=additive`, and `estimator="
+                f"{names['estimator']}` makes its own. Set `{name}=0`."
             )
 
 
@@ -205,7 +241,14 @@ def _check_code(setup: Setup) -> None:
     system, scheme = setup.system, setup.scheme
     if scheme.code is LDPC:
         try:
-            frame(LDPC, scheme.code_rate, scheme.modulation, system.n_streams, system.block_length)
+            frame(
+                LDPC,
+                scheme.code_rate,
+                scheme.modulation,
+                system.n_streams,
+                system.block_length,
+                system.n_subcarriers,
+            )
         except ValueError as error:
             raise SettingError(f"`code=ldpc`: {str(error).rstrip('.')}.") from None
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anoncore.arrays import Floats, Integers
+from anoncore.channel.drawing import gives_sounded
 from anoncore.channel.draws import Draws
 from anoncore.contract import ContractError, name_of
 from anoncore.errors import SettingError
@@ -18,7 +19,7 @@ from anoncore.station import identifying, receiving
 from anoncore.station.detectors import Detector
 from anoncore.station.replay import Replay, is_bayes
 from anoncore.uplink import checks, values
-from anoncore.uplink.records import Blocks, Decisions, gathered
+from anoncore.uplink.records import Blocks, Decisions, by_subcarrier, gathered
 from anoncore.uplink.setup import Setup, Sweep, batches
 from anoncore.uplink.stages import stage_for
 
@@ -33,8 +34,8 @@ class Uplink:
         impairments: By name, functions from `Groups` to the `Noise` that members emit besides their data.
         solver: "fast", or "cvxpy" for the literal reference.
 
-    `precoder`, `alias_selection`, `combiner`, `radio`, `receiver`, `code` and `detector` each take a
-    built-in's name or your own function. Settings that cannot work raise a ValueError that names them.
+    `precoder`, `alias_selection`, `combiner`, `estimator`, `radio`, `receiver`, `code` and `detector` each
+    take a built-in's name or your own function. Settings that cannot work raise a ValueError that names them.
 
     >>> uplink = Uplink(precoder="group", masking="group", alias_selection="noise_matched",
     ...                 noise_model="independent", code="ldpc", snr_db=13)
@@ -71,6 +72,7 @@ class Uplink:
         All are held in memory, at the paper's sizes about 50 kB each. Send a million in parts.
         """
         indices, seed = values.checked_trials(trials), values.checked_seed(seed)
+        checks.check_observer(self._setup, seed)
         sent = list(self._send_batches(indices, seed))
         checks.check_repeatable(sent[0][0], self._send_together(indices[:1], seed))
         checks.check_common_combiner(sent[0][0], f"`precoder={self._names['precoder']}`")
@@ -80,14 +82,14 @@ class Uplink:
         """The receiver's symbols, and under a code its message."""
         decoded = [[receiving.decode(each) for each in linked] for linked in self._batches_of(block)]
         points = constellation(self._setup.scheme.modulation)
-        symbols = gathered(decoded, lambda each: points[each.symbols[:, 0, 0]])
+        symbols = by_subcarrier(self._setup, decoded, lambda each: points[each.symbols[:, 0, 0]])
         message = gathered(decoded, lambda each: each.message[:, 0, 0]) if self._setup.scheme.code else None
         return Decisions(symbols, message)
 
     def identify(
         self, block: Blocks, detector: str | Callable[..., Floats] | None = None, *, prune: bool = False
     ) -> Floats:
-        """Every user's statistic, (trial, n_users), summed over linked blocks. The largest names the sender.
+        """Every user's statistic, (trial, n_users), summed over subcarriers and linked blocks.
 
         `detector` is a built-in's name, or a function like `glrt_statistics`; by default it is the link's.
         With `prune`, `replay` and `genie` skip the users that cannot matter, as in a sweep, which can be a
@@ -117,7 +119,12 @@ class Uplink:
         """Whether no detector that knows as much errs less often. If not, its DER is only an upper bound."""
         stage, randomised = self._detector(detector), self._setup.scheme.traits.uses_rng
         return isinstance(stage, Replay) and bool(
-            is_bayes(self._names, randomised=randomised, is_genie=stage.is_genie)
+            is_bayes(
+                self._names,
+                randomised=randomised,
+                is_genie=stage.is_genie,
+                gives_sounded=gives_sounded(self._setup.system.channel),
+            )
         )
 
     @property

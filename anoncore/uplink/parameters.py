@@ -4,6 +4,7 @@ import enum
 import math
 from typing import NamedTuple, TypeAlias
 
+from anoncore.signals.estimation import ESTIMATORS
 from anoncore.signals.modulation import ORDERS
 from anoncore.signals.noise import NOISE_MODELS, SNR_REFERENCES
 from anoncore.signals.observer import OBSERVERS
@@ -63,6 +64,9 @@ _DECLARED = (
         Whole(0, 511),
         "each user lacks 0 to this many of its n_tx antennas, uniformly",
     ),
+    Parameter(
+        "n_subcarriers", Stage.SYSTEM, 1, Whole(1, 4096), "subcarriers of a block, each with the power P"
+    ),
     Parameter("precoder", Stage.SCHEME, "anonymous", tuple(PRECODERS), "what turns symbols into a signal"),
     Parameter(
         "n_aliases", Stage.SCHEME, 1, Whole(1, 1023), "users the sender hides behind, fewer than n_users"
@@ -78,7 +82,9 @@ _DECLARED = (
         NOISE_MODELS,
         "relative puts the sender at the centre of the spread",
     ),
-    Parameter("snr_reference", Stage.SCHEME, "slot", SNR_REFERENCES, "whose power is in the SNR"),
+    Parameter(
+        "snr_reference", Stage.SCHEME, "slot", SNR_REFERENCES, "whose power is in the SNR; bit makes it Eb/N0"
+    ),
     Parameter("symbol_knowledge", Stage.SCHEME, "true", SYMBOL_KNOWLEDGE, "the symbols a detector gets"),
     Parameter(
         "csi_error_tx",
@@ -88,6 +94,20 @@ _DECLARED = (
         "normalised mean square error of the transmitter's channel estimates",
     ),
     Parameter("csi_error_rx", Stage.SCHEME, 0, Real(0, 100), "the same for the base station"),
+    Parameter(
+        "estimator",
+        Stage.SCHEME,
+        "additive",
+        tuple(ESTIMATORS),
+        "what estimates the channels; additive has those two errors",
+    ),
+    Parameter(
+        "doppler",
+        Stage.SCHEME,
+        0,
+        Real(0, 10, "It is in cycles: the shift in Hz times the estimates' age in seconds."),
+        "the largest Doppler shift times the time since the channels were sounded",
+    ),
     Parameter(
         "masking",
         Stage.SCHEME,
@@ -152,7 +172,7 @@ _DECLARED = (
         "combiner", Stage.SCHEME, "pegc", tuple(COMBINERS), "for precoders that have none of their own"
     ),
     Parameter("receiver", Stage.SCHEME, "linear", tuple(RECEIVERS), "what estimates the symbols"),
-    Parameter("code", Stage.SCHEME, "none", tuple(CODES), "one codeword fills a block"),
+    Parameter("code", Stage.SCHEME, "none", tuple(CODES), "its codewords fill a block"),
     Parameter("code_rate", Stage.SCHEME, 0.5, Real(1e-6, 1), "message bits over coded bits"),
     Parameter(
         "pads",

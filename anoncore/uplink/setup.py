@@ -1,5 +1,6 @@
 """All that decides a link's trials, in the form that the simulation takes."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -16,7 +17,7 @@ from anoncore.uplink.parameters import Stage, names_at
 from anoncore.uplink.stages import scheme_of, stage_for
 
 BATCH_BYTES = 2**25
-MAX_BATCH = 256  # trials; more gain nothing
+MAX_BATCH = 256  # rows; more gain nothing
 LANES = WIDTH  # The solver takes so many trials at once, so batches are multiples.
 
 
@@ -68,6 +69,8 @@ class Setup(NamedTuple):
         matrix, symbols = n_rx * n_tx, system.n_streams * length
         numbers = 4 * (n_users * matrix + n_rx * length * (4 + scheme.n_aliases) + 2 * n_levels * n_users)
         numbers += n_levels * symbols // 8  # the decisions, a byte each
+        if scheme.estimation.doppler or scheme.estimation.estimator:
+            numbers += 8 * n_users * matrix
         if self.replays:
             numbers += count_hypotheses(scheme, n_users) * (2 * scheme.group_size + 9 * n_levels)
         if not scheme.sender_only or scheme.broadcast_combiner:
@@ -83,14 +86,16 @@ class Setup(NamedTuple):
             each = 8 * scheme.group_size * (matrix + n_levels) + 12 * symbols + 2 * n_rx * length
             each += 2 * scheme.group_size * n_rx**2 if scheme.broadcast_combiner else 0
             numbers += each * rule.count_groups(n_users, scheme.group_size)
-        return int(8 * numbers * self.n_blocks)
+        return int(8 * numbers * system.n_subcarriers * self.n_blocks)
 
 
 def batches(setups: Sequence[Setup], trials: Sequence[int], seed: int) -> Iterator[list[Draws]]:
     """The linked blocks' draws, which setups of one system share, a few trials at a time."""
     largest = max(setup.trial_bytes() for setup in setups)
-    fits = min(MAX_BATCH, BATCH_BYTES // largest)
+    n_subcarriers = setups[0].system.n_subcarriers
+    fits = min(MAX_BATCH // n_subcarriers, BATCH_BYTES // largest)
     # A batch that leaves lanes idle is slow, so filling them may take four times the memory.
-    size = fits - fits % LANES if fits > LANES else max(1, min(LANES, 4 * BATCH_BYTES // largest))
+    lanes = math.ceil(LANES / n_subcarriers)
+    size = fits - fits % lanes if fits > lanes else max(1, min(lanes, 4 * BATCH_BYTES // largest))
     for start in range(0, len(trials), size):
         yield Draws(setups[0].system, seed, trials[start : start + size]).linked(setups[0].n_blocks)

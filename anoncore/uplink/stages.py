@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from anoncore.coding.ldpc import LDPC
+from anoncore.signals.estimation import ESTIMATORS, Estimation
 from anoncore.signals.observer import Observer
 from anoncore.station.detectors import DETECTORS, BlockByBlock, Detector, PointByPoint
 from anoncore.station.replay import Replay
@@ -38,6 +39,7 @@ KINDS = {
     "precoder": StageKind(PRECODERS),
     "alias_selection": StageKind(ALIAS_RULES, OwnRule),
     "combiner": StageKind(COMBINERS),
+    "estimator": StageKind(ESTIMATORS),
     "radio": StageKind(RADIOS, OwnRadio),
     "receiver": StageKind(RECEIVERS),
     "code": StageKind(CODES),
@@ -63,6 +65,10 @@ def scheme_of(settings: Mapping[str, Any]) -> Scheme:
     derived = {
         "pads": pads,
         "observer": _observer(settings),
+        "estimation": Estimation(
+            settings["doppler"], stages["estimator"], settings["csi_error_tx"], settings["csi_error_rx"]
+        ),
+        "has_subcarriers": settings["n_subcarriers"] > 1,
         "combiner": None if traits.own_combiner else stages["combiner"],
         "radios": active_radios(settings["iq_imbalance"], settings["carrier_offset"], stages["radio"]),
         "impairments": tuple(each for each in impairments if each.is_active),

@@ -6,6 +6,7 @@ prepare the matrices, and `model` draws from them. `clues`, `measurements` and `
 messages, and `doubts` and `unwanted` the notices.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +15,16 @@ import numpy as np
 
 from anoncore.arrays import Complexes
 from anoncore.sweeps.channels import column_basis, energy
-from pipeline.channel_files.axes import Axis, parse_axes, parse_same_user
-from pipeline.channel_files.cleaning import normalise_in_place, pick_antennas, valid_samples
+from pipeline.channel_files.axes import (
+    Axis,
+    parse_axes,
+    parse_same_user,
+    parse_subcarriers,
+    suggests_frequency,
+)
+from pipeline.channel_files.cleaning import normalise_responses, pick_antennas, valid_samples
 from pipeline.channel_files.layout import describe_samples
-from pipeline.channel_files.places import Origins, Places, arrange, count_places
+from pipeline.channel_files.places import Origins, Places, arrange, count_places, whole_responses
 from pipeline.channel_files.positions import Asked, Written, parse_select
 from pipeline.channel_files.precisions import Precision
 from pipeline.channel_files.reading import FileContents, list_files, read_files
@@ -33,11 +40,13 @@ class ChannelData:
     """The channels of `channel.path`, and what identifies them."""
 
     matrices: Complexes  # (n_samples, [n_users,] n_rx, n_tx), normalised and C-contiguous
-    n_positions: int | None  # with `same_user`: so many samples in a row are one place
+    n_positions: int | None  # with `same_user`: those of one place
+    n_subcarriers: int | None  # with `subcarriers`: so many samples in a row are one position
     places: Places
-    variable: str | list[str]  # this and the next three are the keys in the form that a store records
+    variable: str | list[str]  # this and the next four are the keys in the form that a store records
     axes: tuple[str, ...]  # roles, but for the names that `same_user` or `select` needs
     same_user: list[str]
+    subcarriers: str | None
     select: dict[str, Written]
     mean_power: float  # of an entry before normalisation; 0 or inf beyond the range of a float
     sha256: str  # of the file's bytes; for several files, of their digests in order
@@ -47,6 +56,11 @@ class ChannelData:
     corrections: list[str]  # how the first release misread this; part of the identity, so never reworded
     misreading: str  # a notice that the axes were probably not read as meant, or ""
     doubts: list[str]  # all notices about a reading that is valid, but may not be meant
+
+    @property
+    def links_along_frequency(self) -> str | None:
+        """The axis that linked blocks step along, if it has a name for frequency."""
+        return self.same_user[0] if self.same_user and suggests_frequency(self.same_user[0]) else None
 
     def facts(self) -> dict[str, Any]:
         """Return what a store records about the file."""
@@ -65,10 +79,10 @@ class ChannelData:
         name = self.variable if isinstance(self.variable, str) else " + j ".join(self.variable)
         files = f" of {self.n_files:,} files" if self.n_files > 1 else ""
         sizes = describe_samples(len(self.matrices), self.matrices.shape[1:])
-        if self.n_positions:
-            sizes += (
-                f", as places × positions = {len(self.matrices) // self.n_positions:,} × {self.n_positions:,}"
-            )
+        within = {"positions": self.n_positions, "subcarriers": self.n_subcarriers}
+        if factors := {name: count for name, count in within.items() if count}:
+            factors = {"places": len(self.matrices) // math.prod(factors.values())} | factors
+            sizes += f", as {' × '.join(factors)} = {' × '.join(f'{count:,}' for count in factors.values())}"
         selected = f", selected along {' and '.join(self.select)}" if self.select else ""
         dropped = f"; {self.n_dropped:,} invalid dropped" if self.n_dropped else ""
 
@@ -89,6 +103,7 @@ def load_channels(
     variable: str | Sequence[str] | None,
     axes: str | Sequence[str] | None,
     same_user: str | Sequence[str] | None = None,
+    subcarriers: str | None = None,
     select: Mapping[str, Any] | None = None,
     normalise: str = "mean",
     invalid: str = "refuse",
@@ -101,7 +116,9 @@ def load_channels(
         ConfigError: For every refusal, naming the key. Without `axes`, it shows what the file holds.
     """
     named_axes, files = parse_axes(axes), list_files(path)
-    along = parse_same_user(same_user, named_axes)
+    frequency = parse_subcarriers(subcarriers, named_axes)
+    linked = [name for name in parse_same_user(same_user, named_axes) if name != frequency]
+    along = [frequency, *linked] if frequency else linked  # all the axes within one place
     asked = parse_select(select, named_axes)
     _refuse_two_choices(asked, named_axes, {"rx": rx_antennas, "tx": tx_antennas})
     contents = read_files(files, variable, named_axes, along, asked)
@@ -110,6 +127,7 @@ def load_channels(
     matrices = pick_antennas(pool.matrices, rx_antennas, tx_antennas)
     valid = valid_samples(matrices, invalid)
     table = arrange(contents.origins, along, valid) if along else np.flatnonzero(valid)[:, None]
+    table, n_subcarriers = whole_responses(table, contents.origins, frequency) if frequency else (table, 1)
     used = table.ravel()
     if not np.array_equal(used, np.arange(len(matrices))):
         matrices = matrices[used]
@@ -118,17 +136,19 @@ def load_channels(
     origins = Origins(contents.origins.axes, contents.origins.coordinates[used])
     doubts += weak_positions(matrices, origins, along, contents.selection)
     n_truncated = pool.precision.remove_rounding_rank(matrices, pool.cancellation[used])
-    mean_power = normalise_in_place(matrices, normalise)
+    mean_power = normalise_responses(matrices, normalise, n_subcarriers)
     places = count_places(matrices, origins, along)
     doubts.append(copied_users(matrices, places, contents.selection))
 
     return ChannelData(
         matrices=matrices,
-        n_positions=table.shape[1] if along else None,
+        n_positions=table.shape[1] // n_subcarriers if linked else None,
+        n_subcarriers=n_subcarriers if frequency else None,
         places=places,
         variable=contents.choice.key,
         axes=_recorded_axes(contents, along),
-        same_user=along,
+        same_user=linked,
+        subcarriers=frequency,
         select=contents.selection.key,
         mean_power=mean_power,
         sha256=contents.sha256,

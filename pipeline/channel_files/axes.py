@@ -71,8 +71,10 @@ def parse_axes(names: str | Sequence[str] | None) -> tuple[Axis, ...]:
     return axes
 
 
-def parse_same_user(names: str | Sequence[str] | None, axes: Sequence[Axis]) -> list[str]:
-    """Return the names in `channel.same_user`, each of which must be that of a pooled axis.
+def parse_same_user(
+    names: str | Sequence[str] | None, axes: Sequence[Axis], key: str = "same_user"
+) -> list[str]:
+    """Return the names in `channel.same_user` or a like key, each of which must be that of a pooled axis.
 
     >>> parse_same_user("Time", parse_axes("drop,rx,tx,time"))
     ['time']
@@ -82,10 +84,18 @@ def parse_same_user(names: str | Sequence[str] | None, axes: Sequence[Axis]) -> 
     for word in words:
         if axes and word not in pooled:
             raise ConfigError(
-                f"channel.same_user: {word!r} is not among the axes that channel.axes pools as samples "
+                f"channel.{key}: {word!r} is not among the axes that channel.axes pools as samples "
                 f"({', '.join(pooled) or 'none'})."
             )
     return words
+
+
+def parse_subcarriers(name: str | None, axes: Sequence[Axis]) -> str | None:
+    """Return the name in `channel.subcarriers`, which must be that of exactly one pooled axis."""
+    words = parse_same_user(name, axes, "subcarriers")
+    if len(words) > 1 or sum(axis.name in words for axis in axes) > 1:
+        raise ConfigError("channel.subcarriers must name one axis, and no other may have that name.")
+    return words[0] if words else None
 
 
 def settle_roles(axes: Sequence[Axis], lengths: Sequence[int]) -> Roles:

@@ -77,6 +77,17 @@ def powers_db(matrices: Complexes) -> Floats:
         return np.asarray(10 * np.log10(_scaled_powers(parts, exponents)) + 20 * np.log10(2) * exponents)
 
 
+def normalise_responses(matrices: NDArray[np.complex128], mode: str, n_subcarriers: int) -> float:
+    """`normalise_in_place`, where so many samples in a row are one frequency response, which keeps its shape."""
+    if mode != "sample" or n_subcarriers == 1:
+        return normalise_in_place(matrices, mode)
+    responses = matrices.reshape(-1, n_subcarriers, *matrices.shape[1:])
+    by_user = np.ascontiguousarray(np.moveaxis(responses, 1, -3))
+    mean_power = normalise_in_place(by_user.reshape(*by_user.shape[:-3], -1, by_user.shape[-1]), mode)
+    responses[:] = np.moveaxis(by_user, -3, 1)
+    return mean_power
+
+
 def normalise_in_place(matrices: NDArray[np.complex128], mode: str) -> float:
     """Scale valid, C-contiguous matrices (n_samples, [n_users,] n_rx, n_tx); return their mean |entry|².
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from anoncore.arrays import Complexes
-from anoncore.sweeps.channels import Recorded, Samples, Tracks, energy
+from anoncore.sweeps.channels import Samples, Tracks, energy
 from pipeline.channel_files import layout
-from pipeline.channel_files.cleaning import locate, normalise_in_place
+from pipeline.channel_files.cleaning import locate, normalise_responses
 from pipeline.channel_files.precisions import Precision
 from pipeline.config.checks import Bounded, axis
 from pipeline.config.parameters import PARAMETERS
@@ -20,17 +20,32 @@ from pipeline.errors import ConfigError
 
 
 @dataclass(frozen=True, eq=False)
-class FileModel(Recorded):
+class FileModel:
     """The channel model of a file. At smaller sizes it is that of a file with only the first antennas."""
 
     matrices: Complexes  # (n_samples, [n_users,] n_rx, n_tx), normalised
     precision: Precision
     normalise: str
-    n_positions: int | None  # with channel.same_user: so many samples in a row are one place
-    _subsets: dict[tuple[int, int], Samples | Tracks] = field(default_factory=dict, repr=False)
+    n_positions: int | None  # with channel.same_user: those of one place, which linked blocks step through
+    n_subcarriers: int | None = None  # with channel.subcarriers: so many samples in a row are one response
+    _subsets: dict[tuple[int, int], Complexes] = field(default_factory=dict, repr=False)
 
-    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int, **block: int) -> Complexes:
-        return self.subset(n_rx, n_tx)(rng, n_users, n_rx, n_tx, **block)
+    def __call__(
+        self, rng: Generator, n_users: int, n_rx: int, n_tx: int, n_subcarriers: int = 1, **block: int
+    ) -> Complexes:
+        """Return the channels on the first subcarriers, or without such an axis one flat channel each."""
+        part = self.subset(n_rx, n_tx)
+        responses = part.reshape(-1, self.n_subcarriers or 1, *part.shape[1:])[:, :n_subcarriers]
+        responses = np.moveaxis(responses, 1, -3)
+        model: Samples | Tracks = Samples(responses, n_axes=3)
+        if self.n_positions:
+            model = Tracks(responses.reshape(-1, self.n_positions, *responses.shape[1:]), n_axes=3)
+        drawn = model(rng, n_users, n_rx, n_tx, **block).swapaxes(0, 1)
+        return drawn if self.has_subcarriers else drawn[0]
+
+    @property
+    def has_subcarriers(self) -> bool:
+        return self.n_subcarriers is not None
 
     @property
     def follows_users(self) -> bool:
@@ -55,15 +70,12 @@ class FileModel(Recorded):
             f"after the first n_rx, so the two must add up to at most {in_file}."
         )
 
-    def subset(self, n_rx: int, n_tx: int) -> Samples | Tracks:
+    def subset(self, n_rx: int, n_tx: int) -> Complexes:
         """Return the samples on the first n_rx × n_tx antennas. They are prepared once."""
+        if (n_rx, n_tx) == self.matrices.shape[-2:]:
+            return self.matrices
         if (n_rx, n_tx) not in self._subsets:
-            part = self.matrices if (n_rx, n_tx) == self.matrices.shape[-2:] else self._cut(n_rx, n_tx)
-            self._subsets[n_rx, n_tx] = (
-                Tracks(part.reshape(-1, self.n_positions, *part.shape[1:]))
-                if self.n_positions
-                else Samples(part)
-            )
+            self._subsets[n_rx, n_tx] = self._cut(n_rx, n_tx)
         return self._subsets[n_rx, n_tx]
 
     def _cut(self, n_rx: int, n_tx: int) -> Complexes:
@@ -75,7 +87,7 @@ class FileModel(Recorded):
                 "channel.invalid=drop then applies to those."
             )
         self.precision.remove_rounding_rank(part)  # fewer antennas may resolve fewer paths
-        normalise_in_place(part, self.normalise)
+        normalise_responses(part, self.normalise, self.n_subcarriers or 1)
         return part
 
 
@@ -83,20 +95,16 @@ class FileModel(Recorded):
 class _SpareAntennas:
     """The antennas after the base station's, at the same places. They keep their gain relative to those."""
 
-    file: FileModel
+    func: FileModel  # Under this name, what the file's model declares shows through.
     n_used: int
 
-    @property
-    def follows_users(self) -> bool:
-        return self.file.follows_users
-
-    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int, **block: int) -> Complexes:
+    def __call__(self, rng: Generator, n_users: int, n_rx: int, n_tx: int, **keywords: int) -> Complexes:
         start = rng.bit_generator.state
-        normalised = self.file(rng, n_users, self.n_used, n_tx, **block)
+        normalised = self.func(rng, n_users, self.n_used, n_tx, **keywords)
         rng.bit_generator.state = start
-        whole = self.file(rng, n_users, *self.file.matrices.shape[-2:], **block)[..., :n_tx]
-        scale = np.sqrt(energy(normalised) / energy(whole[:, : self.n_used]))
-        return np.asarray(whole[:, self.n_used : self.n_used + n_rx] * scale[:, None, None])
+        whole = self.func(rng, n_users, *self.func.matrices.shape[-2:], **keywords)[..., :n_tx]
+        scale = np.sqrt(energy(normalised) / energy(whole[..., : self.n_used, :]))
+        return np.asarray(whole[..., self.n_used : self.n_used + n_rx, :] * scale[..., None, None])
 
 
 class _Unserved(ConfigError):
@@ -136,14 +144,15 @@ def _with_sizes(model: FileModel, params: dict[str, Any]) -> dict[str, Any]:
         "n_rx": n_rx,
         "n_tx": n_tx,
         "n_streams": min(int(PARAMETERS["n_streams"].default), *rx_counts, *tx_counts),
+        "n_subcarriers": _count_subcarriers(params, model.n_subcarriers),
     }
     filled = params | {name: size for name, size in defaults.items() if params.get(name) is None}
 
-    n_places = n_samples // (model.n_positions or 1)
+    n_places = n_samples // (model.n_positions or 1) // (model.n_subcarriers or 1)
     if users:
         _check_user_axis(filled["n_users"], users[0])
     elif (n_users := max(_checked("n_users", filled["n_users"]))) > n_places:
-        unit = "place" if model.follows_users else "sample"
+        unit = "place" if model.follows_users or model.has_subcarriers else "sample"
         raise _Unserved(
             f"params.n_users is {n_users}, but each user needs a {unit} of its own and the file holds "
             f"{n_places}.",
@@ -184,6 +193,22 @@ def _antenna_counts(params: dict[str, Any], name: str, in_file: int) -> tuple[in
             f"params.{name} is {max(counts)}, but the file has {in_file}.", "Lower it, or leave the key out."
         )
     return counts
+
+
+def _count_subcarriers(params: dict[str, Any], in_file: int | None) -> int:
+    """Return the default, and refuse more than the file has."""
+    if in_file is None:
+        return 1
+    if params.get("n_subcarriers") is None and in_file > largest("n_subcarriers"):
+        raise _Unserved(
+            f"the file has {in_file:,} subcarriers, over the limit of {largest('n_subcarriers'):,}.",
+            "Use the first of them with params.n_subcarriers, or choose some with channel.select.",
+        )
+    if (asked := max(_checked("n_subcarriers", params.get("n_subcarriers") or in_file))) > in_file:
+        raise _Unserved(
+            f"params.n_subcarriers is {asked}, but the file has {in_file}.", "Lower it, or leave the key out."
+        )
+    return in_file
 
 
 def _check_user_axis(asked: Any, in_file: int) -> None:

@@ -88,6 +88,24 @@ def arrange(origins: Origins, same_user: Sequence[str], valid: Booleans) -> Inte
     return table
 
 
+def whole_responses(table: Integers, origins: Origins, subcarriers: str) -> tuple[Integers, int]:
+    """Return `arrange`'s table without the snapshots that lack a subcarrier, and the number of subcarriers.
+
+    The subcarriers must vary fastest in it.
+    """
+    columns = [column for column, axis in enumerate(origins.axes) if axis == subcarriers]
+    first_place = Origins(origins.axes, origins.coordinates[table[0]])
+    n_subcarriers = int(first_place.labels(columns).max()) + 1
+    snapshots = first_place.labels([column for column in range(len(origins.axes)) if column not in columns])
+    table = table[:, np.bincount(snapshots)[snapshots] == n_subcarriers]
+    if not table.size:
+        raise ConfigError(
+            "channel.subcarriers needs a snapshot that has every subcarrier, but each lacks one or has an "
+            "invalid one. Keep a complete part of the data with channel.select."
+        )
+    return table, n_subcarriers
+
+
 def _whole_rows(table: Integers, valid: Booleans) -> Integers:
     table = table[:, valid[table].any(axis=0)]
     return np.asarray(table[valid[table].all(axis=1)])

@@ -85,6 +85,9 @@ _WORDED = (
         later=True,
     ),
     ConfigParameter(
+        name="n_subcarriers", long_name="subcarriers", label="Subcarriers $F$", symbol="$F$", later=True
+    ),
+    ConfigParameter(
         name="precoder",
         plugins="precoders",
         long_name="precoder",
@@ -150,6 +153,21 @@ _WORDED = (
         long_name="receiver's CSI error",
         label="Receiver's CSI error",
         symbol="Rx CSI error",
+    ),
+    ConfigParameter(
+        name="estimator",
+        plugins="estimators",
+        long_name="channel estimator",
+        label="Estimator",
+        words={"additive": "additive errors", "pilots": "estimates from pilots"},
+        later=True,
+    ),
+    ConfigParameter(
+        name="doppler",
+        long_name="Doppler shift times the age of the estimates",
+        label="Doppler shift × age",
+        symbol="Doppler",
+        later=True,
     ),
     ConfigParameter(
         name="masking",
@@ -307,6 +325,7 @@ PLUGIN_SECTIONS = (
     "codes",
     "metrics",
     "impairments",
+    "estimators",
 )
 # By section, the parameter that names one of its plug-ins. Those of the other sections are all in use.
 CHOSEN_BY = {parameter.plugins: name for name, parameter in PARAMETERS.items() if parameter.plugins}

@@ -11,7 +11,16 @@ from pipeline.errors import ConfigError
 
 MAX_VALUES = 10_000
 # These take _sweep_.
-SWEPT_SECTIONS = ("precoders", "detectors", "receivers", "radios", "codes", "metrics", "impairments")
+SWEPT_SECTIONS = (
+    "precoders",
+    "detectors",
+    "receivers",
+    "radios",
+    "codes",
+    "metrics",
+    "impairments",
+    "estimators",
+)
 
 _FINITE = checks.number(-1e300, 1e300)
 _KEYS = {

@@ -70,7 +70,8 @@ def _slots_per_trial(job: Job, points: Sequence[int]) -> int:
         (each.scheme.alias_selection, each.scheme.group_size): each.count_rehearsals() for each in uplinks
     }
     designs = sum(rehearsals.values()) + sum(each.count_designs() for each in uplinks)
-    return int(designs * job.n_blocks * job.grid.point(points[0])["block_length"])
+    point = job.grid.point(points[0])
+    return int(designs * job.n_blocks * point["block_length"] * job.grid.setting("n_subcarriers", point))
 
 
 def _seconds_per_trial(job: Job, points: tuple[int, ...], plugin_seconds: float) -> tuple[float, bool]:
@@ -119,6 +120,7 @@ def _run(job: Job, chunk: Chunk) -> float:
 
 
 def _first_block(link: Link) -> Link:
-    arrays = {name: getattr(link, name)[:1] for name in ("channel", "alias_channels", "symbols")}
+    batched = ("channel", "alias_channels", "symbols", "error_variance", "alias_error_variances")
+    arrays = {name: getattr(link, name)[:1] for name in batched}
     beams = link.beams and Beams(link.beams.directions[:1], link.beams.gain[:1])
     return dataclasses.replace(link, **arrays, rngs=link.rngs and link.rngs[:1], beams=beams)

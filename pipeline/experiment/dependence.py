@@ -44,7 +44,7 @@ def link_with(sources: Sources, **settings: Any) -> SweptUplink:
 def of_grid(grid: Grid, sources: Sources) -> Dependence:
     """That of any of its links. Each stage is tried alone, and a number switches its stage on by its size."""
     links = [link_with(sources)]
-    for name in names_at(Stage.SCHEME):
+    for name in (*names_at(Stage.SCHEME), "n_subcarriers"):
         values = grid.values(name) if PARAMETERS[name].choices else [max(grid.values(name))]
         links += [
             link_with(sources, **{name: value}) for value in values if value != PARAMETERS[name].default
@@ -77,5 +77,10 @@ def exact_cells(grid: Grid, sources: Sources) -> Booleans:
     ]
     is_genie = (grid.along("detector") == "genie") & ("detectors.genie" not in sources)
     settings = {name: grid.settings(name) for name in PARAMETERS}
-    exact = is_bayes(settings, randomised=np.reshape(uses_rng, precoders.shape), is_genie=is_genie)
+    exact = is_bayes(
+        settings,
+        randomised=np.reshape(uses_rng, precoders.shape),
+        is_genie=is_genie,
+        gives_sounded=sources.get("channel._target_", {}).get("gives_sounded", False),
+    )
     return np.broadcast_to(exact & (is_genie | (grid.along("detector") == "replay")), grid.sizes).copy()

@@ -60,7 +60,6 @@ class Job:
         return max(map(int, self.grid.values("n_blocks")))
 
     def channel(self, point: Mapping[str, Any]) -> ChannelModel:
-        """A user's model is built anew by every call."""
         return self.make_channel(**{name: point[name] for name in self.grid.channel_axes})
 
     def uplink(self, point: Mapping[str, Any], channel: ChannelModel | None = None) -> SweptUplink:

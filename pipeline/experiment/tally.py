@@ -102,9 +102,12 @@ class Tally:
     def chances(self) -> dict[Kind, Floats]:
         """The symbols, bits and message bits in a block, (design points, 1, 1, 1)."""
         grid = self.grid
-        symbols = grid.by_point(grid.along("n_streams") * grid.along("block_length"))
+        symbols = grid.by_point(
+            grid.along("n_streams") * grid.along("block_length") * grid.settings("n_subcarriers")
+        )
         bits = symbols * np.log2(np.vectorize(ORDERS.get)(grid.by_point(grid.along("modulation"))))
-        message = np.vectorize(message_length)(grid.by_point(grid.settings("code_rate")), bits)
+        rate, code = (grid.by_point(grid.settings(name)) for name in ("code_rate", "code"))
+        message = np.vectorize(message_length)(rate, bits.astype(np.int64), code == "ldpc")
         sizes = {Kind.SYMBOL_RATE: symbols, Kind.BIT_RATE: bits, Kind.MESSAGE_RATE: message}
         return {kind: size.astype(float) for kind, size in sizes.items()}
 

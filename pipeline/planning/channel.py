@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from anoncore import Kronecker, PathLoss, Rayleigh, Rician
+from anoncore import Kronecker, Multipath, PathLoss, Rayleigh, Rician
 from anoncore.sweeps.channels import ChannelModel
 from pipeline.config.checks import axis, choice, number, optional, section, text, texts, whole
 from pipeline.config.parameters import PARAMETERS
@@ -24,6 +24,7 @@ MODELS: dict[str, Any] = {
     "rician": Rician,
     "kronecker": Kronecker,
     "path_loss": PathLoss,
+    "multipath": Multipath,
 }
 _ANY_NUMBER = number(-math.inf, math.inf)
 # A name that we took after the first release stays open to the plug-ins that had it first.
@@ -35,6 +36,7 @@ _FILE = {
     "variable": optional(texts),
     "axes": optional(texts),
     "same_user": optional(texts),
+    "subcarriers": optional(text),
     "select": lambda key, value: value,  # checked against the axes, when the file is read
     "normalise": choice(("mean", "sample", "none")),
     "invalid": choice(("refuse", "drop")),
@@ -44,6 +46,7 @@ _FILE = {
 # Keys that the first release lacked. At these defaults they are no part of an experiment's identity.
 _LATER_FILE_KEYS: dict[str, Any] = {
     "same_user": [],
+    "subcarriers": None,
     "select": {},
     "invalid": "refuse",
     "rx_antennas": None,
@@ -96,9 +99,11 @@ def _file(given: dict[str, Any]) -> Channel:
     if options["path"] is None:
         raise ConfigError("channel=file needs channel.path, the file to read.")
     data = load_channels(**{key: value for key, value in options.items() if key != "name"})
-    model = FileModel(data.matrices, data.precision, options["normalise"], data.n_positions)
+    model = FileModel(
+        data.matrices, data.precision, options["normalise"], data.n_positions, data.n_subcarriers
+    )
     options |= {"variable": data.variable, "axes": list(data.axes)}
-    options |= {"same_user": data.same_user, "select": data.select}
+    options |= {"same_user": data.same_user, "subcarriers": data.subcarriers, "select": data.select}
     return Channel(
         make=model.make,
         fixed={key: value for key, value in options.items() if (key, value) not in _LATER_FILE_KEYS.items()},
@@ -131,7 +136,7 @@ def _plugin(given: dict[str, Any]) -> Channel:
         )
     fixed = {key: value for key, value in options.items() if key not in axes}
     return Channel(
-        make=functools.partial(_bind_plugin, target, fixed),
+        make=_Models(target, fixed),
         fixed={"_target_": given["_target_"]} | fixed,
         axes=axes,
         sources={"channel._target_": {"sha256": loading.content_hash(target)}},
@@ -139,5 +144,18 @@ def _plugin(given: dict[str, Any]) -> Channel:
     )
 
 
-def _bind_plugin(target: Any, fixed: dict[str, Any], /, **swept: Value) -> Any:
-    return loading.bind("channel", target, fixed | swept, 4)
+class _Models:
+    """A plug-in's model at each value of its axes. A process builds each once, since it may load a scene."""
+
+    def __init__(self, target: Any, fixed: dict[str, Any]) -> None:
+        self._target, self._fixed = target, fixed
+        self._built: dict[tuple[Any, ...], ChannelModel] = {}
+
+    def __call__(self, /, **swept: Value) -> ChannelModel:
+        if (key := tuple(sorted(swept.items()))) not in self._built:
+            self._built[key] = loading.bind("channel", self._target, self._fixed | swept, 4)
+        return self._built[key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Workers build their own."""
+        return _Models, (self._target, self._fixed)

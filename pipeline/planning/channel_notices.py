@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from anoncore.arrays import Complexes
-from anoncore.sweeps import SweptUplink
+from anoncore.sweeps import SweptUplink, declared
 from anoncore.sweeps.channels import column_basis, energy, find_beams, hidden_dimensions
 from pipeline.config import shell
 from pipeline.experiment.grid import Grid
@@ -94,6 +94,8 @@ def channel_notices(job: Job, channel: Channel, trials: int) -> list[str]:
     if file := channel.file:
         few = _few_places(file.facts(), file.axes, trials)
         found = [*file.doubts, _same_place(file, job.n_blocks), _jumps(file, job.n_blocks), few, *found]
+        found.append(_linked_subcarriers(file, job.n_blocks))
+    found.append(_flat_subcarriers(job, channel))
     return [notice for notice in found if notice]
 
 
@@ -266,6 +268,30 @@ def _jumps(file: "ChannelData", n_blocks: int) -> str | None:
         f"In {100 * share:.0f} % of the trials, {n_blocks} linked blocks pass from the last of the file's "
         f"{file.n_positions} positions to the first, where the channels may jump. A longer record helps."
     )
+
+
+def _linked_subcarriers(file: "ChannelData", n_blocks: int) -> str | None:
+    if n_blocks == 1 or not (axis := file.links_along_frequency):
+        return None
+    return shell.printable(
+        f"Linked blocks step along {axis!r}, but they are no wideband block: aliases are drawn anew in each, "
+        "and only the first is decoded. For one block over several subcarriers, set params.n_subcarriers and "
+        f"{shell.join([f'channel.subcarriers={axis}'])}"
+    )
+
+
+def _flat_subcarriers(job: Job, channel: Channel) -> str | None:
+    point = job.grid.point(job.grid.points[0])
+    if max(map(int, job.grid.values("n_subcarriers"))) == 1 or declared(
+        job.channel(point), "has_subcarriers", False
+    ):
+        return None
+    fix = "channel=multipath fades across them"
+    if channel.file:
+        fix = "channel.subcarriers names the file's axis for them"
+    elif channel.targets:
+        fix = "Set the model's attribute has_subcarriers if it gives a frequency response"
+    return f"This channel is flat: all subcarriers of a block have the same matrices. {fix}."
 
 
 def _few_places(facts: Mapping[str, Any], axes: Sequence[str], trials: int) -> str | None:

@@ -17,8 +17,7 @@ MAX_DESIGN_POINTS = 20_000
 _ALWAYS_POSSIBLE = (
     "epsilon",
     "evm",
-    "csi_error_tx",
-    "csi_error_rx",
+    "doppler",
     "iq_imbalance",
     "carrier_offset",
     "softness",

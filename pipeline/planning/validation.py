@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from anoncore.sweeps import SOLVERS
+from anoncore.sweeps.channels import gives_sounded
 from pipeline.config import shell
 from pipeline.config.checks import Check, axis, choice, flag, mapping, number, optional, section, text, whole
 from pipeline.config.cluster import ClusterSettings, cluster_settings
@@ -116,6 +117,8 @@ def validate(composed: Mapping[str, Any]) -> Config:
     )
     experiment = replace(experiment, grid=_without_impossible(job, channel, top["impossible"]))
     job = replace(job, tally=experiment.tally)
+    if channel.targets and any(gives_sounded(job.channel(grid.point(each))) for each in grid.system_points):
+        experiment = _with_channel_fact(experiment, gives_sounded=True)  # `replay` is then not exact.
     job = replace(job, questions=questions.choose(job, has_own_channel=bool(channel.targets)))
     _check_stop_metric(experiment)
     targets, pickled = (*channel.targets, *loaded.targets), None
@@ -124,8 +127,7 @@ def validate(composed: Mapping[str, Any]) -> Config:
             pickled = pickle_with_code(job, list(targets))
         experiment = named_files.with_files(experiment, job, targets)
     if channel.targets and (corrections := rounding_corrections(job)):
-        source = {**experiment.sources["channel._target_"], "corrections": corrections}
-        experiment = replace(experiment, sources={**experiment.sources, "channel._target_": source})
+        experiment = _with_channel_fact(experiment, corrections=corrections)
     stem = shell.file_name(re.sub(r"[^\w.-]+", "_", top["name"])[:MAX_NAME].lstrip("."))
     suffix = experiment.shard.suffix if experiment.shard else ""
     return Config(
@@ -142,6 +144,12 @@ def validate(composed: Mapping[str, Any]) -> Config:
         output=top["output"] or f"runs/{stem}-{experiment.digest()}{suffix}.zarr",
         **{key: top[key] for key in ("chunk_size", *_SWITCHES)},
     )
+
+
+def _with_channel_fact(experiment: Experiment, **facts: Any) -> Experiment:
+    """With more that the store is to record of a channel plug-in."""
+    source = {**experiment.sources["channel._target_"], **facts}
+    return replace(experiment, sources={**experiment.sources, "channel._target_": source})
 
 
 def _check_shard(top: Mapping[str, Any]) -> None:

@@ -30,10 +30,12 @@ _N_ARGUMENTS = {
     "codes": 2,
     "metrics": 1,
     "impairments": 1,
+    "estimators": 1,
 }
 # By section, the model's word for that kind of stage.
 KINDS = CHOSEN_BY | {"metrics": "metric", "impairments": "impairment"}
-_LATER_BUILT_INS = {"group", "soft_group", "genie"}  # A plug-in may have had such a name first, and keeps it.
+# A plug-in may have such a name, and then takes the place of the built-in.
+_LATER_BUILT_INS = {"group", "soft_group", "genie", "pilots"}
 # A metric or a swept option may have had a later parameter's name first. These it could never have.
 _NEVER_FREE = (*(name for name, p in PARAMETERS.items() if not p.later), "masking", "evm", "n_blocks")
 MAX_OPTIONS = 12  # NumPy's arrays have at most 64 axes, and the channel may take twelve too.

@@ -29,12 +29,13 @@ GROSS = 1e-2  # One between the two is a solver's tolerance, as with a warm star
 _STRICT = {
     "receivers": Exception,
     "radios": Exception,
+    "estimators": Exception,
     "codes": Exception,
     "impairments": Exception,
     "metrics": ContractError,
 }
 _ELSEWHERE = (ImportError, OSError)
-_CODE_SIZES = ("code_rate", "modulation", "n_streams", "block_length")
+_CODE_SIZES = ("code_rate", "modulation", "n_streams", "block_length", "n_subcarriers")
 
 
 class _Subject(NamedTuple):
@@ -72,6 +73,8 @@ def check_purity(job: Job, points: Iterable[int] | None = None) -> list[str]:
                 "runs. Tighten its solver's tolerance, switch warm starts off, and draw no random numbers."
             )
     _check_common_combiners(job, used)
+    if has_own_channel:
+        _check_observers(job, used)
     return list(notices.values())
 
 
@@ -129,6 +132,19 @@ def _check_common_combiners(job: Job, points: list[dict[str, Any]]) -> None:
             continue
 
 
+def _check_observers(job: Job, points: list[dict[str, Any]]) -> None:
+    """The user's channel model, at the first point with an observer."""
+    for point in [point for point in points if job.grid.setting("observer_antennas", point)][:1]:
+        try:
+            job.uplink(point).check_observer(job.seed)
+        except ContractError as error:
+            raise ConfigError(
+                f"params.observer_antennas cannot be used with this channel: {error}."
+            ) from None
+        except Exception:  # It is left to the run.
+            return
+
+
 def _difference(a: NDArray[Any], b: NDArray[Any]) -> float:
     size = max(np.linalg.norm(a), np.linalg.norm(b))
     return float(np.linalg.norm(a - b) / size) if size else 0.0
@@ -137,6 +153,7 @@ def _difference(a: NDArray[Any], b: NDArray[Any]) -> float:
 def _advice(section: str) -> str:
     return {
         "precoders": "For random numbers, set its attribute uses_rng = True; link.rngs[i] serves item i.",
+        "estimators": "For random numbers, set its attribute uses_rng = True; sounding.rngs[i] serves item i.",
         "channel": "Take all random numbers from its rng argument.",
         "impairments": "It only describes its noise, which the simulation then draws.",
         "radios": "What differs by user must come from its fingerprint argument; params.evm adds noise.",

@@ -1,5 +1,7 @@
 """Whether a channel plug-in's trials differ from the first release's, which took rounding errors for rank."""
 
+from typing import Any
+
 import numpy as np
 
 from anoncore.sweeps.channels import remove_rounding_rank
@@ -16,7 +18,7 @@ def rounding_corrections(job: Job) -> list[str]:
         model = job.channel(point)
         for _ in range(PROBES):
             try:
-                drawn = model(rng, point["n_users"], point["n_rx"], point["n_tx"])
+                drawn: Any = model(rng, point["n_users"], point["n_rx"], point["n_tx"])
                 if drawn.dtype in (np.complex128, np.float64):
                     return []
                 if remove_rounding_rank(drawn.astype(complex), drawn.dtype).any():

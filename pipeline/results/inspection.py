@@ -61,7 +61,8 @@ def replay_trial(
     With pads and with symbol-level QAM, `expected_gain` is what the receiver divides `combined` by.
 
     `statistics` (detector, user) are exact: `replay` rules nothing out here. With linked blocks they are
-    the sums over all, and what is drawn anew for each block has the further dimension `block`.
+    the sums over all, and what is drawn anew for each block has the further dimension `block`. In the
+    same way, what differs between several subcarriers has `subcarrier`.
 
     >>> import pipeline
     >>> _ = pipeline.run("params.snr_db=[0,10]", trials=1, cluster="serial", figures=False, output="a.zarr")
@@ -97,8 +98,9 @@ def replay_trial(
 def _as_dataset(block: inspection.Inspection) -> xr.Dataset:
     noises = dict.fromkeys(_BUILT_IN_NOISES, np.zeros_like(block.arrays["signal"])) | block.noises
     variables: dict[str, Any] = {name: value.item() for name, value in block.outcomes.items()}
-    variables |= {name: (_DIMS[name], array[0]) for name, array in block.arrays.items() if name in _DIMS}
-    variables |= {
-        _BUILT_IN_NOISES.get(name, f"{name}_noise"): (_EMITTED, each[0]) for name, each in noises.items()
-    }
+    arrays = {name: (_DIMS[name], array) for name, array in block.arrays.items() if name in _DIMS}
+    arrays |= {_BUILT_IN_NOISES.get(name, f"{name}_noise"): (_EMITTED, each) for name, each in noises.items()}
+    for name, (dims, array) in arrays.items():
+        is_wide = len(array) > 1 and name not in inspection.SAME_ON_SUBCARRIERS
+        variables[name] = (("subcarrier", *dims), array) if is_wide else (dims, array[0])
     return xr.Dataset(variables)

@@ -49,7 +49,8 @@ def samples(
     `received`, `channels`, `symbols` and `noise_variances` are what a detector plug-in gets, so the channels
     are the base station's estimates and the symbols may be decoded ones. Where those differ from the truth,
     `true_channels` and `true_symbols` hold it. `sender` and `aliases` are the labels. With linked blocks,
-    what is drawn anew for each has the further dimension `block`.
+    what is drawn anew for each has the further dimension `block`. With several subcarriers, Y, the channels
+    and the symbols have `subcarrier`; a detector plug-in gets each as an item of its batch.
 
     `rx` runs over the detector's antennas: the base station's and then an observer's, or those alone. Under
     pads the detector is also told the group's `members`.
@@ -80,9 +81,13 @@ def samples(
         records = chunked.map_blocks(sampler, meta=first[:0])
     variables = {}
     for name in first.dtype.names or ():
-        is_linked = first[name].ndim > 1 + len(_DIMS[name])
-        leading = ("trial", "block") if is_linked else ("trial",)
-        variables[name] = ((*leading, *_DIMS[name]), records[name].copy())
+        leading = {
+            "trial": True,
+            "block": job.n_blocks > 1 and name not in _PERSISTENT,
+            "subcarrier": job.grid.setting("n_subcarriers", cell) > 1
+            and name not in inspection.SAME_ON_SUBCARRIERS,
+        }
+        variables[name] = ((*filter(leading.get, leading), *_DIMS[name]), records[name].copy())
     settings = {name: coordinate(job.grid, name) for name in cell if name not in (*unseen, *variables)}
     coordinates = settings | {"trial": indices, "user": np.arange(cell["n_users"])}
     return xr.Dataset(variables, coordinates, {"seed": job.seed})
@@ -104,7 +109,7 @@ class _Sampler:
 
 
 def _records(blocks: list[Block]) -> NDArray[np.void]:
-    first, *later = map(inspection.detector_inputs, blocks)
+    first, *later = map(_by_trial, blocks)
     arrays = {
         name: np.stack([array, *(each[name] for each in later)], axis=1)
         if later and name not in _PERSISTENT
@@ -112,8 +117,18 @@ def _records(blocks: list[Block]) -> NDArray[np.void]:
         for name, array in first.items()
     }
     records = np.empty(
-        len(blocks[0].group), [(name, each.dtype, each.shape[1:]) for name, each in arrays.items()]
+        len(blocks[0].members), [(name, each.dtype, each.shape[1:]) for name, each in arrays.items()]
     )
     for name, array in arrays.items():
         records[name] = array
     return records
+
+
+def _by_trial(block: Block) -> dict[str, NDArray[Any]]:
+    band = block.band
+    return {
+        name: band.first(array)
+        if band.n_subcarriers == 1 or name in inspection.SAME_ON_SUBCARRIERS
+        else band.split(array)
+        for name, array in inspection.detector_inputs(block).items()
+    }

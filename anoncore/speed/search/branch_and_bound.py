@@ -1,6 +1,6 @@
 """Branch and bound over one block's hypotheses: design only what could still matter."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class _Stretch(NamedTuple):
     """Some slots of some trials."""
 
     slots: slice
-    trials: Integers
+    rows: Integers
     within: Received
     rest: Bounds | None  # on the slots that follow
 
@@ -46,31 +46,37 @@ class Search:
     A hypothesis is a `trial` and an `entry` in its list. It starts with no slot solved. Solving the first
     slots of its design lowers its bound, and solving all makes it exact. What is solved for one trial never
     depends on the other trials.
+
+    Bounds and likelihoods are worked out on the band's rows, and a score is their total.
     """
 
     def __init__(self, seen: Observation, effort: Effort) -> None:
         self._seen, self._scene, self._effort = seen, seen.scene, effort
         self._table = table = list_hypotheses(seen.scene)
+        self._band = band = seen.scene.band
+        self._on_rows = on_rows = table.on(band)
         self._count, self._length = len(table.trial), seen.signal.shape[-1]
         self._n_labels = int(table.design.max()) + 1
         self._shares_designs = bool((table.design != np.arange(table.design.shape[1])).any())
         self._bounds = Bounds(seen, seen.scene.scheme)
-        self._widest = widest_variances(seen, seen.scene, table)
+        self._widest = widest_variances(seen, seen.scene, on_rows)
         self._by_group: GroupBounds | None = None  # for the open hypotheses of crowded trials
         self._pauses = np.append(np.ceil(PAUSES * self._length), self._length).astype(np.int64)
         self._solved = np.zeros(table.trial.shape, np.int64)  # slots
-        self._scores = self._bounds.by_members(table.trial, table.members, self._widest)
+        self._scores = band.total(self._bounds.by_members(on_rows.trial, on_rows.members, self._widest))
         self._heads = np.zeros(self._scores.shape)  # the log-likelihoods of the solved slots alone
 
         # Start from the hypothesis closest to the truth, or from all if no bound could rule one out.
-        size, truth = table.members.shape[-1], seen.sent.emission.hypotheses.members
+        size, truth = table.members.shape[-1], band.first(seen.sent.emission.hypotheses.members)
         matches = [table.members[..., member] == truth[:, None, member] for member in range(size)]
         agreement = np.sum(matches, axis=0) * matches[0]
         self._first = agreement.argmax(axis=1)
         self._is_first = np.arange(table.trial.shape[1]) == self._first[:, None]
-        self._first_signal = np.empty((self._count, seen.channels.shape[-1], self._length), complex)
+        self._first_signal = np.empty((len(seen.signal), seen.channels.shape[-1], self._length), complex)
         self._may_pause = np.zeros(self._count, bool)
-        self._first_members = np.empty((self._count, size), np.int64)  # for whom that signal was designed
+        self._first_members = np.empty(
+            (len(seen.signal), size), np.int64
+        )  # for whom that signal was designed
         self._is_symbol_level = None if seen.scene.scheme.traits.symbol_level else False  # None until tried
         self._differs = np.zeros(seen.variances.shape[:3], bool)
         at_first = self._is_first | (not seen.scene.scheme.sender_only)
@@ -78,8 +84,8 @@ class Search:
         self._solve(self._most_by_design(at_first.astype(np.int64)) > 0, WHOLE)
         if seen.can_rerun_truth:
             is_unlisted = (agreement.max(axis=1) < size)[:, None, None]
-            is_unbounded = exceeds(self._scores[self._is_first], bounds).reshape(self._differs.shape)
-            effort.mismatches = self._differs | is_unlisted | is_unbounded
+            is_unbounded = exceeds(self._scores[self._is_first], bounds).reshape(seen.shape[:3])
+            effort.mismatches = band.split(self._differs).any(axis=1) | is_unlisted | is_unbounded
 
     def statistics(self) -> Floats:
         """At least ln p(Y | user), (count, n_points, n_users); exact once all its designs are solved."""
@@ -111,13 +117,20 @@ class Search:
                 return
             self._advance(trial, entry, self._goals(trial, entry, floor[trial, entry]))
 
+    @cached_property
+    def _typical(self) -> Floats:
+        return self._band.total(self._bounds.typical)
+
+    def _rows_of(self, trial: Integers, entry: Integers) -> tuple[Integers, Integers]:
+        return self._band.rows(trial), self._band.repeat(entry)
+
     def _crowded(self, trial: Integers) -> Booleans:
         return np.bincount(trial, minlength=self._count) >= CROWD
 
     def _shortfall(self, trial: Integers, entry: Integers, floor: Floats) -> Floats:
         """How far each score must fall, as a share of the way to that of a typical wrong hypothesis."""
         scores = self._scores[trial, entry]
-        way = scores - self._bounds.typical[trial, self._table.sender[trial, entry]]
+        way = scores - self._typical[trial, self._table.sender[trial, entry]]
         excess = np.maximum(scores - floor, 0)
         return np.asarray(np.divide(excess, way, out=np.sign(excess), where=way > excess).max(-1))
 
@@ -130,9 +143,10 @@ class Search:
             promising &= self._may_pause[trial] | (self._shortfall(trial, entry, floor) < GROUP_BOUND_REACH)
         if promising.any():
             at = trial[promising], entry[promising]
-            some, starts = self._table.at(*at), np.unique([0, *self._pauses])
+            rows = self._rows_of(*at)
+            some, starts = self._on_rows.at(*rows), np.unique([0, *self._pauses])
             self._by_group = GroupBounds(self._seen, scheme, some, starts)
-            bound = self._by_group.from_slot(0, some, self._widest[at])
+            bound = self._band.total(self._by_group.from_slot(0, some, self._widest[rows]))
             self._scores[at] = np.minimum(self._scores[at], bound)
 
     def _goals(self, trial: Integers, entry: Integers, floor: Floats) -> Integers:
@@ -182,7 +196,7 @@ class Search:
         starts = np.flatnonzero(np.diff(label[order], prepend=-1))
         for batch in np.split(order, starts[:: self._batch_size(stretch)][1:]):
             at = trial[batch], entry[batch]
-            emission = emit(self._scene, self._table.at(*at), slots)
+            emission = emit(self._scene, self._on_rows.at(*self._rows_of(*at)), slots)
             self._score(*at, stretch, propagate(emission, self._seen.channels))
 
     def _batch_size(self, stretch: _Stretch) -> int:
@@ -190,35 +204,38 @@ class Search:
         scheme, (n_rx, n_tx) = self._scene.scheme, self._seen.channels.shape[2:]
         n_channels = scheme.group_size if scheme.traits.uses_aliases else 1
         item_bytes = COMPLEX_BYTES * n_rx * (n_channels * n_tx + 2 * stretch.within.signal.shape[-1])
-        return WIDTH * max(1, BATCH_BYTES // (WIDTH * item_bytes))
+        n_rows = WIDTH * max(1, BATCH_BYTES // (WIDTH * item_bytes))
+        return max(1, n_rows // self._band.n_subcarriers)
 
     def _stretch(self, trials: Integers, slots: slice) -> _Stretch:
         if slots == WHOLE:
-            return _Stretch(slots, np.arange(self._count), self._seen, None)
-        rest = None
+            return _Stretch(slots, np.arange(len(self._seen.signal)), self._seen, None)
+        rest, rows = None, self._band.rows(trials)
         if slots.stop < self._length:
-            rest = Bounds(self._seen.excerpt(trials, slice(slots.stop, None)), self._scene.scheme)
-        return _Stretch(slots, trials, self._seen.excerpt(trials, slots), rest)
+            rest = Bounds(self._seen.excerpt(rows, slice(slots.stop, None)), self._scene.scheme)
+        return _Stretch(slots, rows, self._seen.excerpt(rows, slots), rest)
 
     def _score(self, trial: Integers, entry: Integers, stretch: _Stretch, arrival: Arrival) -> None:
-        self._effort.book(trial[arrival.emission.designs.first], arrival.emission.precoded.answer.fallback)
+        band, emission = self._band, arrival.emission
+        self._effort.book(band.repeat(trial)[emission.designs.first], emission.precoded.answer.fallback)
         self._solved[trial, entry] = stretch.slots.stop or self._length
         if (is_first := self._is_first[trial, entry]).any():
-            self._note_first(np.flatnonzero(is_first), arrival)
-        row = np.searchsorted(stretch.trials, trial)
-        score = log_density(stretch.within, row, arrival, users_know_listener=self._scene.users_know_listener)
+            self._note_first(band.rows(np.flatnonzero(is_first)), arrival)
+        row, are_known = np.searchsorted(stretch.rows, band.rows(trial)), self._scene.users_know_listener
+        score = band.total(log_density(stretch.within, row, arrival, users_know_listener=are_known))
         if stretch.slots.start:
             score += self._heads[trial, entry]
         if stretch.rest:
             self._heads[trial, entry] = score
-            score = np.minimum(score + self._bound_on_rest(trial, entry, stretch), self._scores[trial, entry])
+            rest = band.total(self._bound_on_rest(*self._rows_of(trial, entry), stretch))
+            score = np.minimum(score + rest, self._scores[trial, entry])
         self._scores[trial, entry] = score
 
-    def _bound_on_rest(self, trial: Integers, entry: Integers, stretch: _Stretch) -> Floats:
+    def _bound_on_rest(self, rows: Integers, entry: Integers, stretch: _Stretch) -> Floats:
         assert stretch.rest
-        some = self._table.at(trial, entry)
-        widest = None if self._widest is None else self._widest[trial, entry]
-        row = np.searchsorted(stretch.trials, trial)
+        some = self._on_rows.at(rows, entry)
+        widest = None if self._widest is None else self._widest[rows, entry]
+        row = np.searchsorted(stretch.rows, rows)
         by_members = partial(stretch.rest.by_members, row, some.members, widest)
         if self._by_group is None or widest is None:
             return by_members()
@@ -228,39 +245,39 @@ class Search:
     def _note_first(self, among: Integers, arrival: Arrival) -> None:
         """What the first hypotheses show: whether designs may pause, and whether they gave what was sent."""
         emission, scheme = arrival.emission, self._scene.scheme
-        trial, design, answer = (
-            emission.hypotheses.trial[among],
-            emission.designs.of[among],
-            emission.precoded.answer,
-        )
-        self._first_signal[trial] = emission.precoded.signal[design]
-        self._first_members[trial] = emission.hypotheses.members[emission.designs.first[design]]
+        rows, design = emission.hypotheses.trial[among], emission.designs.of[among]
+        self._first_signal[rows] = emission.precoded.signal[design]
+        self._first_members[rows] = emission.hypotheses.members[emission.designs.first[design]]
+        answer, trial = emission.precoded.answer, self._band.trials(rows)
         ties_slots = any(each is not None for each in (answer.weights, answer.combiner, answer.gain))
         by_slot = not (ties_slots or scheme.dependence.radio_is_nonlinear)
         self._may_pause[trial] = by_slot and not (scheme.traits.whole_blocks or scheme.traits.uses_rng)
         if self._seen.can_rerun_truth:
-            self._differs[trial] = differs_from_sent(self._seen, arrival, among)
+            self._differs[rows] = differs_from_sent(self._seen, arrival, among)
 
     def _keeps_symbol_level(self, trial: Integers, slots: slice) -> bool:
         """Whether the precoder promises to design each slot by itself, and did so when it was first tried."""
         if self._is_symbol_level is None:
-            alone, within = self._first_alone(trial, slots), self._first_signal[trial, :, slots]
+            rows = self._band.rows(trial)
+            alone, within = self._first_alone(rows, slots), self._first_signal[rows, :, slots]
             self._is_symbol_level = alone is not None and abs(alone.signal - within).max() < BEYOND_TOLERANCE
         return self._is_symbol_level
 
     def _check_pausing(self, trials: Integers, slots: slice) -> None:
         """A plug-in may tie a block's slots together. Pause only where it did not in the first design."""
-        alone, within = self._first_alone(trials, slots), self._first_signal[trials, :, slots]
+        rows = self._band.rows(trials)
+        alone, within = self._first_alone(rows, slots), self._first_signal[rows, :, slots]
         if alone is None:
             self._may_pause[trials] = False
             return
-        self._effort.book(trials, alone.answer.fallback)
-        self._may_pause[trials] &= linalg.energy(alone.signal - within) < SLACK**2 * linalg.energy(within)
+        self._effort.book(self._band.trials(rows), alone.answer.fallback)
+        is_same = linalg.energy(alone.signal - within) < SLACK**2 * linalg.energy(within)
+        self._may_pause[trials] &= self._band.split(is_same).all(axis=1)
 
-    def _first_alone(self, trials: Integers, slots: slice) -> Precoded | None:
+    def _first_alone(self, rows: Integers, slots: slice) -> Precoded | None:
         """Some slots of the first designs, made without the rest of the block."""
-        labels = np.zeros_like(trials)
-        designers = Hypotheses(trials, self._first_members[trials], labels, labels)
+        labels = np.zeros_like(rows)
+        designers = Hypotheses(rows, self._first_members[rows], labels, labels)
         try:
             return precode(self._scene, self._scene.at_tx, designers, slots)
         except Exception:  # It insists on whole blocks. A real fault shows again when it gets one.

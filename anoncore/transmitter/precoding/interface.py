@@ -1,7 +1,7 @@
 """Precoders as a sweep sees them: a `Link` goes in and a `Transmission` comes out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +19,7 @@ POWER_TOLERANCE = 1e-6  # what a numerical solver may overshoot the limit by
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
-    """What a transmitter knows, for a batch of blocks. The arrays are read-only.
+    """What a transmitter knows, for a batch of blocks, one for each subcarrier. The arrays are read-only.
 
     Attributes:
         channel: Its own channel H, (batch, n_rx, n_tx).
@@ -33,6 +33,9 @@ class Link:
         solver: "fast" or "cvxpy", as the experiment asks.
         beams: The directions in which the base station listens to the group, if they depend on it: under
             `combiner=averaged`, or if the precoder's `Traits` find them.
+        error_variance: How far `channel` is from the one that the block will pass, ageing included: the mean
+            of |Ĥ − H|² over its entries, (batch,). It is 0 with exact estimates.
+        alias_error_variances: The same for `alias_channels`, (batch, n_aliases).
 
     >>> h = np.ones((1, 4, 3))
     >>> Link(channel=h, alias_channels=h[:, None], symbols=np.ones((1, 2, 9))).combiner
@@ -50,6 +53,8 @@ class Link:
     modulation: str = "qpsk"
     solver: str = "fast"
     beams: Beams | None = None
+    error_variance: Floats = field(default_factory=lambda: np.zeros(1))
+    alias_error_variances: Floats = field(default_factory=lambda: np.zeros((1, 1)))
 
     @property
     def combiner(self) -> Floats | Complexes:
