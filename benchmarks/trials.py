@@ -73,6 +73,16 @@ FEWER_TRIALS = {
 }
 
 
+# A block of 14 slots on 1, 12 and 600 subcarriers. Each is held against the first, for one subcarrier.
+WIDEBAND = {
+    "P2, replay": "detector=replay",
+    "masked group, replay, coded": f"{GROUP} snr_db=13 code=ldpc",
+    "15 members under cover, replay": COVER,
+    "15 members with pads, coded": f"{PADS} n_aliases=14 snr_db=6",
+}
+TRIALS_BY_SUBCARRIERS = {1: 512, 12: 48, 600: 1}
+
+
 def main() -> None:
     rng, normal, uniform = np.random.Generator(np.random.SFC64(0)), np.empty((64, 3600)), np.empty((64, 166))
 
@@ -91,8 +101,25 @@ def main() -> None:
     for name, (_, base) in cases.items():
         rows.append([name, f"{each[name] * 1e6:,.0f}", f"{each[name] / each[base]:.2f}", base])
     print_table("A whole trial at the paper's sizes", ["", "µs a trial", "ratio", "to"], rows)
+    wideband()
 
 
-def _trials(params: str, count: int) -> Callable[[], object]:
-    job = validate(compose([f"params.{setting}" for setting in params.split()])).job
+def wideband() -> None:
+    rows = []
+    for name, params in WIDEBAND.items():
+        contenders = {
+            str(size): _trials(f"{params} block_length=14 n_subcarriers={size}", count, size > 1)
+            for size, count in TRIALS_BY_SUBCARRIERS.items()
+        }
+        with one_core():
+            seconds = race(contenders, ROUNDS)
+        flat, *wide = (seconds[str(size)] / (size * count) for size, count in TRIALS_BY_SUBCARRIERS.items())
+        rows.append([name, f"{flat * 1e6:,.0f}", *(f"{each / flat:.2f}" for each in wide)])
+    heading = ["", "µs a flat trial", *(f"{size} subcarriers" for size in TRIALS_BY_SUBCARRIERS if size > 1)]
+    print_table("A trial on F subcarriers of multipath, over F flat ones on Rayleigh channels", heading, rows)
+
+
+def _trials(params: str, count: int, multipath: bool = False) -> Callable[[], object]:
+    overrides = [f"params.{setting}" for setting in params.split()]
+    job = validate(compose([*overrides, "channel=multipath"] if multipath else overrides)).job
     return partial(execute, job, Chunk((0,), 0, count))

@@ -7,6 +7,12 @@
 
 Each sample is one user, dropped at random in a sector, on one subcarrier at the carrier frequency. Path
 loss and shadowing are left out, as under perfect power control.
+
+With --subcarriers the file is [sample, rx, tx, subcarrier], around that frequency:
+
+    python examples/make_umi_channels.py umi_wide.npy --subcarriers 12
+    python -m pipeline channel=file channel.path=umi_wide.npy channel.normalise=sample \\
+        'channel.axes=[sample,rx,tx,subcarrier]' channel.subcarriers=subcarrier
 """
 
 import argparse
@@ -21,7 +27,8 @@ CARRIER = 3.5e9  # Hz
 BATCH = 50  # users at a time, to bound the memory
 
 
-def generate(n_samples: int, seed: int) -> np.ndarray:
+def generate(n_samples: int, seed: int, frequencies: np.ndarray) -> np.ndarray:
+    """(sample, rx, tx, subcarrier), at these distances from the carrier in Hz."""
     config.seed = seed
     # Rows and columns of cross-polarised pairs, half a wavelength apart.
     base_station = AntennaArray(2, 3, "dual", "cross", "38.901", CARRIER)
@@ -32,9 +39,11 @@ def generate(n_samples: int, seed: int) -> np.ndarray:
     batches = []
     for _ in range(0, n_samples, BATCH):
         model.set_topology(*gen_single_sector_topology(BATCH, 1, "umi"))
-        paths, _delays = model(num_time_samples=1, sampling_frequency=1.0)
-        # Its axes are sample, base station, rx, user, tx, path, time. At the carrier the paths simply add.
-        batches.append(paths[:, 0, :, 0, :, :, 0].sum(-1).cpu().numpy())
+        paths, delays = model(num_time_samples=1, sampling_frequency=1.0)
+        # Its axes are sample, base station, rx, user, tx, path, time.
+        gains, seconds = paths[:, 0, :, 0, :, :, 0].cpu().numpy(), delays[:, 0, 0].cpu().numpy()
+        turns = np.exp(-2j * np.pi * seconds[:, None, :, None] * frequencies)
+        batches.append((gains @ turns).astype(gains.dtype))
     return np.concatenate(batches)[:n_samples]
 
 
@@ -45,11 +54,17 @@ if __name__ == "__main__":
     parser.add_argument("path", type=Path, help="a new .npy file")
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--subcarriers", type=int, help="how many; without it the file has no such axis")
+    parser.add_argument("--spacing-khz", type=float, default=30)
     arguments = parser.parse_args()
     if arguments.path.suffix != ".npy" or arguments.path.exists():
         parser.error(f"{arguments.path} must end in .npy and must not exist yet")
-    if arguments.samples < 1:
-        parser.error("--samples must be 1 or more")
-    channels = generate(arguments.samples, arguments.seed)
+    count = 1 if arguments.subcarriers is None else arguments.subcarriers
+    if min(arguments.samples, count) < 1 or not 0 < arguments.spacing_khz < np.inf:
+        parser.error("--samples and --subcarriers must be 1 or more, and --spacing-khz above 0")
+    frequencies = 1e3 * arguments.spacing_khz * (np.arange(count) - (count - 1) / 2)
+    channels, axes = generate(arguments.samples, arguments.seed, frequencies), "sample, rx, tx, subcarrier"
+    if arguments.subcarriers is None:
+        channels, axes = channels[..., 0], "sample, rx, tx"
     np.save(arguments.path, channels)
-    print(f"Wrote {arguments.path}: {channels.shape} as [sample, rx, tx]")
+    print(f"Wrote {arguments.path}: {channels.shape} as [{axes}]")

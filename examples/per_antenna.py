@@ -7,10 +7,10 @@ from anoncore import Design, Link, Sent, Traits, maximise_margin
 
 
 def capped(link: Link, limit: float) -> Design:
-    """P2 with |x_n|² ≤ limit · P / N_t at every antenna. It needs ε > 0 and aliases of full rank."""
-    h, n_tx = link.channel, link.channel.shape[-1]
-    unreachable = np.linalg.qr(link.alias_channels, "complete").Q[..., n_tx:]  # what an alias lacks
-    leaks = unreachable.conj().mT @ h[:, None] / np.sqrt(link.epsilon)  # (batch, n_aliases, rows, n_tx)
+    """P2 with |x_n|² ≤ limit · P / N_t at every antenna. It needs ε > 0."""
+    h, aliases, n_tx = link.channel, link.alias_channels, link.channel.shape[-1]
+    outside = h[:, None] - aliases @ np.linalg.pinv(aliases) @ h[:, None]  # (batch, n_aliases, n_rx, n_tx)
+    leaks = np.linalg.qr(outside, "r") / np.sqrt(link.epsilon)  # the same limits in fewer rows
     antennas = np.eye(n_tx)[:, None] / np.sqrt(limit * link.power / n_tx)  # one row each
     limits = [*leaks.swapaxes(0, 1), *antennas]
     return maximise_margin(link.combiner @ h, link.symbols, limits, link.power, link.modulation)

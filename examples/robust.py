@@ -6,21 +6,18 @@ from numpy.typing import NDArray
 from anoncore import Design, Link, Sent, maximise_margin
 
 
-def robust(link: Link, error: float) -> Design:
-    """Keep the mean of the true leak within ε, to first order in the estimates' relative `error` variance.
+def robust(link: Link) -> Design:
+    """Keep the mean of the true leak within ε, to first order in the estimates' errors. It needs ε > 0.
 
     To the leak that the estimates show, the sender's error E adds that of E x, and an alias's error E_i that
-    of E_i H_i† H x. Both are white, over the N_r − N_t directions that the alias lacks.
+    of E_i H_i† H x. Both are white, over the directions that the alias lacks.
     """
     h, (n_rx, n_tx), limits = link.channel, link.channel.shape[1:], []
-    for alias in link.alias_channels.swapaxes(0, 1):
-        own, other = (
-            np.sqrt((n_rx - n_tx) * error / (1 + error) * np.mean(abs(m) ** 2, axis=(1, 2), keepdims=True))
-            for m in (h, alias)
-        )
-        shown = np.linalg.svd(alias)[0][..., n_tx:].conj().mT @ h
-        leak = np.concatenate([shown, own * np.eye(n_tx), other * np.linalg.pinv(alias) @ h], axis=1)
-        limits.append(leak / np.sqrt(link.epsilon))
+    for alias, error in zip(link.alias_channels.swapaxes(0, 1), link.alias_error_variances.T, strict=True):
+        imitating, n_lacking = np.linalg.pinv(alias) @ h, n_rx - np.linalg.matrix_rank(alias)
+        own, other = (np.sqrt(n_lacking * each)[:, None, None] for each in (link.error_variance, error))
+        leak = np.concatenate([h - alias @ imitating, own * np.eye(n_tx), other * imitating], axis=1)
+        limits.append(np.linalg.qr(leak, "r") / np.sqrt(link.epsilon))  # the same limit in fewer rows
     return maximise_margin(link.combiner @ h, link.symbols, limits, link.power, link.modulation)
 
 

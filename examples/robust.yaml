@@ -1,5 +1,5 @@
 precoders:
-  robust: {_target_: robust.robust, error: 0.01}
+  robust: {_target_: robust.robust}
 metrics:
   true_leak: {_target_: robust.true_leak}
 params:

@@ -34,6 +34,12 @@ def gives_sounded(model: Any) -> bool:
     return bool(declared(model, "gives_sounded", False))
 
 
+def keywords_for(model: Any, block: int = 0, n_subcarriers: int = 1) -> dict[str, int]:
+    """Those with which a model is called, beside its four arguments."""
+    keywords = {"block": block} if declared(model, "follows_users", False) else {}
+    return keywords | ({"n_subcarriers": n_subcarriers} if declared(model, "has_subcarriers", False) else {})
+
+
 def draw_channels(
     model: ChannelModel, streams: Streams, purpose: str, band: Band, shape: tuple[int, int, int]
 ) -> Channels:
@@ -41,11 +47,10 @@ def draw_channels(
     if type(model) is Rayleigh:  # The same numbers, without a copy and a check for each trial.
         flat = band.repeat(streams.complex_normal(purpose, *shape))
         return Channels(flat, flat)
-    keywords, returned = {}, tuple(shape)
-    if declared(model, "follows_users", False):  # It draws the same users for every linked block.
-        streams, keywords["block"] = Streams(streams.seed, streams.trials), streams.block
-    if declared(model, "has_subcarriers", False):
-        keywords["n_subcarriers"], returned = band.n_subcarriers, (band.n_subcarriers, *shape)
+    keywords = keywords_for(model, streams.block, band.n_subcarriers)
+    returned = (band.n_subcarriers, *shape) if "n_subcarriers" in keywords else shape
+    if "block" in keywords:  # It draws the same users for every linked block.
+        streams = Streams(streams.seed, streams.trials)
     n_arrays = 2 if gives_sounded(model) else 1
     drawn = np.empty((n_arrays, len(streams.trials), band.n_subcarriers, *shape), complex)
     for trial, rng in enumerate(streams.each(purpose)):

@@ -41,7 +41,7 @@ class Band:
         return by_row if self.n_subcarriers == 1 else self.split(by_row).sum(axis=1)
 
     def mean(self, by_row: Floats) -> Floats:
-        return self.total(by_row) / self.n_subcarriers
+        return np.asarray(self.total(by_row) / self.n_subcarriers)
 
     def to_time(self, signal: Complexes) -> Complexes:
         """(rows, n_tx, L) to the samples in the order of time, (trials, n_tx, L F). It keeps the energy."""

@@ -22,7 +22,7 @@ from anoncore.transmitter.precoding.interface import traits_of
 from anoncore.uplink.checks import check_common_combiner
 from anoncore.uplink.parameters import PARAMETERS, Real, Stage, Value, Whole, defaults, names_at
 from anoncore.uplink.setup import LANES, Sweep
-from anoncore.uplink.values import checked_trials
+from anoncore.uplink.values import checked_trials, is_eb_n0
 
 __all__ = [
     "LANES",
@@ -49,6 +49,7 @@ __all__ = [
     "defaults",
     "inspection",
     "is_bayes",
+    "is_eb_n0",
     "leakage",
     "least_group",
     "message_length",

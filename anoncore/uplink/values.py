@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -24,8 +25,19 @@ def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     for name in given.keys() - settings.keys():
         close = difflib.get_close_matches(name.lower(), settings, 1)
         fix = f"Did you mean `{close[0]}`?" if close else f"The settings are {', '.join(settings)}."
+        if is_eb_n0(name):
+            fix = "For Eb/N0, set `snr_reference=bit`, and give it as `snr_db`."
         raise SettingError(f"An Uplink has no setting `{name}`. {fix}")
     return settings | {name: checked_value(name, value) for name, value in given.items()}
+
+
+def is_eb_n0(name: str) -> bool:
+    """Whether an unknown name means Eb/N0. The nearest known one, `snr_db`, would be some decibels off.
+
+    >>> [is_eb_n0(name) for name in ("ebno_db", "EbN0", "eb_n0_db", "snr")]
+    [True, True, True, False]
+    """
+    return bool(re.match(r"eb_?n[o0]", name, re.IGNORECASE))
 
 
 def checked_value(name: str, value: Any) -> Any:

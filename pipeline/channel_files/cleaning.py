@@ -78,7 +78,7 @@ def powers_db(matrices: Complexes) -> Floats:
 
 
 def normalise_responses(matrices: NDArray[np.complex128], mode: str, n_subcarriers: int) -> float:
-    """`normalise_in_place`, where so many samples in a row are one frequency response, which keeps its shape."""
+    """`normalise_in_place`, where so many samples in a row are one response, which keeps its shape."""
     if mode != "sample" or n_subcarriers == 1:
         return normalise_in_place(matrices, mode)
     responses = matrices.reshape(-1, n_subcarriers, *matrices.shape[1:])

@@ -2,16 +2,19 @@
 
 import difflib
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from anoncore.sweeps import is_eb_n0
 from pipeline.errors import ConfigError
 
 Check: TypeAlias = Callable[[str, Any], Any]
 
 NUMBER_FORM = "Write a number as 10000, 0.035 or 1e-3, without separators or units."
+_RATIO = re.compile(r" *(\d{1,15})/([1-9]\d{0,14}) *", re.ASCII)  # such as a code rate of 1/2
 AXIS_FORM = (
     "Write several in square brackets, as [0,5,10], or as a range: {start: 0, stop: 30, step: 5}, "
     'in a shell "key={start:0,stop:30,step:5}".'
@@ -35,6 +38,8 @@ class Bounded:
 
 
 def _as_number(key: str, value: Any) -> int | float:
+    if isinstance(value, str) and (ratio := _RATIO.fullmatch(value)):
+        value = int(ratio[1]) / int(ratio[2])
     if isinstance(value, str):
         try:
             value = float({".inf": "inf", "+.inf": "inf"}.get(value.strip().lower(), value))
@@ -129,6 +134,8 @@ def section(
         known = {k.rsplit(".")[-1]: k for k in [*elsewhere, *(prefix + k for k in checks)]}
         close = difflib.get_close_matches(name.lower(), known, 1)
         fix = f"Did you mean {known[close[0]]}?" if close else f"Known here: {', '.join(checks)}."
+        if is_eb_n0(name):
+            fix = "For Eb/N0, set params.snr_reference=bit, and give it as params.snr_db."
         raise ConfigError(f"Unknown key {prefix}{name}. {fix} See --help.")
     return {name: check(prefix + name, given.get(name)) for name, check in checks.items()}
 

@@ -21,6 +21,7 @@ from hydra.utils import get_object
 
 import anoncore
 from anoncore.sweeps import name_of, traits_of
+from anoncore.sweeps.channels import keywords_for
 from pipeline.config import ranges
 from pipeline.errors import ConfigError, PipelineError
 from pipeline.plugins import freshness, passed, syntax
@@ -170,7 +171,9 @@ def bind(key: str, target: Any, options: Mapping[str, Any], n_arguments: int) ->
     try:
         with texts.serving():
             bound: Any = set_up()
-        inspect.signature(bound).bind(*[None] * n_arguments)
+        inspect.signature(bound).bind(
+            *[None] * n_arguments, **keywords_for(bound) if key == "channel" else {}
+        )
     except Exception as error:
         raise ConfigError(
             f"{key} cannot be set up with {options or 'no options'} and called with {n_arguments} "

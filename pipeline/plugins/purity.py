@@ -153,7 +153,7 @@ def _difference(a: NDArray[Any], b: NDArray[Any]) -> float:
 def _advice(section: str) -> str:
     return {
         "precoders": "For random numbers, set its attribute uses_rng = True; link.rngs[i] serves item i.",
-        "estimators": "For random numbers, set its attribute uses_rng = True; sounding.rngs[i] serves item i.",
+        "estimators": "For random numbers, set its attribute uses_rng = True, and use sounding.rngs.",
         "channel": "Take all random numbers from its rng argument.",
         "impairments": "It only describes its noise, which the simulation then draws.",
         "radios": "What differs by user must come from its fingerprint argument; params.evm adds noise.",

@@ -19,7 +19,7 @@ class Sizes(NamedTuple):
 
 
 def sizes(s):
-    n = s.n_streams * s.block_length * labels(s).shape[1]
+    n = s.n_subcarriers * s.n_streams * s.block_length * labels(s).shape[1]
     return Sizes(int(s.code_rate * n + 1 / 2), n)
 
 
@@ -34,17 +34,18 @@ def _interleaver(n):
 def encode(s, message):
     """The indices of the symbols."""
     places = _code(s).encode(message[None])[0][_interleaver(sizes(s).n)]
-    bits = places.reshape(s.n_streams, s.block_length, 1, -1)
+    bits = places.reshape(s.n_subcarriers, s.n_streams, s.block_length, 1, -1)
     return (bits == labels(s)).all(axis=-1).argmax(axis=-1)
 
 
 def decode(s, outputs, has_weights):
     """The messages from the LLRs and from some a little off, which differ if decoding does not converge."""
     llr = np.empty(sizes(s).n)
-    ratios = (
-        pads.soft_decisions(s, outputs) if s.pads == "shared" else soft_decisions(s, outputs, has_weights)
-    )
-    llr[_interleaver(len(llr))] = ratios.ravel()
+    ratios = [
+        pads.soft_decisions(s, each) if s.pads == "shared" else soft_decisions(s, each, has_weights)
+        for each in outputs  # of one subcarrier
+    ]
+    llr[_interleaver(len(llr))] = np.ravel(ratios)
     errors = LLR_ACCURACY * np.random.default_rng(0).standard_normal((4, len(llr)))
     return _code(s).decode(np.vstack([llr, llr + errors, llr - errors]))
 

@@ -43,7 +43,10 @@ def outside(matrix):
 
 
 def nominal_variance(s):
-    power = {"slot": 1, "block": s.block_length, "stream": 1 / s.n_streams}[s.snr_reference]
+    bits = s.n_subcarriers * s.n_streams * s.block_length * labels(s).shape[1]
+    message = bits if s.code == "none" else int(s.code_rate * bits + 1 / 2)
+    power = {"slot": 1, "block": s.block_length, "stream": 1 / s.n_streams}
+    power = (power | {"bit": s.n_subcarriers * s.block_length / message})[s.snr_reference]
     return power / 10 ** (s.snr_db / 10)
 
 

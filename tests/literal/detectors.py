@@ -1,49 +1,56 @@
-"""docs/model.md, "Identify". Each gives every user's statistic for one block, from the symbols it holds."""
+"""docs/model.md, "Identify". Each gives every user's statistic, from the symbols that it holds."""
 
 import numpy as np
 
 from literal import aliases
 from literal.conventions import adjoint, energy, nominal_variance, outside, pinv, projector
-from literal.link import Hypothesis
+from literal.link import rerun
 from literal.precoders import declares
 
 
-def glrt(s, block, symbols):
-    y, variances = block.observed, block.variances
+def glrt(s, here, symbols):
+    y, variances = here.observed, here.block.variances
     residuals = [
-        energy(y - projector(h) @ y @ pinv(symbols) @ symbols) for h in block.scene.observed_estimates
+        energy(y - projector(h) @ y @ pinv(symbols) @ symbols) for h in here.scene.observed_estimates
     ]
     return -y.size * np.log(np.pi * variances) - residuals / variances
 
 
-def subspace(s, block, symbols):
-    residuals = [energy(outside(h) @ block.observed) for h in block.scene.observed_estimates]
-    dimensions = np.maximum(len(block.observed) - block.scene.has.sum(axis=1), 0) * s.block_length
-    return -dimensions * np.log(np.pi * block.variances) - residuals / block.variances
+def subspace(s, here, symbols):
+    residuals = [energy(outside(h) @ here.observed) for h in here.scene.observed_estimates]
+    dimensions = np.maximum(len(here.observed) - here.scene.has.sum(axis=1), 0) * s.block_length
+    return -dimensions * np.log(np.pi * here.block.variances) - residuals / here.block.variances
 
 
-def least_distance(s, block, symbols):
-    return np.array(
-        [-energy(outside(h) @ block.observed) / nominal_variance(s) for h in block.scene.observed_estimates]
-    )
+def least_distance(s, here, symbols):
+    residuals = [energy(outside(h) @ here.observed) for h in here.scene.observed_estimates]
+    return -np.array(residuals) / nominal_variance(s)
+
+
+def own(s, here, symbols):
+    inputs = here.observed, here.scene.observed_estimates, symbols, here.block.variances
+    return s.plugin("detector")(*(each[None] for each in inputs))[0]
 
 
 def replay(s, block, symbols):
-    return _log_likelihoods(s, block, block.scene.as_base_station_believes(), symbols)
+    return _log_likelihoods(s, block, [scene.as_base_station_believes() for scene in block.scenes], symbols)
 
 
 def genie(s, block, symbols):
-    return _log_likelihoods(s, block, block.scene, symbols)
+    return _log_likelihoods(s, block, block.scenes, symbols)
 
 
-def _log_likelihoods(s, block, scene, symbols):
+def _log_likelihoods(s, block, scenes, symbols):
     def under(members):
         if s.pads == "shared":  # A term that all members share is left out.
             return 0
-        rerun = Hypothesis(s, block, scene, members, symbols, block.streams.rng("receiver's precoder"))
-        return log_density(block.observed, rerun.mean(scene.observed), rerun.covariance(scene.observed))
+        reruns = rerun(s, block, scenes, members, symbols, "receiver's precoder")
+        return sum(
+            log_density(here.observed, each.mean(scene.observed), each.covariance(scene.observed))
+            for here, scene, each in zip(block.subcarriers, scenes, reruns, strict=True)
+        )
 
-    choices = aliases.choices(s, block.levels, scene.at_tx, symbols)
+    choices = aliases.choices(s, block.levels, scenes[0].at_tx, symbols[0])
     if is_told_the_group(s):
         return _given_the_group(s, sorted(block.members), choices, under)
     return np.array(
@@ -72,21 +79,23 @@ def log_density(received, mean, covariance):
     return -quadratic - received.shape[1] * np.linalg.slogdet(np.pi * covariance)[1]
 
 
-DETECTORS = {detector.__name__: detector for detector in (glrt, subspace, least_distance, replay, genie)}
+OF_A_SUBCARRIER = {detector.__name__: detector for detector in (glrt, subspace, least_distance)}
 
 
 def statistics(s, block, symbols):
-    if plugin := s.plugin("detector"):
-        inputs = block.observed, block.scene.observed_estimates, symbols, block.variances
-        found = plugin(*(each[None] for each in inputs))[0]
+    if s.detector in ("replay", "genie"):
+        found = {"replay": replay, "genie": genie}[s.detector](s, block, symbols)
     else:
-        found = DETECTORS[s.detector](s, block, symbols)
+        detector = own if s.plugin("detector") else OF_A_SUBCARRIER[s.detector]
+        found = sum(detector(s, *each) for each in zip(block.subcarriers, symbols, strict=True))
     return np.where(np.isin(range(s.n_users), block.members), found, -np.inf) if s.pads == "shared" else found
 
 
 def is_bayes(s):
     """docs/threat-model.md, "The receiver"."""
-    knows_channels = s.detector == "genie" or s.csi_error_tx == s.csi_error_rx == 0
+    gives_sounded = s.plugin("channel") and vars(s.plugin("channel").func).get("gives_sounded")
+    is_exact = s.csi_error_tx == s.csi_error_rx == s.doppler == 0 and s.estimator == "additive"
+    knows_channels = s.detector == "genie" or (is_exact and not gives_sounded)
     if s.pads == "shared":
         knows_enough = knows_channels or not s.plugin("alias_selection")
     else:

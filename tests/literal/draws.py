@@ -13,11 +13,12 @@ def complex_normal(rng, *shape):
 
 @dataclass(frozen=True)
 class Streams:
-    """Those of one linked block of one trial."""
+    """Those of one linked block of one trial. What is drawn `here` is that of one of its subcarriers."""
 
     seed: int
     trial: int
     block: int = 0
+    subcarrier: int = 0
 
     @property
     def first(self):
@@ -33,6 +34,15 @@ class Streams:
     def normal(self, purpose, *shape):
         return complex_normal(self.rng(purpose), *shape)
 
+    def normal_here(self, purpose, *shape):
+        return self.normal(purpose, self.subcarrier + 1, *shape)[-1]
+
+    def uniform_here(self, purpose, *shape):
+        return self.rng(purpose).random((self.subcarrier + 1, *shape))[-1]
+
+    def rng_here(self, purpose):
+        return self.rng(f"{purpose} on subcarrier {self.subcarrier}" if self.subcarrier else purpose)
+
 
 class BlockDraws:
     """The stream `block`, in its order."""
@@ -43,5 +53,5 @@ class BlockDraws:
         self.alias_priority = rng.random(s.n_users)
         self.tie_priority = rng.random(s.n_users)
         self.levels = 2 * rng.random(s.n_users) - 1
-        self.symbols = rng.random((s.n_streams, s.block_length))
-        self.noise = complex_normal(rng, s.n_rx, s.block_length)
+        self.symbols = rng.random((s.n_subcarriers, s.n_streams, s.block_length))
+        self.noise = complex_normal(rng, s.n_subcarriers, s.n_rx, s.block_length)

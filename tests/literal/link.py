@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from literal import aliases, coding, designs, pads
-from literal.channels import estimates, observers_channels, true_channels
+from literal.channels import aged, estimates, observers_channels, stations_channels
 from literal.conventions import (
     EQUAL,
     adjoint,
@@ -22,7 +22,7 @@ from literal.conventions import (
     pinv,
     projector,
 )
-from literal.draws import BlockDraws, complex_normal
+from literal.draws import BlockDraws
 from literal.precoders import SYMBOL_LEVEL, precode
 
 
@@ -36,6 +36,7 @@ class Scene:
     has: np.ndarray  # whether a user has an antenna, (K, N_t)
     observed: np.ndarray  # the channels to the detector's antennas
     observed_estimates: np.ndarray
+    errors: np.ndarray  # the mean square error of each of the users' estimates
 
     def as_base_station_believes(self):
         return replace(self, true=self.at_rx, at_tx=self.at_rx, observed=self.observed_estimates)
@@ -49,12 +50,19 @@ class Radios:
         self.offsets = s.carrier_offset * (2 * streams.rng("carrier_offset").random(s.n_users) - 1)
         self.fingerprints = streams.rng("fingerprint").standard_normal((s.n_users, s.n_tx, 4))
 
-    def emit(self, s, user, signal):
-        signal = signal + self.images[user, :, None] * signal.conj()
-        signal = signal * np.exp(2j * np.pi * self.offsets[user] * np.arange(s.block_length))
-        if plugin := s.plugin("radio"):
-            return plugin(signal[None], self.fingerprints[None, user])[0]
-        return {"ideal": signal}[s.radio]
+    def emit(self, s, user, signals):
+        """From (subcarrier, antenna, slot) to the samples in time, through the radio, and back."""
+        size = s.n_subcarriers
+        m, n = np.arange(size)[:, None], np.arange(size)
+        transform = np.exp(2j * np.pi * (m - (size - 1) / 2) * n / size) / np.sqrt(size)
+        samples = np.einsum("mn,mat->atn", transform, signals).reshape(s.n_tx, -1)
+        samples = samples + self.images[user, :, None] * samples.conj()
+        samples = samples * np.exp(2j * np.pi * self.offsets[user] * np.arange(samples.shape[1]) / size)
+        plugin = s.plugin("radio")
+        samples = (
+            plugin(samples[None], self.fingerprints[None, user])[0] if plugin else {"ideal": samples}[s.radio]
+        )
+        return np.einsum("mn,atn->mat", transform.conj(), samples.reshape(s.n_tx, -1, size))
 
 
 @dataclass(frozen=True)
@@ -119,7 +127,7 @@ def _impairment_of_sender(plugin, scene, variances, members, combiner):
 
 
 class Hypothesis:
-    """What is emitted if members[0] sends these symbols, and the others are its aliases.
+    """What is emitted on one subcarrier if members[0] sends these symbols, and the others are its aliases.
 
     Each noise is a matrix by which its user multiplies white noise.
     """
@@ -138,8 +146,7 @@ class Hypothesis:
                 self.scale * left,
                 vars(plugin.func).get("is_deliberate", True),
             )
-        self.data = has * block.radios.emit(s, sender, has * self.scale * self.design.signal)
-        self.all_data = {sender: self.data}
+        self.data = has * self.scale * self.design.signal  # `rerun` passes it through the radio.
 
         self.cover, self.distortion = {}, {}
         for j in sorted(members) if s.cover or s.pads == "shared" else [sender]:
@@ -166,15 +173,28 @@ class Hypothesis:
         return heard @ adjoint(heard) + self.variance * np.eye(len(heard))
 
 
+def rerun(s, block, scenes, members, symbols, purpose):
+    """The hypothesis on every subcarrier. `purpose` is that of a randomised precoder's numbers."""
+    each = [
+        Hypothesis(s, block, scene, members, its_symbols, here.streams.rng_here(purpose))
+        for here, scene, its_symbols in zip(block.subcarriers, scenes, symbols, strict=True)
+    ]
+    emitted = block.radios.emit(s, members[0], [hypothesis.data for hypothesis in each])
+    for hypothesis, data in zip(each, emitted, strict=True):
+        hypothesis.data = scenes[0].has[members[0], :, None] * data
+        hypothesis.all_data = {members[0]: hypothesis.data}
+    return each
+
+
 class Block:
     """One block as it happened."""
 
     def __init__(self, s, streams):
         first, drawn = BlockDraws(s, streams.first), BlockDraws(s, streams)
-        self.streams, self.sender, self.tie_priority = streams, first.sender, first.tie_priority
+        self.sender, self.tie_priority = first.sender, first.tie_priority
         self.levels = noise_levels(s, first.levels, self.sender)
         self.variances = noise_variances(s, self.levels)
-        self.scene, self.radios = _draw_scene(s, streams), Radios(s, streams.first)
+        self.radios = Radios(s, streams.first)
 
         if s.code == "none":
             self.indices = (drawn.symbols * len(constellation(s))).astype(int)
@@ -182,19 +202,55 @@ class Block:
             self.message = (streams.rng("message").random(coding.sizes(s).k) >= 1 / 2).astype(np.uint8)
             self.indices = coding.encode(s, self.message)
         self.symbols = constellation(s)[self.indices]
-
-        groups = aliases.choices(s, self.levels, self.scene.at_tx, self.symbols)[self.sender]
-        self.members = aliases.pick(s, groups, drawn.alias_priority)
-        self.truth = truth = {"none": self._send_alone, "shared": self._send_together}[s.pads](s)
-
-        mask = {self.sender: truth.mask.shaping}
-        emitted = {name: self._emit(s, name, by_user) for name, by_user in truth.own.items()}
-        emitted |= {
-            name: self._emit(s, name, each) for name, each in (("mask", mask), ("cover", truth.cover))
-        }
-        deliberate = [
-            each[self.sender] for name, each in emitted.items() if truth.is_deliberate.get(name, True)
+        self.subcarriers = [
+            Subcarrier(s, self, replace(streams, subcarrier=m)) for m in range(s.n_subcarriers)
         ]
+        self.scenes = [here.scene for here in self.subcarriers]
+
+        groups = aliases.choices(s, self.levels, self.scenes[0].at_tx, self.symbols[0])[self.sender]
+        self.members = aliases.pick(s, groups, drawn.alias_priority)
+        truths = {"none": self._send_alone, "shared": self._send_together}[s.pads](s)
+        for here, truth, noise in zip(self.subcarriers, truths, drawn.noise, strict=True):
+            here.receive(s, truth, noise)
+
+    def _send_alone(self, s):
+        return rerun(s, self, self.scenes, self.members, self.symbols, "transmitter's precoder")
+
+    def _send_together(self, s):
+        """The sender's own hypothesis, with the other members' data added."""
+        group, turns = sorted(self.members), {}
+        for here, indices in zip(self.subcarriers, self.indices, strict=True):
+            here.padded = pads.symbols(s, here.streams, group, self.sender, indices)
+        for rank, j in enumerate(group):
+            members, own = (
+                [j, *group[:rank], *group[rank + 1 :]],
+                [here.padded[j] for here in self.subcarriers],
+            )
+            turns[j] = rerun(s, self, self.scenes, members, own, f"member {rank}'s precoder")
+        for m, truth in enumerate(turns[self.sender]):
+            truth.all_data, truth.variance = {j: turns[j][m].data for j in group}, self.variances[group].max()
+        return turns[self.sender]
+
+    def audit(self, s):
+        """Check a design that the project's solver made."""
+        if s.precoder in SYMBOL_LEVEL:
+            here = self.subcarriers[-1]
+            channels, design = here.scene.at_tx[self.members], here.truth.design
+            designs.audit(s, channels[0], channels[1:], design.combiner, here.symbols, design.signal)
+
+
+class Subcarrier:
+    """What happened on one subcarrier of a block."""
+
+    def __init__(self, s, block, streams):
+        self.block, self.streams = block, streams
+        self.scene, self.symbols = _draw_scene(s, streams), block.symbols[streams.subcarrier]
+
+    def receive(self, s, truth, noise):
+        self.truth, sender = truth, self.block.sender
+        shapings = truth.own | {"mask": {sender: truth.mask.shaping}, "cover": truth.cover}
+        emitted = {name: self._emit(s, name, by_user) for name, by_user in shapings.items()}
+        deliberate = [each[sender] for name, each in emitted.items() if truth.is_deliberate.get(name, True)]
         self.intended = truth.data + sum(deliberate)  # by the sender
         emitted["distortion"] = self._emit(s, "distortion", truth.distortion)
 
@@ -202,56 +258,31 @@ class Block:
             noises = (channels[j] @ each[j] for each in emitted.values() for j in each)
             return truth.mean(channels) + sum(noises)
 
-        self.received = arriving(self.scene.true) + np.sqrt(truth.variance) * drawn.noise
-        observers_noise = streams.normal("observer's noise", s.observer_antennas, s.block_length)
+        self.received = arriving(self.scene.true) + np.sqrt(truth.variance) * noise
+        observers_noise = self.streams.normal_here("observer's noise", s.observer_antennas, s.block_length)
         self.noiseless = arriving(self.scene.observed)  # at the detector's antennas
-        self.observed = self.noiseless + np.sqrt(truth.variance) * _for_detector(
-            s, drawn.noise, observers_noise
-        )
-
-    def _send_alone(self, s):
-        rng = self.streams.rng("transmitter's precoder")
-        return Hypothesis(s, self, self.scene, self.members, self.symbols, rng)
-
-    def _send_together(self, s):
-        """The sender's own hypothesis, with the other members' data added."""
-        group, turns = sorted(self.members), {}
-        self.padded = pads.symbols(s, self.streams.rng("members' pads"), group, self.sender, self.indices)
-        for rank, j in enumerate(group):
-            members, rng = (
-                [j, *group[:rank], *group[rank + 1 :]],
-                self.streams.rng(f"member {rank}'s precoder"),
-            )
-            turns[j] = Hypothesis(s, self, self.scene, members, self.padded[j], rng)
-        truth = turns[self.sender]
-        truth.all_data, truth.variance = {j: turns[j].data for j in group}, self.variances[group].max()
-        return truth
+        self.observed = self.noiseless + np.sqrt(truth.variance) * _for_detector(s, noise, observers_noise)
 
     def _emit(self, s, purpose, shapings):
-        rng = self.streams.rng(purpose)
-        return {
-            j: shapings[j] @ complex_normal(rng, shapings[j].shape[1], s.block_length)
-            for j in sorted(shapings)
-        }
-
-    def audit(self, s):
-        """Check a design that the project's solver made."""
-        if s.precoder in SYMBOL_LEVEL:
-            channels, design = self.scene.at_tx[self.members], self.truth.design
-            designs.audit(s, channels[0], channels[1:], design.combiner, self.symbols, design.signal)
+        width = next(iter(shapings.values())).shape[1]
+        white = self.streams.normal_here(purpose, len(shapings), width, s.block_length)
+        return {j: shapings[j] @ z for j, z in zip(sorted(shapings), white, strict=True)}
 
 
 def _draw_scene(s, streams):
     missing = np.floor((s.missing_antennas + 1) * streams.first.rng("antennas").random(s.n_users))
     has = np.arange(s.n_tx) < s.n_tx - missing[:, None]
-    true = true_channels(s, streams) * has[:, None]
-    at_tx = estimates(true, has, s.csi_error_tx, streams.normal("transmitter's estimate", *true.shape))
-    at_rx = estimates(true, has, s.csi_error_rx, streams.normal("receiver's estimate", *true.shape))
+    true, sounded = stations_channels(s, streams) * has[:, None]
+    sounded = aged(s, streams, "channel", sounded, has)
+    at_tx, at_rx = (estimates(s, streams, end, sounded, has) for end in ("transmitter", "receiver"))
+    errors = np.sum(abs(at_tx - true) ** 2, axis=(1, 2)) / (s.n_rx * has.sum(axis=1))
     if not s.observer_antennas:
-        return Scene(true, at_tx, at_rx, has, true, at_rx)
-    own = observers_channels(s, streams) * has[:, None]
-    estimated = estimates(own, has, s.csi_error_rx, streams.normal("observer's estimate", *own.shape))
-    return Scene(true, at_tx, at_rx, has, _for_detector(s, true, own), _for_detector(s, at_rx, estimated))
+        return Scene(true, at_tx, at_rx, has, true, at_rx, errors)
+    own, sounded = observers_channels(s, streams) * has[:, None]
+    estimated = estimates(s, streams, "observer", aged(s, streams, "observer", sounded, has), has)
+    return Scene(
+        true, at_tx, at_rx, has, _for_detector(s, true, own), _for_detector(s, at_rx, estimated), errors
+    )
 
 
 def _for_detector(s, base_stations, observers):

@@ -7,10 +7,12 @@ from scipy.stats import binom
 from literal.conventions import EQUAL, TooClose, constellation, labels
 
 
-def symbols(s, rng, group, sender, indices):
+def symbols(s, streams, group, sender, indices):
     """By member, the symbols of its bits b_j."""
     order = len(constellation(s))
-    numbers = (order * rng.random((len(group) - 1, s.n_streams, s.block_length))).astype(int)
+    numbers = (
+        order * streams.uniform_here("members' pads", len(group) - 1, s.n_streams, s.block_length)
+    ).astype(int)
     bits = [numbers // 2, numbers % 2] if order == 4 else [numbers]
     pads = list(np.stack(bits, axis=-1))
     sent = dict(zip(group, [*pads, sum(pads) % 2], strict=True))

@@ -34,6 +34,7 @@ class View:
     rng: np.random.Generator
     at_rx: np.ndarray  # the group's channels at the base station, from which it works out what it publishes
     has: np.ndarray  # the group's antennas
+    errors: np.ndarray  # the mean square errors of the users' estimates of the group
     combiner: np.ndarray | None  # None for a built-in with its own
 
 
@@ -167,6 +168,8 @@ def own(s, v):
         noise_variance=nominal_variance(s) if declares(s, "uses_noise") else None,
         rngs=[v.rng] if declares(s, "uses_rng") else None,
         modulation=s.modulation,
+        error_variance=v.errors[:1],
+        alias_error_variances=v.errors[None, 1:] if declares(s, "uses_aliases", True) else v.errors[None, :0],
         combiner=v.combiner,
     )
     answer = plugin(link)
@@ -201,6 +204,13 @@ def precode(s, channels, scene, members, symbols, rng):
     at_rx = scene.at_rx[members]
     published = None if s.precoder in OWN_COMBINER else combiner(s, at_rx)
     view = View(
-        channels[members[0]], channels[members[1:]], symbols, rng, at_rx, scene.has[members], published
+        channels[members[0]],
+        channels[members[1:]],
+        symbols,
+        rng,
+        at_rx,
+        scene.has[members],
+        scene.errors[members],
+        published,
     )
     return (own if s.plugin("precoder") else PRECODERS[s.precoder])(s, view)

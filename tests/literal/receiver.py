@@ -1,4 +1,4 @@
-"""docs/model.md, "Combine and decode", and the margins of "Outcomes"."""
+"""docs/model.md, "Combine and decode", and the margins of "Outcomes". `here` is a subcarrier."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -27,32 +27,32 @@ class Listening:
     gain: np.ndarray | float  # what the outputs are divided by
 
 
-def true_combiner(s, block):
+def true_combiner(s, here):
     """For the true group: what the precoder gives when rerun on the base station's estimates."""
-    rng = block.streams.rng("transmitter's precoder")
-    return precode(s, block.scene.at_rx, block.scene, block.members, block.symbols, rng).combiner
+    rng = here.streams.rng_here("transmitter's precoder")
+    return precode(s, here.scene.at_rx, here.scene, here.block.members, here.symbols, rng).combiner
 
 
-def piloted_gains(s, block):
+def piloted_gains(s, here):
     """c times a signal's g, or times the diagonal of C H_k W as a column."""
-    if block.truth.design.weights is None:
-        if not block.truth.design.gain:
+    if here.truth.design.weights is None:
+        if not here.truth.design.gain:
             raise TooClose("a silent block has no nearest QAM symbols")
-        return block.truth.scale * block.truth.design.gain
-    through = true_combiner(s, block) @ block.scene.true[block.sender] @ block.truth.design.weights
-    return block.truth.scale * np.diag(through)[:, None]
+        return here.truth.scale * here.truth.design.gain
+    through = true_combiner(s, here) @ here.scene.true[here.block.sender] @ here.truth.design.weights
+    return here.truth.scale * np.diag(through)[:, None]
 
 
-def _beams(s, block, members):
+def _beams(s, here, members):
     if s.precoder == "group":
-        return group_beams(s, block.scene.at_rx[members])
-    return soft_beams(s, block.scene.at_rx[members], block.scene.has[members])
+        return group_beams(s, here.scene.at_rx[members])
+    return soft_beams(s, here.scene.at_rx[members], here.scene.has[members])
 
 
-def _gain_of_pads(s, block):
-    if not (gain := _beams(s, block, block.members)[1]):
+def _gain_of_pads(s, here):
+    if not (gain := _beams(s, here, here.block.members)[1]):
         raise TooClose("a group without beams has no nearest counts")
-    return gain * block.truth.scale
+    return gain * here.truth.scale
 
 
 def decide(s, estimates):
@@ -60,41 +60,49 @@ def decide(s, estimates):
     return pads.decide(s, estimates) if s.pads == "shared" else nearest(s, estimates)
 
 
-def listen(s, block):
+def listen(s, here):
     if s.pads == "shared":
-        return Listening(true_combiner(s, block), _gain_of_pads(s, block))
+        return Listening(true_combiner(s, here), _gain_of_pads(s, here))
     if s.precoder in ("group", "soft_group"):
-        found = _find_the_group(s, block)
+        found = _find_the_group(s, here)
         return found if s.modulation in QAM else Listening(found.combiner, 1)
-    return Listening(true_combiner(s, block), piloted_gains(s, block) if s.modulation in QAM else 1)
+    return Listening(true_combiner(s, here), piloted_gains(s, here) if s.modulation in QAM else 1)
 
 
-def estimates(s, block):
+def estimates(s, here):
     """Of the symbols, or under pads of their sum."""
-    how = listen(s, block)
+    how = listen(s, here)
     if plugin := s.plugin("receiver"):
         reception = SimpleNamespace(
-            received=block.received[None],
+            received=here.received[None],
             combiner=(how.combiner / how.gain)[None],
-            channels=block.scene.at_rx[None],
-            noise_variances=block.variances[None],
+            channels=here.scene.at_rx[None],
+            noise_variances=here.block.variances[None],
             modulation=s.modulation,
-            group=np.sort([block.members]) if s.pads == "shared" else None,
+            group=np.sort([here.block.members]) if s.pads == "shared" else None,
         )
         return plugin(reception)[0]
-    return {"linear": how.combiner @ block.received / how.gain}[s.receiver]
+    return {"linear": how.combiner @ here.received / how.gain}[s.receiver]
 
 
-def _find_the_group(s, block):
-    listed = aliases.choices(s, block.levels, block.scene.at_rx, symbols=None)
-    believed, candidates = block.scene.as_base_station_believes(), []
-    for members in map(list, sorted({tuple(sorted(members)) for groups in listed for members in groups})):
-        beams, gain = _beams(s, block, members)
-        scale = plan_mask(s, block.scene.at_rx, block.variances, members, adjoint(beams)).scale
-        for plugin in s.impairments.values():
-            scale *= own_impairment(s, plugin, believed, block.variances, members, adjoint(beams))[0]
-        candidates.append(Listening(adjoint(beams), gain * scale))
-    first, *tied = (candidates[i] for i in best([-_misfit(s, block.received, each) for each in candidates]))
+def _as_if(s, here, members):
+    beams, gain = _beams(s, here, members)
+    variances, believed = here.block.variances, here.scene.as_base_station_believes()
+    scale = plan_mask(s, here.scene.at_rx, variances, members, adjoint(beams)).scale
+    for plugin in s.impairments.values():
+        scale *= own_impairment(s, plugin, believed, variances, members, adjoint(beams))[0]
+    return Listening(adjoint(beams), gain * scale)
+
+
+def _find_the_group(s, here):
+    block = here.block
+    listed = aliases.choices(s, block.levels, block.scenes[0].at_rx, symbols=None)
+    groups = list(map(list, sorted({tuple(sorted(members)) for groups in listed for members in groups})))
+    misfits = [
+        sum(_misfit(s, each.received, _as_if(s, each, group)) for each in block.subcarriers)
+        for group in groups
+    ]
+    first, *tied = (_as_if(s, here, groups[i]) for i in best(np.negative(misfits)))
     if not first.gain:
         raise TooClose("a group without beams has no nearest symbols")
     if not all(np.allclose(each.combiner, first.combiner) for each in tied):
@@ -115,29 +123,29 @@ def _misfit(s, y, how):
     return s.n_streams * np.log(energy(z - expected)) + volume
 
 
-def margins(s, block):
+def margins(s, here):
     """γ in each slot."""
-    outputs = true_combiner(s, block) @ block.truth.mean(block.scene.true)
+    outputs = true_combiner(s, here) @ here.truth.mean(here.scene.true)
     if s.pads == "shared":
-        gain = _gain_of_pads(s, block)
-        return gain * pads.margins(s, outputs / gain, sum(block.padded.values()))
+        gain = _gain_of_pads(s, here)
+        return gain * pads.margins(s, outputs / gain, sum(here.padded.values()))
     if s.modulation in PSK:
-        return designs.psk_margins(s, outputs, block.symbols)
-    gain = piloted_gains(s, block)
+        return designs.psk_margins(s, outputs, here.symbols)
+    gain = piloted_gains(s, here)
     turned = outputs * np.exp(-1j * np.angle(gain))
     axis = np.unique(constellation(s).real.round(14))
     boundaries, half_step = (axis[1:] + axis[:-1]) / 2, (axis[1] - axis[0]) / 2
     distances = [
-        np.sign(part(block.symbols) - boundary) * (part(turned) - boundary * np.abs(gain))
+        np.sign(part(here.symbols) - boundary) * (part(turned) - boundary * np.abs(gain))
         for part in (np.real, np.imag)
         for boundary in boundaries
     ]
     return np.min(distances, axis=(0, 1)) / half_step
 
 
-def guaranteed_sdr(s, block):
+def guaranteed_sdr(s, here):
     """Γ*: the least γ² over the largest variance at an output."""
-    c = true_combiner(s, block)
-    least = margins(s, block).min()
-    covariance = block.truth.covariance(block.scene.true)
+    c = true_combiner(s, here)
+    least = margins(s, here).min()
+    covariance = here.truth.covariance(here.scene.true)
     return 0 if least <= 0 else least**2 / np.diag(c @ covariance @ adjoint(c)).real.max()

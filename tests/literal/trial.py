@@ -36,24 +36,36 @@ def send(s, seed, trial):
 
 
 def of_the_link(s, block):
-    estimates, truth = receiver.estimates(s, block), block.truth
-    decided = receiver.decide(s, estimates)
+    estimates = [receiver.estimates(s, here) for here in block.subcarriers]
+    decided = np.array([receiver.decide(s, each) for each in estimates])
+
+    def each(function):
+        return [function(s, here) for here in block.subcarriers]
+
     return {
         "symbol_errors": np.sum(decided != block.indices),
         "bit_errors": np.sum(labels(s)[decided] != labels(s)[block.indices]),
         "block_errors": np.any(decided != block.indices),
         **_coded_errors(s, block, estimates),
-        "radiated_power": sum(map(energy, truth.all_data.values())) / s.block_length
-        + sum(map(energy, [truth.mask.shaping, *truth.cover.values(), *truth.own_noises])),
-        "margin": receiver.margins(s, block).mean(),
-        "sdr": receiver.guaranteed_sdr(s, block),
-        **_divergences(s, block),
-        **{f"metrics.{name}": metric(_sent(block))[0] for name, metric in s.metrics.items()},
+        "radiated_power": np.mean(each(_radiated_power)),
+        "margin": np.mean(each(receiver.margins)),
+        "sdr": min(each(receiver.guaranteed_sdr)),
+        "kld": sum(each(_kld)) if s.pads == "none" else 0,  # Under pads nothing is summed.
+        "mean_gap": sum(each(_mean_gap)) if s.pads == "none" else 0,
+        **{
+            f"metrics.{name}": np.mean([metric(_sent(here))[0] for here in block.subcarriers])
+            for name, metric in s.metrics.items()
+        },
     }
 
 
+def _radiated_power(s, here):
+    noises = [here.truth.mask.shaping, *here.truth.cover.values(), *here.truth.own_noises]
+    return sum(map(energy, here.truth.all_data.values())) / s.block_length + sum(map(energy, noises))
+
+
 def _messages(s, block, estimates):
-    return coding.decode(s, estimates, has_weights=block.truth.design.weights is not None)
+    return coding.decode(s, estimates, has_weights=block.subcarriers[0].truth.design.weights is not None)
 
 
 def _coded_errors(s, block, estimates):
@@ -70,39 +82,40 @@ def _coded_errors(s, block, estimates):
     return {"coded_bit_errors": wrong[0], "coded_block_errors": wrong[0] > 0}
 
 
-def _divergences(s, block):
-    if s.pads == "shared":  # They are not defined, and nothing is summed.
-        return {"kld": 0, "mean_gap": 0}
-    others = np.mean([_mean_glrt(s, block, alias) for alias in block.members[1:]])
-    return {
-        "kld": np.mean([_lemma(s, block, alias) for alias in block.members[1:]]),
-        "mean_gap": _mean_glrt(s, block, block.sender) - others,
-    }
+def _kld(s, here):
+    return np.mean([_lemma(s, here, alias) for alias in here.block.members[1:]])
 
 
-def _lemma(s, block, alias):
-    ratio, entries = block.variances[alias] / block.variances[block.sender], block.observed.size
-    free = entries - s.n_streams * np.minimum(len(block.observed), block.scene.has.sum(axis=1))
-    leak = energy(outside(block.scene.observed[alias]) @ block.noiseless)
-    return leak / block.variances[alias] + entries * np.log(ratio) + free[alias] / ratio - free[block.sender]
+def _mean_gap(s, here):
+    own, *others = (_mean_glrt(s, here, member) for member in here.block.members)
+    return own - np.mean(others)
 
 
-def _mean_glrt(s, block, user):
+def _lemma(s, here, alias):
+    variances, sender, entries = here.block.variances, here.block.sender, here.observed.size
+    ratio = variances[alias] / variances[sender]
+    free = entries - s.n_streams * np.minimum(len(here.observed), here.scene.has.sum(axis=1))
+    leak = energy(outside(here.scene.observed[alias]) @ here.noiseless)
+    return leak / variances[alias] + entries * np.log(ratio) + free[alias] / ratio - free[sender]
+
+
+def _mean_glrt(s, here, user):
     """E[T_i], from E[F_i] in "Lemma 1 and the exact gap"."""
-    h, m, symbols, entries = block.scene.observed[user], block.noiseless, block.symbols, block.observed.size
-    residual = block.variances[block.sender] * (entries - rank(h) * rank(symbols))
+    h, m, symbols, entries = here.scene.observed[user], here.noiseless, here.symbols, here.observed.size
+    variances = here.block.variances
+    residual = variances[here.block.sender] * (entries - rank(h) * rank(symbols))
     residual += energy(m) - energy(projector(h) @ m @ pinv(symbols) @ symbols)
-    return -entries * np.log(np.pi * block.variances[user]) - residual / block.variances[user]
+    return -entries * np.log(np.pi * variances[user]) - residual / variances[user]
 
 
-def _sent(block):
+def _sent(here):
     return SimpleNamespace(
-        signal=block.intended[None],
-        channel=block.scene.true[block.sender][None],
-        alias_channels=block.scene.true[block.members[1:]][None],
-        symbols=block.symbols[None],
-        received=block.received[None],
-        noise_variance=np.array([block.truth.variance]),
+        signal=here.intended[None],
+        channel=here.scene.true[here.block.sender][None],
+        alias_channels=here.scene.true[here.block.members[1:]][None],
+        symbols=here.symbols[None],
+        received=here.received[None],
+        noise_variance=np.array([here.truth.variance]),
     )
 
 
@@ -126,9 +139,9 @@ def of_the_detector(s, blocks):
 def symbols_held(s, block):
     if s.symbol_knowledge != "decoded":
         return {"true": block.symbols}[s.symbol_knowledge]
-    estimates = receiver.estimates(s, block)
+    estimates = [receiver.estimates(s, here) for here in block.subcarriers]
     if s.code == "none":
-        return constellation(s)[receiver.decide(s, estimates)]
+        return constellation(s)[np.array([receiver.decide(s, each) for each in estimates])]
     messages = _messages(s, block, estimates)
     if np.any(messages != messages[0]):
         raise TooClose("the decoded message depends on the rounding of the LLRs")
@@ -137,9 +150,9 @@ def symbols_held(s, block):
 
 def _work(s, blocks):
     """The sender designs every slot. A detector that reruns it designs at most every hypothesis."""
-    least = most = s.block_length * len(blocks) * (s.precoder in SYMBOL_LEVEL)
+    least = most = s.n_subcarriers * s.block_length * len(blocks) * (s.precoder in SYMBOL_LEVEL)
     if s.detector in ("replay", "genie"):
         most *= 1 + sum(
-            map(len, aliases.choices(s, blocks[0].levels, blocks[0].scene.at_rx, blocks[0].symbols))
+            map(len, aliases.choices(s, blocks[0].levels, blocks[0].scenes[0].at_rx, blocks[0].symbols[0]))
         )
     return {"solves": Between(least, most), "fallbacks": Between(0, most)}

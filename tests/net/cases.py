@@ -22,9 +22,11 @@ from pipeline.planning.validation import validate
 NUMBERS = {
     "n_users": [2, 3, 4, 4, 5, 6, 7, 8],
     "n_rx": [1, 2, 3, 4, 4, 5, 6],
-    "n_tx": [1, 2, 3, 4, 4, 5],
+    "n_tx": [1, 1, 2, 3, 4, 4, 5],
     "n_streams": [1, 2, 2, 3],
     "block_length": [1, 2, 3, 5, 9, 12],
+    "n_subcarriers": [1, 1, 1, 2, 3],
+    "doppler": [0, 0, 0, 0.01, 0.5],
     "n_aliases": [1, 1, 1, 2, 3],
     "csi_error_tx": [0, 0, 0, 1e-3, 0.1],
     "csi_error_rx": [0, 0, 0, 1e-3, 0.1],
@@ -49,11 +51,17 @@ CHANNEL_OPTIONS = {
     "rician": {"k_factor": [0.5, 10]},
     "kronecker": {"rx_correlation": [0, 0.8], "tx_correlation": [0, 0.5]},
     "path_loss": {"path_loss_spread_db": [3, 10]},
-    "file": {"normalise": ["mean", "sample", "none"], "same_user": [[], ["time"]]},
+    "multipath": {"delay_spread_ns": [0, 300, 3000], "spacing_khz": [30, 480]},
+    "file": {
+        "normalise": ["mean", "sample", "none"],
+        "same_user": [[], ["time"]],
+        "subcarriers": [None, "tone"],
+    },
 }
 # Features that act on each other, but that independent draws would seldom bring together. Every third case
 # takes the values of one of these.
-IDEAL = {"cover": [0], "iq_imbalance": [0], "carrier_offset": [0], "radio": ["ideal"], "csi_error_tx": [0]}
+FRESH = {"csi_error_tx": [0], "doppler": [0], "estimator": ["additive"]}
+IDEAL = FRESH | {"cover": [0], "iq_imbalance": [0], "carrier_offset": [0], "radio": ["ideal"]}
 PADS = {"pads": ["shared"], "modulation": ["bpsk", "qpsk"], "cover": [0], "masking": ["none"]}
 MEETINGS = [
     {  # So many hypotheses that `replay` rules some out by bounds, and others after a few slots.
@@ -73,7 +81,7 @@ MEETINGS = [
         "n_users": [4],
         "n_aliases": [1],
         "n_streams": [2],
-        "csi_error_tx": [0],
+        **FRESH,
         "csi_error_rx": [0],
     },
     {  # The receiver must know the gain that mask and cover leave.
@@ -89,6 +97,13 @@ MEETINGS = [
         "symbol_knowledge": ["true"],
         "n_rx": [3, 4, 5],
         "n_tx": [3, 4],
+    },
+    {  # Each subcarrier's mask leaves a scale of its own, and the radios mix them.
+        "precoder": ["anonymous", "group", "soft_group"],
+        "n_subcarriers": [2, 3, 4],
+        "masking": ["group", "outputs"],
+        "iq_imbalance": [0.05],
+        "carrier_offset": [0.01, 0.2],
     },
     PADS | {"precoder": ["soft_group"], "n_aliases": [1, 2, 3, 5]},
     PADS | {"precoder": ["soft_group", "group"], "code": ["ldpc", "Repetition"]},
@@ -147,6 +162,8 @@ def draw(number, **pinned):
         params |= (
             {name: _pick(rng, values) for name, values in meeting.items()} | {"precoder": precoder} | pinned
         )
+        if params["csi_error_tx"] or params["csi_error_rx"]:  # Any other estimator would be refused.
+            params["estimator"] = "additive"
         if not params["observer_antennas"]:  # Alone it would be refused, and observers become too common.
             params["observer"] = "joint"
         if not (_is_small(params) and _keeps_contracts(params)):
@@ -231,8 +248,9 @@ def _draw_channel(rng, params):
         return {"name": name, **options}
     users = {"user": params["n_users"]} if rng.random() < 0.5 else {}
     positions = dict.fromkeys(options["same_user"], 4)
+    tones = {"tone": params["n_subcarriers"] + rng.integers(2)} if options["subcarriers"] else {}
     n_rx = params["n_rx"] + params["observer_antennas"] + rng.integers(2)
-    sizes = {"sample": 11, **positions, **users, "rx": n_rx, "tx": params["n_tx"]}
+    sizes = {"sample": 11, **positions, **users, **tones, "rx": n_rx, "tx": params["n_tx"]}
     path = Path(f"channels-{rng.integers(2**62)}.npy").resolve()
     np.save(path, 1.5 * gaussian(rng, *sizes.values()))
     return _file_defaults() | {"path": str(path), "axes": list(sizes), **options}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from anoncore import Noise, Rayleigh, Transmission
+from anoncore import Channels, Noise, Rayleigh, Transmission
 
 
 def declare(**attributes):
@@ -24,7 +24,8 @@ def _unit(matrices):
 def _blend(link):
     """The sender's channel with a share of each alias's. Their order matters."""
     shares = 0.4 / np.arange(1, link.alias_channels.shape[1] + 1)
-    return link.channel + np.einsum("a,bart->brt", shares, link.alias_channels)
+    trust = 1 / (1 + link.alias_error_variances + link.error_variance[:, None])
+    return link.channel + np.einsum("ba,bart->brt", shares * trust, link.alias_channels)
 
 
 @declare(uses_aliases=False, uses_epsilon=False)
@@ -148,7 +149,7 @@ def leakage(groups, share):
 def pilot(groups, share):
     """What it takes from the data differs by sender."""
     taken = share / (1 + groups.noise_variances)
-    return Noise(_unit(_adjoint(groups.gains)), variance=taken, data_scale=np.sqrt(1 - taken[:, 0]))
+    return Noise(_unit(_adjoint(groups.gains) + 0.1), variance=taken, data_scale=np.sqrt(1 - taken[:, 0]))
 
 
 class Repetition:
@@ -169,6 +170,25 @@ def uneven_ranks(rng, n_users, n_rx, n_tx, share):
     return np.where(rng.random((n_users, 1, 1)) < share, poor, full)
 
 
+@declare(follows_users=True, has_subcarriers=True, gives_sounded=True)
+def moving(rng, n_users, n_rx, n_tx, n_subcarriers, block, turn):
+    """Two paths, of which the second turns with the subcarrier and with time."""
+    first, second = (Rayleigh()(rng, n_users, n_rx, n_tx) / np.sqrt(2) for _ in range(2))
+    phases = np.arange(n_subcarriers)[:, None, None, None] + turn * block
+    return Channels(*(first + second * np.exp(1j * (phases - turn * age)) for age in (0, 1)))
+
+
+def quantised(sounding, step):
+    step = step * {"transmitter": 2, "receiver": 1}[sounding.end]
+    return step * ((sounding.channels / step).round() + 0.5 + 0.1j) + 0.1 * sounding.channels
+
+
+@declare(uses_noise=True, uses_rng=True)
+def shrunk(sounding):
+    noise = np.array([rng.standard_normal(sounding.channels.shape[1:]) for rng in sounding.rngs])
+    return (sounding.channels + np.sqrt(sounding.noise_variance) * noise / 4) / (1 + sounding.noise_variance)
+
+
 # By section of the config, each plug-in with the values to try for its options.
 PLUGINS = {
     "precoders": {
@@ -187,5 +207,6 @@ PLUGINS = {
     "codes": {Repetition: {}},
     "impairments": {each: {"share": [0.05, 0.5]} for each in (babble, chorus, top_up, leakage, pilot)},
     "metrics": {everything: {}, heard: {}},
-    "channel": {uneven_ranks: {"share": [0.3, 1.0]}},
+    "estimators": {quantised: {"step": [0.01, 0.3]}, shrunk: {}},
+    "channel": {uneven_ranks: {"share": [0.3, 1.0]}, moving: {"turn": [0.02, 0.5]}},
 }

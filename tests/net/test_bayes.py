@@ -14,7 +14,7 @@ QUICK = 14
 TRIALS = 200
 FALSE_ALARM = 1e-9  # of one comparison; a long run makes some 10⁵
 FOR_THE_GENIE = {"noise_model": "independent", "symbol_knowledge": "true"}
-EXACT = FOR_THE_GENIE | {"csi_error_tx": 0, "csi_error_rx": 0}
+EXACT = FOR_THE_GENIE | {"csi_error_tx": 0, "csi_error_rx": 0, "doppler": 0, "estimator": "additive"}
 DOUBTS = (0, 0.02, 0.2, 0.45, 1)  # the edges of the bins in which errors are counted
 
 

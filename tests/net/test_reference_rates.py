@@ -13,7 +13,7 @@ from pipeline.config.parameters import PARAMETERS
 
 FILES = {
     "cover_rates.csv": {},
-    "observer_rates.csv": {},
+    "uplink_rates.csv": {},
     "qam_rates.csv": {"n_streams": 4, "block_length": 30, "noise_spread_db": 0},
     "pads_rates.csv": {"pads": "shared", "code": "ldpc"},
 }
@@ -33,10 +33,14 @@ def rates(row, trials, **keys):
     params |= {"noise_model": "independent", "alias_selection": "noise_matched", "detector": "genie"}
     if "pads" in row:  # All users form one group.
         params |= {"precoder": "soft_group", "n_users": row["n_aliases"] + 1}
+    if (n_subcarriers := row.get("n_subcarriers", 1)) > 1:
+        keys["channel"] = {"name": "multipath"} | {
+            name: row[name] for name in ("delay_spread_ns", "spacing_khz")
+        }
     found = comparison.simulated(Case(compose([], {"params": params, **keys})), range(trials))
     found["der"], found["ser"] = (
         found["doubt"],
-        found["symbol_errors"] / (row["n_streams"] * row["block_length"]),
+        found["symbol_errors"] / (n_subcarriers * row["n_streams"] * row["block_length"]),
     )
     return {name: values.ravel() for name, values in found.items()}
 

@@ -11,7 +11,7 @@ from net import cases
 from net.cases import Settings
 from net.comparison import TRIAL
 
-STAGES = ("precoder", "alias_selection", "radio", "receiver", "code")
+STAGES = ("precoder", "alias_selection", "estimator", "radio", "receiver", "code")
 
 
 def uplink_for(case, cell):
@@ -43,6 +43,12 @@ def test_a_block_and_all_that_is_made_of_it_are_the_literal_models(number):
     def linked(array):
         return array[TRIAL] if s.n_blocks > 1 else array[TRIAL][None]
 
+    def of_each(array_of):
+        return np.array([[array_of(here) for here in each.subcarriers] for each in sent])
+
+    def wide(array):
+        return linked(array) if s.n_subcarriers > 1 else linked(array)[:, None]
+
     try:
         sent = literal.send(s, number, TRIAL)
         assert block.sender[TRIAL] == sent[0].sender
@@ -57,14 +63,14 @@ def test_a_block_and_all_that_is_made_of_it_are_the_literal_models(number):
             "observed": lambda each: each.observed,
             "observed_channels": lambda each: each.scene.observed_estimates,
         }.items():
-            assert_close(linked(getattr(block, name)), np.array([of(each) for each in sent]), name)
+            assert_close(wide(getattr(block, name)), of_each(of), name)
         if s.pads == "shared":
-            padded = np.array([list(each.padded.values()) for each in sent])
-            assert_close(linked(block.member_symbols), padded, "member_symbols")
+            padded = of_each(lambda here: list(here.padded.values()))
+            assert_close(wide(block.member_symbols), padded, "member_symbols")
         if s.code != "none":
             np.testing.assert_array_equal(linked(block.message), [each.message for each in sent])
-        decided = [constellation(s)[receiver.decide(s, receiver.estimates(s, each))] for each in sent]
-        assert_close(linked(uplink.decode(block).symbols), np.array(decided), "decided")
+        decided = of_each(lambda here: constellation(s)[receiver.decide(s, receiver.estimates(s, here))])
+        assert_close(wide(uplink.decode(block).symbols), decided, "decided")
         for name in case.params["detector"]:
             its = Settings(case.config, cell | {"detector": name})
             expected = sum(detectors.statistics(its, each, literal.symbols_held(its, each)) for each in sent)
