@@ -148,10 +148,10 @@ class Plugin:
         traits = traits_of(self.func)
         return replace(traits, find_beams=traits.find_beams and replace(self, func=traits.find_beams))
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
         try:
             with self.texts.serving():
-                return self.func(*arguments)
+                return self.func(*arguments, **keywords)
         except Exception as error:
             raise PluginError(f"{self.key} ({name_of(self.func)}) raised {describe_error(error)}") from error
 

@@ -205,7 +205,9 @@ class Search:
         n_channels = scheme.group_size if scheme.traits.uses_aliases else 1
         item_bytes = COMPLEX_BYTES * n_rx * (n_channels * n_tx + 2 * stretch.within.signal.shape[-1])
         n_rows = WIDTH * max(1, BATCH_BYTES // (WIDTH * item_bytes))
-        return max(1, n_rows // self._band.n_subcarriers)
+        # Members that all emit share their covariance, which would be worked out again in another batch.
+        together = 1 if scheme.sender_only else scheme.group_size
+        return together * max(1, n_rows // (together * self._band.n_subcarriers))
 
     def _stretch(self, trials: Integers, slots: slice) -> _Stretch:
         if slots == WHOLE:
