@@ -23,9 +23,8 @@ class LeastPower:
     def find_beams(self, groups: Complexes, n_streams: int) -> Beams:
         reaches = groups @ groups.conj().mT
         directions = np.linalg.eigh(reaches.sum(axis=1)).eigenvectors[..., -n_streams:]
-        for _ in range(
-            self.rounds
-        ):  # Each moves F halfway to the direction in which the total falls fastest.
+        # Each round moves F halfway to the direction in which the total falls fastest.
+        for _ in range(self.rounds):
             heard = reaches @ directions[:, None]
             costs = np.linalg.inv(directions.conj().mT[:, None] @ heard)
             downhill = (heard @ costs @ costs).sum(axis=1) @ np.linalg.inv(costs.sum(axis=1))

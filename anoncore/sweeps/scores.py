@@ -32,6 +32,6 @@ def score_users(linked: Sequence[Block], detectors: Sequence[Any], *, prune: boo
         statistics,
         identifying.decide(statistics, linked[0].draws.tie_priority).named,
         np.stack([found.effort.mismatches.reshape(count, -1).any(-1) for found in final], axis=1),
-        linked[0].group[:, 0],
-        np.stack([block.group[:, 1:] for block in linked], axis=1),
+        linked[0].members[:, 0],
+        np.stack([block.members[:, 1:] for block in linked], axis=1),
     )

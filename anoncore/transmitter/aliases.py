@@ -43,6 +43,10 @@ class AliasRule(ABC):
     def count_groups(self, n_users: int, size: int) -> int:
         """How many groups the rule lists."""
 
+    def has_fixed_groups(self, n_users: int, size: int) -> bool:
+        """Whether every user is in just one group."""
+        return self.mutual and self.count_groups(n_users, size) * size == n_users
+
     def count_rehearsals(self, n_users: int, size: int) -> int:
         """How many designs the rule tries in order to list them."""
         return 0

@@ -48,7 +48,9 @@ def explain_der(panel: Panel, side: Side, sources: Iterable[xr.Dataset], wording
         panel.notes["expected"] = f"DER as expected from the posterior{among(panel, expected)}{others}"
     note_bounds(panel, "der", side)
     sources = list(sources)
-    for sentence in (sentence for results in sources for sentence in about_pads(results)):
+    for sentence in (
+        sentence for results in sources for sentence in about_pads(results, is_counted=not expected)
+    ):
         panel.notes[sentence] = sentence.removesuffix(".")
     _mark_guessing(panel, sources, side)
 

@@ -14,7 +14,7 @@ from anoncore.arrays import Floats
 from pipeline.errors import ConfigError
 from pipeline.figures.slugs import slug
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case
-from pipeline.results.adversary import detector_axes, worst_case
+from pipeline.results.adversary import detector_axes, no_worse_than_guessing, worst_case
 from pipeline.results.reading import Location, load
 from pipeline.results.selections import checked
 from pipeline.results.shown import ENDS, costs, has, is_bound, is_genie
@@ -129,6 +129,8 @@ def curves_of(
 
     A DER's curve also has what must be shown with it: the genie's DER, and what its cover costs.
     """
+    if ANONYMITY & set(variables) and is_worst_case(results):
+        results = no_worse_than_guessing(results)
     dims = [str(dim) for dim in results.dims if any(dim in results[name].dims for name in variables)]
     dims = [str(dim) for dim in results[variables[0]].dims] + dims  # the first variable's order
     others = [dim for dim in dict.fromkeys(dims) if dim != along]

@@ -37,14 +37,8 @@ _IMPAIRED: dict[str, Any] = {"markersize": 7, "markerfacecolor": "none"}
 _OBSERVER = ("observer_antennas", "observer", "observer_gain_db")
 _OBSERVED: dict[str, Any] = {"marker": "x", "markersize": 5, "markeredgewidth": 1}
 _STEM: dict[str, Any] = {"linewidth": 0.5, "linestyle": (0, (3, 2))}
-_SCHEME = (
-    "precoder",
-    "n_aliases",
-    "cover",
-    "pads",
-    "epsilon",
-    "n_streams",
-)  # Points that share these look alike.
+# Points that share these look alike.
+_SCHEME = ("precoder", "n_aliases", "cover", "pads", "epsilon", "n_streams")
 
 
 class _Point(NamedTuple):
@@ -256,10 +250,8 @@ def _bits_delivered(needed: xr.Dataset, variable: str) -> float | None:
 def _facts(point: _Point, variable: str, wording: Wording, *, brief: bool) -> Iterator[str]:
     """Yield the facts that stand beside a point, after its name."""
     needed, estimates = point.needed, point.curve.estimates
-    snr, is_priced = (
-        float(needed["snr"]),
-        not brief or point.setting("cover") > 0 or point.setting("pads") == "shared",
-    )
+    others_emit = point.setting("cover") > 0 or point.setting("pads") == "shared"
+    snr, is_priced = float(needed["snr"]), others_emit or not brief
     if needed["is_interpolated"]:
         yield f"{snr:.1f} dB".replace("-", "−")
     elif needed["is_reached"]:

@@ -20,6 +20,7 @@ from pipeline.figures.wording import Wording, literal
 from pipeline.results.selections import checked
 from pipeline.results.shown import is_genie
 
+_QAM_REACH = 2.5  # A design may overshoot so far that the constellation would shrink to a spot.
 _BOUNDARY: dict[str, Any] = {"color": "0.4", "linewidth": 0.6}
 
 
@@ -48,6 +49,8 @@ def constellation(trial: xr.Dataset, *, ax: Axes | None = None, notes: bool = Tr
     unit = _stream_gains(trial) if by_gain else trial["margin"] if by_margin else 1
     clean, noisy = ((trial[name] / unit).values.ravel() for name in ("combined_noiseless", "combined"))
     reach = 1.1 * max(np.abs(np.concatenate([clean, noisy]).view(float)).max(), 1.5)
+    if modulation in QAM and (n_beyond := np.sum(np.maximum(abs(noisy.real), abs(noisy.imag)) > _QAM_REACH)):
+        reach, panel.notes["beyond"] = _QAM_REACH, f"{n_beyond} of {noisy.size} outputs lie beyond the axes"
     boundary = _grid_boundaries(axes, points) if is_grid else _ray_boundaries(axes, points, reach)
     panel.entries += [
         Entry("received", axes.plot(noisy.real, noisy.imag, "+", color=COLOURS[2])[0]),

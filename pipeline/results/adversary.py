@@ -67,7 +67,7 @@ def worst_case(results: xr.Dataset) -> xr.Dataset:
         is_floor = exact & is_genie
         floor = _pick(results[_ours(results, _DER)].where(is_floor), ~is_floor, dims)
         worst = _with_floor(_guessing_for_genie(worst), floor)
-    return _with_flag(_no_worse_than_guessing(worst), ~(exact & ~is_genie).any(dims))
+    return _with_flag(no_worse_than_guessing(worst), ~(exact & ~is_genie).any(dims))
 
 
 def der_of_guessing(results: xr.Dataset) -> xr.DataArray:
@@ -100,7 +100,8 @@ def is_padded(results: xr.Dataset) -> xr.DataArray:
     return results["pads"] == "shared"
 
 
-def _no_worse_than_guessing(worst: xr.Dataset) -> xr.Dataset:
+def no_worse_than_guessing(worst: xr.Dataset) -> xr.Dataset:
+    """The results with every DER and limit cut to that of a guess, since anyone can guess."""
     ceiling, limited = der_of_guessing(worst).variable, {}
     for name in _ours(worst, [*_DER, *_FLOOR, *_EXPECTED]):
         der = worst[name].variable

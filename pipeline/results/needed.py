@@ -44,6 +44,8 @@ def snr_needed(results: xr.Dataset, variable: str, target: float) -> xr.Dataset:
         "upper_bound": (is_bound(results) & results["der"].notnull()).any(ALONG),
         "is_expected": (results.get("is_expected", False) & results["der"].notnull()).any(ALONG),
     }
+    if "is_proved" in results:
+        needed["is_proved"] = results["is_proved"].any(ALONG)
 
     def there(array: xr.DataArray) -> xr.DataArray:
         return array.where(axis == measured).max(ALONG)

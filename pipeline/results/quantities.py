@@ -17,6 +17,7 @@ Cell: TypeAlias = Mapping[str, Any]  # the value of each variable and coordinate
 
 STRONGEST = "strongest detector"  # the variable that `detector` writes; no metric can have this name
 BOUND_MARK, EXPECTED_MARK, FEW_MARK, NOTHING = "*", "^", "~", "-"
+PROVED_MARK = " proved"
 _SAME = "same"  # the genie's DER, where a real detector is the Bayes rule
 _SMALL = 1e-3  # A DER with limits below this is written with an exponent.
 _NEGLIGIBLE = 0.01  # An expected DER below this share of its upper limit says no more than the limit.
@@ -46,12 +47,16 @@ def der(name: str, variable: str = "der") -> Quantity:
             return NOTHING
         if variable == "der_genie":
             return text if cell["upper_bound"] else _SAME
+        if cell.get("is_proved", False):
+            return text + PROVED_MARK
         if cell["upper_bound"]:
             text += BOUND_MARK
         return text + EXPECTED_MARK if is_expected(cell) else text
 
     def write(cell: Cell) -> str:
         value, high = cell[variable], cell[f"{variable}_high"]
+        if cell.get("is_proved", False):
+            return marked(f"{value:.4f}", cell)
         if is_expected(cell) and value < _NEGLIGIBLE * high:
             return marked(f"< {high:.2e}", cell)
         style = ".4f" if high >= _SMALL and value >= _SMALL / 10 else ".1e"

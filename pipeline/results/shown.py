@@ -12,6 +12,7 @@ from anoncore.sweeps import leakage
 from pipeline.config.parameters import PARAMETERS, PLUGIN_SECTIONS
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results.adversary import GENIE, der_of_guessing, is_padded
+from pipeline.results.proved import groups_tell_nothing
 
 ENDS = ("", "_low", "_high")  # of the names of a rate and its limits
 POWER = "radiated_power"
@@ -19,7 +20,6 @@ POWER = "radiated_power"
 TARGETS = {"coded_bler": 1e-2, "ser": 1e-3}
 # The lower 95 % limit of one or two independent errors lies further than this below their rate.
 _FEW_ERRORS_FACTOR = 5
-_ROUNDING = 1e-9  # of a mean over many trials
 # What the combiner is built from, for the precoders that bring their own.
 _OWN_COMBINERS = {
     "group": "the group's channels",
@@ -79,16 +79,18 @@ def costs(results: xr.Dataset) -> list[str]:
     return []
 
 
-def about_pads(results: xr.Dataset) -> list[str]:
+def about_pads(results: xr.Dataset, *, is_counted: bool = False) -> list[str]:
     """Return sentences that say what is proved of a DER under pads, and what is measured."""
     padded = is_padded(results) & results["der"].notnull()
     if not padded.any():
         return []
-    exact = padded & ~is_bound(results)
-    groups_tell = results.get("der_expected", results["der"]) < der_of_guessing(results) - _ROUNDING
+    exact, is_guess = padded & ~is_bound(results), groups_tell_nothing(results)
+    proved = "Under pads the DER is proved, and only the link is measured."
+    if is_counted:
+        proved = "Under pads the DER is proved to be that of a guess, and this one is counted."
     sentences = {
-        "Under pads the DER is proved, and only the link is measured.": exact & ~groups_tell,
-        "Under pads a DER below guessing is measured: the choice of groups tells.": exact & groups_tell,
+        proved: exact & is_guess,
+        "Where groups change between blocks or follow your own rule, the DER is measured.": exact & ~is_guess,
         "The proved DER of pads needs noise_model=independent and detector=replay.": padded & ~exact,
     }
     return [sentence for sentence, holds in sentences.items() if holds.any()]
@@ -98,7 +100,7 @@ def with_expected(results: xr.Dataset, along: str | None = None) -> xr.Dataset:
     """Make the expected DER `der` where it is sound, as `is_expected` tells. Keep `der_counted` too.
 
     It is sound where the detector is the Bayes rule and it is known over all the trials. A curve `along` a
-    dimension is of one kind throughout.
+    dimension is of one kind throughout. Where it `is_proved`, it has no interval.
     """
     if not has(results, "der_expected") or "is_expected" in results:
         return results
@@ -111,6 +113,9 @@ def with_expected(results: xr.Dataset, along: str | None = None) -> xr.Dataset:
     for end in ENDS:
         counted = changed[f"der_counted{end}"] = results[f"der{end}"]
         changed[f"der{end}"] = counted.where(~sound, results[f"der_expected{end}"])
+    if (is_proved := sound & groups_tell_nothing(results)).any():
+        changed["is_proved"] = is_proved
+        changed |= {f"der{end}": changed[f"der{end}"].where(~is_proved, changed["der"]) for end in ENDS}
     if has(results, "leakage") and "n_users" in results.coords:
         for end, opposite in zip(ENDS, ("", "_high", "_low"), strict=True):
             bits = xr.apply_ufunc(leakage, changed[f"der{opposite}"], results["n_users"])
@@ -189,4 +194,8 @@ def differing_receivers(precoders: Iterable[str], word: Callable[[str], str] = s
         f"{' and '.join(word(name) for name in needs if needs[name] == need)} uses {need}"
         for need in dict.fromkeys(filter(None, needs.values()))
     ]
-    return f"The receivers differ: the combiner of {', that of '.join(uses)}, and P-EGC none."
+    others = [name for name, need in needs.items() if need is None]
+    if others and not set(others) & set(PARAMETERS["precoder"].choices):  # Plug-ins may bring their own.
+        return f"The receivers may differ: the combiner of {', that of '.join(uses)}."
+    rest = ", and P-EGC none" if others else ""
+    return f"The receivers differ: the combiner of {', that of '.join(uses)}{rest}."

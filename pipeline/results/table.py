@@ -40,6 +40,7 @@ MAX_LINES = 34  # With the paths of the report and the store, they fill a termin
 MAX_ROWS = 200  # of one table in `show`
 _ACROSS = range(8, 3, -1)  # how many values of an axis may run across the page
 _LONG_LIST = 16  # More points than this are easier to read with an axis across the page.
+_FEWEST_STEPS = 3  # that show a trend
 _FEWEST_SNRS = 3  # that make a curve to read a crossing from
 
 
@@ -49,9 +50,14 @@ class _Draft(NamedTuple):
 
 
 def print_summary(results: xr.Dataset, *, whole: bool = False) -> None:
-    """Print the worst-case DER and the link's error rate in 80 columns and, unless `whole`, in 34 lines."""
-    summary = _Summary(results)
+    """Print the worst-case DER and the link's error rate in 80 columns and, unless `whole`, in 34 lines.
+
+    It takes more lines only where those would show a single step of a sweep over whole schemes.
+    """
+    summary, page = _Summary(results), list[str]()
     for draft in [summary.long_draft()] if whole else summary.short_drafts():
+        if page and summary.hides_the_sweep(draft):
+            break
         if len(page := summary.page(draft)) <= MAX_LINES:
             break
     print("\n".join(page))
@@ -59,8 +65,9 @@ def print_summary(results: xr.Dataset, *, whole: bool = False) -> None:
 
 class _Summary:
     def __init__(self, results: xr.Dataset) -> None:
-        self.results, self.worst = results, with_expected(worst_case(results))
-        worst = self.worst
+        worst = with_expected(worst_case(results))
+        schemes = [dim for dim in map(str, worst.dims) if are_schemes(worst, dim)]
+        self.results, self.worst = results, (worst := worst.transpose(*schemes, ...))  # Rows go by scheme.
         self.dims = [str(dim) for dim in worst["der"].dims if worst.sizes[dim] > 1]
         self.curve_dims = [dim for dim in self.dims if dim != ALONG]
         self.attacks = np.unique(results["detector"].values[~is_genie(results).values]).tolist()
@@ -113,6 +120,13 @@ class _Summary:
             yield _Draft([*lead, *self._listed(self.worst)], self.worst)
         for curves in self._ever_thinner(self.curve_dims):
             yield _Draft(self._needed(curves), curves.isel({ALONG: []}))
+
+    def hides_the_sweep(self, draft: _Draft) -> bool:
+        """Tell whether schemes are compared along one axis, and the draft has too few of its values."""
+        axes = [dim for dim in self.dims if not are_schemes(self.worst, dim)]
+        if len(axes) != 1 or len(self.dims) != 2:
+            return False
+        return 0 < draft.shown.sizes[axes[0]] < min(_FEWEST_STEPS, self.worst.sizes[axes[0]])
 
     def page(self, draft: _Draft) -> list[str]:
         notes = [line for note in self._notes(draft) for line in wrapped(note).splitlines()]

@@ -169,7 +169,7 @@ def _radiated_snr(contents: Contents) -> tuple[list[_Column], Collection[str]]:
     experiment, outcome = contents.experiment, BY_NAME["radiated_power"]
     inner_axes = experiment.inner_axes(outcome.depends)
     counts = _fullest(experiment, contents.counts, outcome, inner_axes)
-    snr_db, error = derived.radiated_snr_db(experiment.grid, *_mean(experiment, counts, outcome))
+    snr_db, error = derived.radiated_snr_db(experiment, *_mean(experiment, counts, outcome))
     long_name = "radiated power over the nominal noise"
     columns = [
         _Column("radiated_snr_db", snr_db, long_name, "dB"),

@@ -109,11 +109,11 @@ def test_a_coded_symbol_level_link_arrives_whole_although_it_overshoots(name, pr
     np.testing.assert_array_equal(uplink.decode(block).message, block.message)
 
 
-@pytest.mark.parametrize("snr_db", [5, 15, 30])
+@pytest.mark.parametrize("snr_db", [0, 15])
 def test_replay_rules_out_no_hypothesis_that_matters(snr_db):
     """The block's gain ties its slots together, so a design cannot be judged by its first slots."""
-    uplink = anoncore.Uplink(modulation="16qam", n_users=6, snr_db=snr_db, noise_model="independent")
-    block = uplink.send(range(16))
+    uplink = anoncore.Uplink(modulation="16qam", snr_db=snr_db, noise_model="independent")
+    block = uplink.send(range(64))
     pruned, whole = (
         scipy.special.softmax(uplink.identify(block, "replay", prune=p), 1) for p in (True, False)
     )

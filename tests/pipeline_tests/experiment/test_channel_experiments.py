@@ -111,7 +111,10 @@ COMMANDS = re.findall(r"^python -m pipeline (channel=file channel.path=(\S+) .*)
 
 
 def write_recipe_file(name):
-    """Write the file in its tool's layout. Returns its uplinks as (place, [user,] rx, tx, position)."""
+    """Write the file in its tool's layout. Returns its uplinks as (place, [user,] rx, tx, position).
+
+    If the command names subcarriers, those are a further, last axis.
+    """
     paths = channels(20, 3, 6, 4, 2)  # place, path, base station's antenna, user's antenna, position
     uplinks, blocked = paths.sum(1), np.zeros((1, 4, 6, 2))
     downlinks, drops = uplinks.swapaxes(1, 2), paths.reshape(4, 5, 3, 6, 4, 2)
@@ -125,7 +128,7 @@ def write_recipe_file(name):
         case "sionna_ofdm.npy":  # batch, rx, rx_ant, tx, tx_ant, symbol, subcarrier
             grid = channels(4, 5, 6, 4, 2, 12)
             np.save(name, grid.swapaxes(1, 2)[:, None])
-            return grid.swapaxes(-1, -2).reshape(4, 5, 6, 4, 24)
+            return grid
         case "downlink.npy":  # as from CDL, with one user
             np.save(name, np.einsum("bprat->barpt", paths)[:, None, :, None])
         case "traced.npy":  # rx, rx_ant, tx, tx_ant, path, time
@@ -136,12 +139,20 @@ def write_recipe_file(name):
         case "guards.npy":
             tones = channels(20, 64, 6, 4)
             np.save(name, tones)
-            return np.moveaxis(np.delete(tones, [0, 1, 2, 32, 62, 63], 1), 1, 3)
+            return np.moveaxis(np.delete(tones, [0, 1, 2, 32, 62, 63], 1), 1, 3)[..., None, :]
         case "deepmimo.npy":
             np.save(name, np.concatenate([blocked, downlinks]))
+            return uplinks[..., None, :]
+        case "wide.npy":
+            np.save(name, uplinks)
+            return uplinks[..., None, :]
         case "deepmimo.mat":
             users = [{"channel": h, "loc": np.ones((1, 3))} for h in (*blocked, *downlinks)]
             scipy.io.savemat(name, {"dataset": cells({"user": cells(*users)}, {"user": cells(*users[::-1])})})
+            return uplinks[..., None, :]
+        case "quadriga_fr.mat":
+            scipy.io.savemat(name, {"ch": structs(coeff=paths.transpose(0, 3, 2, 1, 4))})
+            return paths.transpose(0, 2, 3, 4, 1)
         case "quadriga.mat":
             scipy.io.savemat(name, {"ch": structs(coeff=paths.transpose(0, 3, 2, 1, 4))})
         case "nr.mat":
@@ -157,7 +168,7 @@ def write_recipe_file(name):
             Path(name).mkdir()
             for number, place in enumerate(packets := channels(20, 3, 4, 6, 2)):
                 scipy.io.savemat(f"{name}/{number}.mat", {"csi": cells(*place)})
-            return packets.transpose(0, 3, 2, 4, 1).reshape(20, 6, 4, 6)
+            return packets.transpose(0, 3, 2, 1, 4)
         case _:
             raise KeyError(f"The manual has a command for {name}, but no file is written for it.")
     return uplinks
@@ -170,9 +181,11 @@ def drawn(*overrides):
     return [block.channels for block in first.linked(min(config.channel.file.n_positions or 1, 2))]
 
 
-def drawn_from(uplinks):
-    axes = "sample,user,rx,tx,time" if uplinks.ndim == 5 else "sample,rx,tx,time"
-    return drawn(*file_keys(uplinks, axes), "channel.same_user=[time]")
+def drawn_from(uplinks, *, is_wide=False):
+    axes = "sample,user,rx,tx,time" if uplinks.ndim == 5 + is_wide else "sample,rx,tx,time"
+    if not is_wide:
+        return drawn(*file_keys(uplinks, axes), "channel.same_user=[time]")
+    return drawn(*file_keys(uplinks, f"{axes},tone"), "channel.same_user=[time]", "channel.subcarriers=tone")
 
 
 @pytest.mark.parametrize(("typed", "name"), COMMANDS, ids=[name for _, name in COMMANDS])
@@ -180,7 +193,7 @@ def test_the_documented_commands(typed, name):
     if name == "tall.npy":
         np.save(name, channels(20, 16, 4))
     else:
-        expected = drawn_from(write_recipe_file(name))
+        expected = drawn_from(write_recipe_file(name), is_wide="channel.subcarriers" in typed)
         np.testing.assert_allclose(drawn(*shlex.split(typed)), expected, rtol=1e-12)
     results = run("recipe.zarr", *shlex.split(typed), trials=8)
     assert (results["n_trials"] == 8).all()

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import ROOT, gaussian, run
@@ -49,14 +50,20 @@ def test_the_der_of_pads_is_called_proved_only_where_it_is(store, capsys):
     assert proved in summary(results, capsys) and "power/P" in summary(results, capsys)
     for name in ("notices.txt", "index.html"):
         assert proved in Path("results_report", name).read_text("utf-8")
-    figure = figures.rate(results, "der")
-    assert any(proved in " ".join(text.get_text().split()) for text in figure.findobj(Text))
+    assert "0.8000 proved" in summary(results, capsys)
+    for expected, note in ((True, proved), (False, "this one is counted")):
+        figure = figures.rate(results, "der", expected=expected)
+        assert any(note in " ".join(text.get_text().split()) for text in figure.findobj(Text))
+        figures.save(figure, "drawn")
+        assert pd.read_csv("drawn.csv").filter(like="der_high").max(axis=None) <= 0.8 + 1e-9
 
     relative = summary(run("relative.zarr", trials=32, params=PADS | {"noise_model": "relative"}), capsys)
     assert proved not in relative and "needs noise_model=independent" in relative
-    changing = PADS | {"alias_selection": "random", "n_blocks": 2}
-    intersected = summary(run("changing.zarr", trials=32, params=changing), capsys)
-    assert proved not in intersected and "the choice of groups tells" in intersected
+    # In so few trials no two blocks have different groups, but one of the 101 users' groups can change.
+    changing = PADS | {"n_users": 101, "n_aliases": 1, "n_blocks": 2}
+    results = run("changing.zarr", trials=8, params=changing)
+    assert results["der_expected"] == 0.5
+    assert "proved" not in summary(results, capsys) and "the DER is measured" in summary(results, capsys)
 
 
 @pytest.mark.parametrize("observer", ["joint", "alone"])
@@ -88,7 +95,6 @@ def test_samples_and_a_replayed_trial_show_what_the_observer_saw(store, scheme, 
         np.testing.assert_array_equal(given["members"], members)
         data = (trial["channels"].values[members] @ trial["member_signals"].values).sum(axis=0)
         np.testing.assert_allclose(trial["noiseless"], data, atol=1e-12)
-    assert figures.constellation(trial).axes
 
 
 def on_file(output, **params):

@@ -1,5 +1,6 @@
 """Subcarriers, estimators and own channel models in a sweep."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from helpers import assert_same, cli, gaussian, run
 
 import pipeline
 from pipeline import figures
+from pipeline.results.table import print_summary
 
 EXACT = {"noise_model": "independent", "detector": ["replay", "genie"], "alias_selection": "noise_matched"}
 PAIR = EXACT | {"precoder": "group", "masking": "group", "block_length": 14}
@@ -179,3 +181,21 @@ def test_a_code_rate_may_be_a_fraction_and_eb_n0_has_a_pointer(store):
     for wrong, cause in (("code_rate=1/0", "must be a number"), ("ebno_db=3", r"params\.snr_reference=bit")):
         with pytest.raises(pipeline.ConfigError, match=cause):
             run(store, f"params.{wrong}")
+
+
+def test_throughput_radiated_snr_and_scores_allow_for_subcarriers_and_the_snr_of_a_bit(store):
+    params = PAIR | {"n_subcarriers": 3, "code": "ldpc", "snr_reference": "bit", "snr_db": 10}
+    results = run(store, "channel=multipath", trials=16, params=params)
+    assert results["throughput"] == 4
+    assert results["radiated_snr_db"] == pytest.approx(
+        10 + 10 * np.log10(4 * results["radiated_power"].item())
+    )
+    scores = pipeline.scores(store, range(16), detector="replay")
+    assert (scores["named"] != scores["sender"]).sum() == results["n_detection_errors"].sel(detector="replay")
+
+
+@pytest.mark.parametrize(("sweep", "axis"), [("wideband", "n_subcarriers"), ("mobility", "doppler")])
+def test_the_closing_table_shows_each_scheme_along_the_axis(store, capsys, sweep, axis):
+    print_summary(run(store, f"+sweep={sweep}", trials=2))
+    table = capsys.readouterr().out
+    assert re.search(f"^{axis} ", table, re.MULTILINE) and table.count("0.9333 proved") >= 3

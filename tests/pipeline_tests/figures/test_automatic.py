@@ -28,6 +28,8 @@ from pipeline.results.table import print_summary
                 for name in ("qpsk", "16qam", "64qam")
             ],
         ),
+        ("wideband", ["der_and_coded_bler", "ser"]),
+        ("mobility", ["der_and_coded_bler", "ser", "der_by_detector"]),
         ("observers", ["der_and_coded_bler", "ser"]),
         ("pads", ["der_and_coded_bler", "ser"]),
     ],
