@@ -228,6 +228,9 @@ def _colouring(correlation: float, size: int) -> Complexes:
 def _delay_modes(spread: float, n_subcarriers: int) -> Complexes:
     """A, (n_subcarriers, n_modes), with A Aᴴ the subcarriers' correlation at τ Δf = `spread`."""
     lag = np.subtract.outer(np.arange(n_subcarriers), np.arange(n_subcarriers))
-    powers, vectors = np.linalg.eigh(1 / (1 + 2j * np.pi * spread * lag))
+    correlation = 1 / (1 + 2j * np.pi * spread * lag)
+    # In the basis (I + iJ) / √2, where J reverses the order, it is real. That takes a quarter of the time.
+    powers, vectors = np.linalg.eigh(correlation.real - correlation.imag[:, ::-1])
     kept = np.flatnonzero(powers > WEAKEST_MODE * powers[-1])[::-1]
-    return np.asarray(with_fixed_phases(vectors[:, kept].conj().T[None])[0] * np.sqrt(powers[kept]))
+    modes = (vectors[:, kept] + 1j * vectors[::-1, kept]) / math.sqrt(2)
+    return np.asarray(with_fixed_phases(modes.conj().T[None])[0] * np.sqrt(powers[kept]))

@@ -37,8 +37,8 @@ def check(setup: Setup, names: Mapping[str, Any]) -> None:
     _check_pairing(setup.scheme, names)
     _check_shared_space(setup, names)
     _check_impairments(setup, names)
-    _check_code(setup)
     check_work(setup, names)
+    _check_code(setup)  # Last, since it builds the code, which takes long for a huge block.
 
 
 def check_work(setup: Setup, names: Mapping[str, Any]) -> None:

@@ -105,7 +105,7 @@ def _channel(value: Any) -> Any:
         return Rayleigh()
     if not callable(value):
         raise SettingError(
-            '`channel` must be "rayleigh", a model such as anoncore.Rician(3), or a function of (rng, '
+            '`channel` must be "rayleigh", a model such as anoncore.Multipath(), or a function of (rng, '
             f"n_users, n_rx, n_tx), not {'an array' if isinstance(value, np.ndarray) else repr(value)}."
         )
     return _instance("channel", value)

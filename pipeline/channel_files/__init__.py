@@ -59,8 +59,8 @@ class ChannelData:
 
     @property
     def links_along_frequency(self) -> str | None:
-        """The axis that linked blocks step along, if it has a name for frequency."""
-        return self.same_user[0] if self.same_user and suggests_frequency(self.same_user[0]) else None
+        """An axis that linked blocks may step along, and that has a name for frequency."""
+        return next(filter(suggests_frequency, self.same_user), None)
 
     def facts(self) -> dict[str, Any]:
         """Return what a store records about the file."""

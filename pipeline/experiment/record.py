@@ -200,7 +200,9 @@ class Experiment:
             have, want = stored.grid.axes.get(name, ()), self.grid.axes.get(name, ())
             option = grid.options.get(name)
             is_new_plugins = option and option.plugin not in stored.plugins[option.section] and not have
-            if not is_new_plugins and (not have or not set(have) <= set(want)):
+            if have and want and stored.grid.key(name) != self.grid.key(name):
+                found.append(f"{name}: stored as {stored.grid.key(name)}, asked as {self.grid.key(name)}")
+            elif not is_new_plugins and (not have or not set(have) <= set(want)):
                 found.append(f"{grid.key(name)}: stored {list(have)}, asked {list(want)}")
         for section, name in (
             (s, n) for s, specs in self.plugins.items() for n in specs if n not in stored.plugins[s]

@@ -136,8 +136,13 @@ def _probes(job: Job) -> Iterator[_Probe]:
 
 def _draw(job: Job, point: dict[str, Any]) -> Complexes:
     sizes = {name: point[name] for name in ("n_users", "n_rx", "n_tx")}
-    trials = range(min(max(_MAX_ENTRIES // math.prod(sizes.values()), 1), _MAX_DRAWS))
-    channels = SweptUplink(sizes | {"channel": job.channel(point)}).draws(trials, job.seed).channels
+    n_draws = min(max(_MAX_ENTRIES // math.prod(sizes.values()), 1), _MAX_DRAWS)
+    model, n_subcarriers = job.channel(point), job.grid.setting("n_subcarriers", point)
+    if declared(model, "has_subcarriers", False):
+        sizes["n_subcarriers"] = n_subcarriers
+    trials = range(math.ceil(n_draws / sizes.get("n_subcarriers", 1)))
+    channels = SweptUplink(sizes | {"channel": model}).draws(trials, job.seed).channels
+    channels = channels[np.linspace(0, len(channels) - 1, n_draws).astype(int)]  # from all over the band
     return np.ascontiguousarray(channels[..., : point["n_tx"] - job.grid.setting("missing_antennas", point)])
 
 
@@ -274,7 +279,7 @@ def _linked_subcarriers(file: "ChannelData", n_blocks: int) -> str | None:
     if n_blocks == 1 or not (axis := file.links_along_frequency):
         return None
     return shell.printable(
-        f"Linked blocks step along {axis!r}, but they are no wideband block: aliases are drawn anew in each, "
+        f"Linked blocks along {axis!r} are no wideband block: aliases are drawn anew in each, "
         "and only the first is decoded. For one block over several subcarriers, set params.n_subcarriers and "
         f"{shell.join([f'channel.subcarriers={axis}'])}"
     )

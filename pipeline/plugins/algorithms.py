@@ -51,7 +51,7 @@ def check_own_names(parameter: ConfigParameter, own_names: Collection[str]) -> N
     names = [*(name for name in parameter.choices if name not in _LATER_BUILT_INS), *own_names]
     if len({name.lower() for name in names}) < len(names):
         raise ConfigError(
-            f"A name under {parameter.plugins} is taken already ({', '.join(names)}). Rename yours."
+            f"A name under {parameter.plugins} is taken already ({', '.join(dict.fromkeys(names))}). Rename yours."
         )
 
 

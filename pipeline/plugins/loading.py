@@ -171,14 +171,16 @@ def bind(key: str, target: Any, options: Mapping[str, Any], n_arguments: int) ->
     try:
         with texts.serving():
             bound: Any = set_up()
-        inspect.signature(bound).bind(
-            *[None] * n_arguments, **keywords_for(bound) if key == "channel" else {}
-        )
+        keywords = keywords_for(bound) if key == "channel" else {}
+        inspect.signature(bound).bind(*[None] * n_arguments, **keywords)
     except Exception as error:
         raise ConfigError(
             f"{key} cannot be set up with {options or 'no options'} and called with {n_arguments} "
             f"argument(s): {describe_error(error)}.{hint}"
         ) from error
+    for name in keywords.keys() & options.keys():
+        source = {"n_subcarriers": "params.n_subcarriers", "block": "params.n_blocks"}[name]
+        raise ConfigError(f"{key}.{name} cannot be set: the model is called with it, as {source} asks.")
     return Plugin(key, bound, hint, set_up, texts)
 
 

@@ -40,7 +40,6 @@ MAX_LINES = 34  # With the paths of the report and the store, they fill a termin
 MAX_ROWS = 200  # of one table in `show`
 _ACROSS = range(8, 3, -1)  # how many values of an axis may run across the page
 _LONG_LIST = 16  # More points than this are easier to read with an axis across the page.
-_FEWEST_STEPS = 3  # that show a trend
 _FEWEST_SNRS = 3  # that make a curve to read a crossing from
 
 
@@ -50,14 +49,9 @@ class _Draft(NamedTuple):
 
 
 def print_summary(results: xr.Dataset, *, whole: bool = False) -> None:
-    """Print the worst-case DER and the link's error rate in 80 columns and, unless `whole`, in 34 lines.
-
-    It takes more lines only where those would show a single step of a sweep over whole schemes.
-    """
-    summary, page = _Summary(results), list[str]()
+    """Print the worst-case DER and the link's error rate in 80 columns and, unless `whole`, in 34 lines."""
+    summary = _Summary(results)
     for draft in [summary.long_draft()] if whole else summary.short_drafts():
-        if page and summary.hides_the_sweep(draft):
-            break
         if len(page := summary.page(draft)) <= MAX_LINES:
             break
     print("\n".join(page))
@@ -121,13 +115,6 @@ class _Summary:
         for curves in self._ever_thinner(self.curve_dims):
             yield _Draft(self._needed(curves), curves.isel({ALONG: []}))
 
-    def hides_the_sweep(self, draft: _Draft) -> bool:
-        """Tell whether schemes are compared along one axis, and the draft has too few of its values."""
-        axes = [dim for dim in self.dims if not are_schemes(self.worst, dim)]
-        if len(axes) != 1 or len(self.dims) != 2:
-            return False
-        return 0 < draft.shown.sizes[axes[0]] < min(_FEWEST_STEPS, self.worst.sizes[axes[0]])
-
     def page(self, draft: _Draft) -> list[str]:
         notes = [line for note in self._notes(draft) for line in wrapped(note).splitlines()]
         blocks = [*(table.lines for table in draft.tables), [*notes, *self.cautions]]
@@ -187,7 +174,12 @@ class _Summary:
         if lists := _unnamed_settings(shown):
             yield f"The schemes have, in order, {lists}"
         yield " ".join(self._facts(draft))
-        if "precoder" in shown.coords and (differ := differing_receivers(np.ravel(shown["precoder"]))):
+        has_schemes = any(are_schemes(worst, dim) for dim in self.dims)  # Those differ in far more.
+        if (
+            not has_schemes
+            and "precoder" in shown.coords
+            and (differ := differing_receivers(np.ravel(shown["precoder"])))
+        ):
             yield differ
         if is_skipped(worst).any():
             yield "A dash stands for a point that is impossible, or not computed yet."
@@ -195,7 +187,7 @@ class _Summary:
             yield "A dash stands where nothing is computed yet."
         if self.is_capped:
             is_told = der_of_guessing(worst) < 1 - 1 / worst["n_users"]
-            if not (is_told | is_padded(worst)).all():
+            if (is_guessing(worst) & ~is_told & ~is_padded(worst)).any():
                 yield "Anyone can guess, so the worst-case DER is at most 1 - 1/n_users."
             if (is_told & ~is_padded(worst)).any():
                 yield "Under combiner=averaged the group is known: the DER is at most 1 - 1/(n_aliases + 1)."

@@ -195,6 +195,7 @@ def undeclared(rng, n_users, n_rx, n_tx):
         ({"channel": lambda rng, *_: gaussian(rng, 15, 12, 8), "observer_antennas": 1}, "For the observer"),
         ({"n_subcarriers": 4096, "n_users": 500}, "on 4,096 subcarriers. Lower `n_subcarriers`"),
         ({"n_subcarriers": 600, "code": "ldpc", "code_rate": 0.1}, "n_subcarriers 600"),
+        ({"n_subcarriers": 4096, "block_length": 4096, "code": "ldpc"}, "One trial would take"),
         ({"ebno_db": 3}, "snr_reference=bit"),
     ],
 )
