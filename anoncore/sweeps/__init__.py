@@ -22,7 +22,7 @@ from anoncore.transmitter.precoding.interface import traits_of
 from anoncore.uplink.checks import check_common_combiner
 from anoncore.uplink.parameters import PARAMETERS, Real, Stage, Value, Whole, defaults, names_at
 from anoncore.uplink.setup import LANES, Sweep
-from anoncore.uplink.values import checked_trials, is_eb_n0
+from anoncore.uplink.values import checked_trials, is_eb_n0, ratio_in
 
 __all__ = [
     "LANES",
@@ -57,6 +57,7 @@ __all__ = [
     "names_at",
     "nominal_variance",
     "probes",
+    "ratio_in",
     "reads_noise",
     "score_users",
     "traits_of",

@@ -40,6 +40,12 @@ def is_eb_n0(name: str) -> bool:
     return bool(re.match(r"eb_?n[o0]", name, re.IGNORECASE))
 
 
+def ratio_in(value: Any) -> float | None:
+    """The number that a text such as a code rate of "1/2" stands for."""
+    ratio = isinstance(value, str) and re.fullmatch(r" *([1-9]\d{0,14})/([1-9]\d{0,14}) *", value, re.ASCII)
+    return int(ratio[1]) / int(ratio[2]) if ratio else None
+
+
 def checked_value(name: str, value: Any) -> Any:
     if name == "channel":
         return _channel(value)
@@ -78,6 +84,7 @@ def checked_trials(trials: Any) -> list[int]:
 
 def _number(name: str, value: Any, allowed: Real | Whole) -> float:
     value = value.item() if isinstance(value, np.ndarray | np.generic) else value
+    value = ratio_in(value) or value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise SettingError(f"`{name}` must be a number, not {value!r}.")
     number, low, high = value if isinstance(value, int) else float(value), allowed.low, allowed.high
@@ -105,8 +112,9 @@ def _channel(value: Any) -> Any:
         return Rayleigh()
     if not callable(value):
         raise SettingError(
-            '`channel` must be "rayleigh", a model such as anoncore.Multipath(), or a function of (rng, '
-            f"n_users, n_rx, n_tx), not {'an array' if isinstance(value, np.ndarray) else repr(value)}."
+            '`channel` must be "rayleigh", a model such as anoncore.Rician(3) or anoncore.Multipath(), or a '
+            "function of (rng, n_users, n_rx, n_tx), "
+            f"not {'an array' if isinstance(value, np.ndarray) else repr(value)}."
         )
     return _instance("channel", value)
 

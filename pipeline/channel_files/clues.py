@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pipeline.channel_files import layout
-from pipeline.channel_files.axes import Axis, override, parse_axes, suggests_one_place
+from pipeline.channel_files.axes import Axis, override, parse_axes, suggests_frequency, suggests_one_place
 from pipeline.channel_files.measurements import Measurement, measure
 from pipeline.channel_files.model import largest
 from pipeline.channel_files.variable import Variable
@@ -64,8 +64,10 @@ def known_layouts(variable: Variable, key: str | list[str]) -> Iterator[str]:
         for index, (axis, found) in enumerate(zip(axes, measured, strict=False)):
             if axis.role == "user" and found.length > largest("n_users"):
                 names[index] = "sample"  # a trial then draws its users from them
-        same_user = [name for name in names if suggests_one_place(name)]
-        keys = {"variable": None if variable.nameless else key, "axes": names, "same_user": same_user}
+        subcarriers = next(filter(suggests_frequency, names), None)
+        same_user = [name for name in names if suggests_one_place(name) and name != subcarriers]
+        keys = {"variable": None if variable.nameless else key, "axes": names}
+        keys |= {"same_user": same_user, "subcarriers": subcarriers}
         yield f"It fits the layout of {known.title}. If that is its source, type:"
         yield "  " + " ".join(override(name, value) for name, value in keys.items() if value)
 

@@ -21,7 +21,7 @@ from pipeline.plugins import passed, trust
 from pipeline.plugins.blame import PROJECT, is_installed
 from pipeline.plugins.modules import Source
 from pipeline.plugins.recovery import recover
-from pipeline.released import changes
+from pipeline.released import changes, corrections
 from pipeline.results.reading import read
 from pipeline.store import lock
 from pipeline.store.contents import Contents
@@ -70,6 +70,9 @@ def bundle_of(location: str) -> Bundle:
     if not experiment.shard:  # The last run may have asked for fewer trials than are stored.
         config["trials"] = max(config["trials"], int(results["n_trials"].max()))
     bundle.gaps += _unlike_a_rerun(contents, results, config["trials"])
+    bundle.gaps += [
+        f"A rerun corrects this: {fault.explain(experiment)}" for fault in corrections.faults(contents)
+    ]
     versions = json.loads(results.attrs.get("versions", "{}"))
     bundle.gaps = list(dict.fromkeys(map(shell.printable, bundle.gaps)))
     texts = {
@@ -184,9 +187,11 @@ def _unlike_a_rerun(contents: Contents, results: xr.Dataset, trials: int) -> lis
     experiment = contents.experiment
     wanted = experiment.trials if experiment.shard else trials
     is_complete = (results["n_trials"] == wanted) | results["stop_reason"].isin(["precision", "skipped"])
-    if np.all(is_complete):
-        return []
-    return [f"Some cells hold fewer than the {wanted:,} trials of a rerun, so their counts will differ."]
+    if not np.all(is_complete):
+        return [f"Some cells hold fewer than the {wanted:,} trials of a rerun, so their counts will differ."]
+    if experiment.stop.active:
+        return ["If this store held trials before it followed its stop rule, a rerun may stop after fewer."]
+    return []
 
 
 def _requirements(versions: Mapping[str, Any]) -> str:

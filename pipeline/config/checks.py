@@ -2,19 +2,17 @@
 
 import difflib
 import math
-import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from anoncore.sweeps import is_eb_n0
+from anoncore.sweeps import is_eb_n0, ratio_in
 from pipeline.errors import ConfigError
 
 Check: TypeAlias = Callable[[str, Any], Any]
 
 NUMBER_FORM = "Write a number as 10000, 0.035 or 1e-3, without separators or units."
-_RATIO = re.compile(r" *(\d{1,15})/([1-9]\d{0,14}) *", re.ASCII)  # such as a code rate of 1/2
 AXIS_FORM = (
     "Write several in square brackets, as [0,5,10], or as a range: {start: 0, stop: 30, step: 5}, "
     'in a shell "key={start:0,stop:30,step:5}".'
@@ -38,8 +36,7 @@ class Bounded:
 
 
 def _as_number(key: str, value: Any) -> int | float:
-    if isinstance(value, str) and (ratio := _RATIO.fullmatch(value)):
-        value = int(ratio[1]) / int(ratio[2])
+    value = ratio_in(value) or value
     if isinstance(value, str):
         try:
             value = float({".inf": "inf", "+.inf": "inf"}.get(value.strip().lower(), value))

@@ -50,9 +50,8 @@ class Loaded(NamedTuple):
 def check_own_names(parameter: ConfigParameter, own_names: Collection[str]) -> None:
     names = [*(name for name in parameter.choices if name not in _LATER_BUILT_INS), *own_names]
     if len({name.lower() for name in names}) < len(names):
-        raise ConfigError(
-            f"A name under {parameter.plugins} is taken already ({', '.join(dict.fromkeys(names))}). Rename yours."
-        )
+        listed = ", ".join(dict.fromkeys(names))
+        raise ConfigError(f"A name under {parameter.plugins} is taken already ({listed}). Rename yours.")
 
 
 def specs_in_use(top: Mapping[str, Any], params: Mapping[str, Any]) -> dict[str, Specs]:

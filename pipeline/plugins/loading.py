@@ -215,10 +215,15 @@ def pickle_with_code(value: Any, targets: list[Any]) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+_SENT_CLASSES = weakref.WeakSet[type]()
+
+
 class _Sender(cloudpickle.Pickler):  # type: ignore[misc]
     """Leaves the plug-ins' own texts out. On a worker they share one, and so share their modules."""
 
     def persistent_id(self, item: Any) -> str | None:
+        if isinstance(item, type):
+            _SENT_CLASSES.add(item)
         return "texts" if isinstance(item, ModuleTexts) else None
 
 
@@ -238,12 +243,28 @@ def _unpack(texts: ModuleTexts, content: bytes) -> Any:
         def persistent_load(self, _: Any) -> ModuleTexts:
             return texts
 
-    with texts.serving():
+    with texts.serving(), _keeping_live_classes():
         value, targets = Receiver(io.BytesIO(content)).load()
     for target in targets:  # A channel is bound on the worker.
         if id(target) not in _FOUND or _FOUND[id(target)].reach is None:
             _remember(target, _Found(None, texts))
     return value
+
+
+@contextlib.contextmanager
+def _keeping_live_classes() -> Iterator[None]:
+    """In the process that sent it, cloudpickle gives a class copies of its methods, with frozen globals.
+
+    The user's own class would then ignore every later change of a global.
+    """
+    live = {sent: dict(vars(sent)) for sent in list(_SENT_CLASSES)}
+    try:
+        yield
+    finally:
+        for sent, attributes in live.items():
+            for name, value in attributes.items():
+                if vars(sent).get(name) is not value:
+                    setattr(sent, name, value)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """The point of a dataset that meets some targets at the least cost."""
 
+import json
 import math
 import numbers
 from collections.abc import Mapping
@@ -15,7 +16,10 @@ from pipeline.results.reading import warn
 from pipeline.results.variables import estimates, with_limits
 
 # What a better detector would change.
-_OF_THE_DETECTOR = {"leakage", *(each.name for each in OUTCOMES if each.depends is Depends.RECEIVER)}
+_OF_THE_DETECTOR = {
+    *("leakage", "leakage_low", "leakage_high"),
+    *(name for each in OUTCOMES if each.depends is Depends.RECEIVER for name in each.variables),
+}
 
 
 class _Target(NamedTuple):
@@ -85,6 +89,7 @@ def cheapest(
         point.attrs = {key: value for key, value in point.attrs.items() if key != "caution"}
     elif _OF_THE_DETECTOR & {cost, *(target.name for target in targets)}:
         warn(["The DER of the cheapest point is only an upper bound: a better detector may err less often."])
+    warn(json.loads(worst.attrs.get("cautions", "[]")))
     return point
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.config import shell
-from pipeline.errors import StoreError
+from pipeline.errors import ConfigError, StoreError
 from pipeline.execution.progress import say
 from pipeline.released import corrections
 from pipeline.store import dataset, layout, merging
@@ -37,6 +37,8 @@ def load(store: Location) -> xr.Dataset:
 
 def read(store: Location, *, quiet: bool = False) -> tuple[Contents, xr.Dataset]:
     """Unless `quiet`, it prints the store's cautions."""
+    if isinstance(store, xr.Dataset):
+        raise ConfigError('Give the store, not its dataset. The dataset has its path in encoding["source"].')
     folder = Folder(store)
     contents, attributes, *_ = layout.find(folder)
     results = dataset.of(contents)

@@ -1,7 +1,7 @@
 """Precoders as a sweep sees them: a `Link` goes in and a `Transmission` comes out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -53,8 +53,16 @@ class Link:
     modulation: str = "qpsk"
     solver: str = "fast"
     beams: Beams | None = None
-    error_variance: Floats = field(default_factory=lambda: np.zeros(1))
-    alias_error_variances: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    error_variance: Floats = None  # type: ignore[assignment]  # None stands for zeros.
+    alias_error_variances: Floats = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        for name, channels in (
+            ("error_variance", self.channel),
+            ("alias_error_variances", self.alias_channels),
+        ):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.zeros(np.shape(channels)[:-2]))
 
     @property
     def combiner(self) -> Floats | Complexes:

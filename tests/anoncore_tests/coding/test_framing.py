@@ -55,8 +55,7 @@ def test_a_code_is_built_once():
         (1, "qpsk", 4, 30, {"code_rate": 0.95}),
         (0.5, "bpsk", 2, 4, {"block_length": 12}),
         (0.5, "qpsk", 2, 5, {"code_rate": 0.6, "block_length": 6}),
-        (0.5, "64qam", 4, 3000, {"block_length": 704}),
-        (0.3, "qpsk", 4, 2000, {"code_rate": 0.3334, "block_length": 1593}),
+        (0.5, "bpsk", 1, 20_011, {"block_length": 20_010}),  # A prime splits into no equal codewords.
         (0.95, "qpsk", 1, 30, {"code_rate": 0.92}),
     ],
 )

@@ -117,7 +117,7 @@ def test_a_blocks_arrays_cannot_be_changed():
         ({"impairments": {"cover": len}, "cover": 0.5}, "cover would share its random numbers"),
         ({"impairments": {"mine": len}, "precoder": "svd"}, "mine cannot be combined with `precoder=svd`"),
         ({"n_streams": 9}, r"`n_streams` \(9\) must be at most `n_tx`"),
-        ({"modulation": "16qam"}, "needs PSK"),
+        ({"code_rate": "3/2"}, "must be from 1e-06 to 1, not 1.5"),
         ({"precoder": "group", "n_aliases": 2}, "share 0 dimension"),
         ({"code": "ldpc", "code_rate": 0.02}, "nearest code_rate"),
         ({"n_users": 1024, "n_blocks": 1024}, "the limit is 2 GiB"),

@@ -147,7 +147,7 @@ def test_the_sweep_file_is_the_stored_experiment(store, capsys, keys):
         json.loads(results.attrs["config"]),
         results.attrs["name"],
     )
-    assert not warnings
+    assert "may stop after fewer" in warnings if "stop" in keys else not warnings
 
 
 def test_stores_of_format_1_are_packed_as_they_are(capsys):
@@ -165,3 +165,10 @@ def test_a_store_that_is_being_written_is_refused(store, capsys):
     with open_writer(Folder(store)):
         assert main(["export", str(store), "bundle.zip"]) == 1
     assert "A run is writing" in capsys.readouterr().err and not Path("bundle.zip").exists()
+
+
+def test_the_readme_says_that_a_rerun_corrects_an_earlier_release(capsys):
+    shutil.unpack_archive(ROOT / "tests/data/format-3.zip", ".")
+    assert main(["export", "averaged.zarr", "bundle.zip"]) == 0
+    with zipfile.ZipFile("bundle.zip") as archive:
+        assert "A rerun corrects this" in " ".join(archive.read("README.txt").decode().split())

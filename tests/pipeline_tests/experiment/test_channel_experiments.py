@@ -212,7 +212,7 @@ def test_the_documented_commands(typed, name):
     ],
 )
 def test_a_known_layout_is_named_and_its_command_reads_the_file_rightly(name, tool, n_offers):
-    expected = drawn_from(write_recipe_file(name))
+    expected = drawn_from(write_recipe_file(name), is_wide="OFDM" in tool)
     message = refusal(name, axes=None)
     assert len(suggestions(message)) == n_offers
     offer = suggestions(message.partition(tool)[2])[0]
@@ -230,7 +230,7 @@ def test_deepmimos_layout_is_named_among_the_other_variables():
         [
             "channel.variable=dataset.user.channel",
             "channel.axes=[tx,rx,subcarrier]",
-            "channel.same_user=[subcarrier]",
+            "channel.subcarriers=subcarrier",
         ]
     ]
 

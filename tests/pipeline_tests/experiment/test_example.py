@@ -65,8 +65,14 @@ def test_without_errors_or_a_tight_limit_both_examples_are_p2(rng, link, modulat
         link.channel, link.alias_channels, link.symbols, 0.1, 2, modulation=modulation
     )
     capped, robust = runpy.run_path("per_antenna.py")["capped"], runpy.run_path("robust.py")["robust"]
-    for design in (capped(link, limit=8), robust(link, error=0)):
+    for design in (capped(link, limit=8), robust(link)):
         np.testing.assert_allclose(design.margin, p2.margin, rtol=1e-6)
+
+
+@pytest.mark.parametrize("params", [{"missing_antennas": 1}, {"csi_error_tx": 0, "doppler": 0.02}])
+def test_the_robust_design_keeps_the_true_leak_at_any_rank_and_whatever_the_errors_cause(store, params):
+    results = run(store, "+sweep=robust.yaml", "params.precoder=robust", trials=200, params=params)
+    assert (results["true_leak"] < 1.15 * results["epsilon"]).all()
 
 
 def test_the_robust_design_keeps_the_true_leak_and_beats_p2_at_that_leak(store):

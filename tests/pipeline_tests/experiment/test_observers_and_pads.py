@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from helpers import ROOT, gaussian, run
@@ -54,8 +53,7 @@ def test_the_der_of_pads_is_called_proved_only_where_it_is(store, capsys):
     for expected, note in ((True, proved), (False, "this one is counted")):
         figure = figures.rate(results, "der", expected=expected)
         assert any(note in " ".join(text.get_text().split()) for text in figure.findobj(Text))
-        figures.save(figure, "drawn")
-        assert pd.read_csv("drawn.csv").filter(like="der_high").max(axis=None) <= 0.8 + 1e-9
+        assert max(line.get_xydata()[:, 1].max() for line in figure.axes[0].lines) <= 0.8 + 1e-9
 
     relative = summary(run("relative.zarr", trials=32, params=PADS | {"noise_model": "relative"}), capsys)
     assert proved not in relative and "needs noise_model=independent" in relative

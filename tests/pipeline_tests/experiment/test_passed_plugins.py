@@ -284,3 +284,22 @@ def test_another_process_finds_the_same_store_and_workers_give_the_same_counts(m
     xr.testing.assert_allclose(pipeline.load(store), pipeline.load(fresh))
     with pytest.raises(pipeline.ConfigError, match="Repeat that call here first"):
         pipeline.outcomes(store, [0], import_plugins=True)
+
+
+LEVEL = """
+import numpy as np
+
+LEVEL = 1
+
+class Level:
+    def __call__(self, sent):
+        return np.full(len(sent.signal), float(LEVEL))
+"""
+
+
+def test_an_object_follows_its_globals_also_after_a_run():
+    notebook = {"__name__": "__main__"}
+    exec(LEVEL, notebook)
+    for level in (1, 7):
+        notebook["LEVEL"] = level
+        assert run(f"{level}.zarr", trials=2, metrics={"level": notebook["Level"]()})["level"] == level

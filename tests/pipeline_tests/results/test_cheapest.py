@@ -92,3 +92,11 @@ def test_on_a_run_it_finds_what_a_loop_over_the_cells_finds(store):
     best = min(good, key=lambda cell: cell["radiated_snr_db"])
     point = pipeline.cheapest(results, "radiated_snr_db", at_least={"der": 0.55}, at_most={"bler": 0.2})
     assert [point[name].item() for name in axes] == [best[name].item() for name in axes]
+
+
+@pytest.mark.parametrize("target", ["der", "der_low", "leakage_high"])
+def test_a_bound_is_announced_for_every_target_that_rests_on_the_detector(store, capsys, target):
+    results = run(store, trials=16)
+    capsys.readouterr()
+    pipeline.cheapest(results, "snr_db", at_least={target: 0})
+    assert "only an upper bound" in capsys.readouterr().err
