@@ -1,5 +1,6 @@
 """A figure as files: PNG, PDF, the table of what it shows, and its caption."""
 
+import contextlib
 import io
 import os
 import warnings
@@ -19,7 +20,8 @@ _DOTS_PER_INCH = 300
 def save(figure: Figure, stem: Location) -> None:
     """Write STEM.png, STEM.pdf and, if the figure has curves, their table STEM.csv for pgfplots.
 
-    A figure drawn with `notes=False` also gets its caption, STEM.txt.
+    A figure drawn with `notes=False` also gets its caption, STEM.txt. Any other figure leaves a
+    STEM.txt that is there alone, since it may be the user's own, and warns of it.
 
     >>> from pipeline import figures
     >>> save(figures.e_const(), "paper/constant")
@@ -30,7 +32,15 @@ def save(figure: Figure, stem: Location) -> None:
     name = name[:-4] if name.endswith((".png", ".pdf", ".csv", ".txt")) else name
     folder = Folder(directory or ".")
     with folder.explained("write"):
-        folder.write(render(figure, name))
+        files = render(figure, name)
+        folder.write(files)
+    with contextlib.suppress(OSError):  # The figure is saved, even where nothing may be read.
+        if f"{name}.txt" not in files and folder.read(f"{name}.txt") is not None:
+            warnings.warn(
+                f"{name}.txt is not this figure's caption, and may describe an earlier figure. "
+                "Delete it, or draw with notes=False to replace it.",
+                stacklevel=2,
+            )
 
 
 def render(figure: Figure, stem: str) -> dict[str, bytes]:

@@ -22,6 +22,7 @@ _CHARACTERS_PER_INCH, _HANDLE_CHARACTERS, _ROW_INCHES = 21, 11, 0.16
 _NOTE_MARGIN = 4  # characters
 _AXIS_CHARACTERS = 38  # that fit along the shorter axis of a column's figure
 _GENIE_MARK = "†"
+_BELOW = "pipeline_legend"  # an attribute of the first axes of a figure of our own
 
 
 def finish(
@@ -36,13 +37,17 @@ def finish(
     assert isinstance(figure, Figure)
     if title:
         axes.set_title(wrapped(title, style.TITLE_CHARACTERS))
+    legend: _Legend = vars(axes).get(_BELOW) or _Legend(figure, panels, is_below=own_figure)
+    if legend.is_below:  # also when a further call passes these axes as `ax`
+        vars(axes)[_BELOW] = legend
+        if legend.drawn and legend.drawn in figure.legends:
+            legend.drawn.remove()
     for panel in panels:
         panel.has_caption = not notes
         if not notes:
             _mark_bounds(panel)
-        if own_figure:  # A curve that the user adds gets a colour that is still free.
+        if legend.is_below:  # A curve that the user adds gets a colour that is still free.
             panel.axes.set_prop_cycle(color=np.roll(COLOURS, -len(panels[0].curves)))
-    legend = _Legend(figure, panels, is_below=own_figure)
     legend.draw()
     sheet.keep_updated(figure, axes, legend.update)
     return figure
@@ -95,6 +100,7 @@ class _Legend:
             notes |= {} if panel.has_caption else dict.fromkeys(f"{note}." for note in panel.notes.values())
         entries += [*self.added, *references.items()]
         if not entries and not notes:
+            self._make_room(0)
             return
         labels, handles = [label for label, _ in entries], [handle for _, handle in entries]
         if self.is_below:
@@ -106,6 +112,11 @@ class _Legend:
     def _added(self) -> list[tuple[str, Artist]]:
         return [entry for panel in self.panels for entry in panel.added()]
 
+    def _make_room(self, inches: float) -> None:
+        if inches != self.inches:
+            self.figure.set_figheight(self.figure.get_figheight() + inches - self.inches)
+            self.inches = inches
+
     @style.styled
     def _below(self, handles: list[Artist], labels: list[str], notes: list[str]) -> Legend:
         figure, width = self.figure, int(self.figure.get_figwidth() * _CHARACTERS_PER_INCH)
@@ -114,8 +125,7 @@ class _Legend:
         columns = max(n for n in range(1, max(len(labels), 1) + 1) if n == 1 or _fits(labels, n, width))
         rows = math.ceil(len(labels) / columns)
         inches = _ROW_INCHES * (rows + len(notes) + sum(label.count("\n") for label in labels))
-        figure.set_figheight(figure.get_figheight() + inches - self.inches)
-        self.inches = inches
+        self._make_room(inches)
         legend = figure.legend(
             handles,
             labels,
@@ -143,8 +153,8 @@ def _text(entry: Entry, panel: Panel) -> str:
     label, remarks = entry.label, [entry.remark]
     if not panel.has_caption:
         remarks.append(entry.note)
-    elif entry.curve and len(_marks(panel)) > 1:
-        label += _mark(entry.curve)
+    elif entry.curve and len(_marks(panel)) > 1 and (mark := _mark(entry.curve)):
+        label = (label or "unlabelled curve") + mark
     remark = "; ".join(filter(None, remarks))
     return f"{label} ({remark})" if label and remark else label or remark
 

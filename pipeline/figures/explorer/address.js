@@ -18,13 +18,21 @@ function currentView() {
   return new URLSearchParams([...CONTROLS].map(([key, each]) => [key, word(each)]));
 }
 
+/** The option of an axis's selector that has this value in the config, such as svd or 1e-3. */
+function configOption(select, word) {
+  if (!select?.name.startsWith("at-") || !word.trim()) return undefined;
+  const { values, numbers } = AXES.get(select.name.slice("at-".length));
+  const isIt = ({ value: place }) => values[place] === word || (numbers && Number(numbers[place]) === Number(word));
+  return [...select.options].find(isIt);
+}
+
 /** Set a control, and tell whether it has such a value. */
 function choose(control, word) {
   if (control?.type === "checkbox") {
     control.checked = word === "true";
     return ["true", "false"].includes(word);
   }
-  const option = [...(control?.options ?? [])].find((each) => wordOf(control, each) === word);
+  const option = [...(control?.options ?? [])].find((each) => wordOf(control, each) === word) ?? configOption(control, word);
   if (option) option.selected = true;
   return Boolean(option);
 }

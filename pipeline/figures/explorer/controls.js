@@ -62,10 +62,27 @@ function unnamedOf(axis, { along, series, cell }) {
   return settings && `${isDrawn ? "The schemes have, in order," : "This scheme has"} ${settings}.`;
 }
 
-function notesOf(view, curves, { nHidden, nLimits }, ignored) {
+/** What the genie's points on one side, `x` or `y`, are. If only some are no bound, it names those. */
+function genieNote(view, curves, shown, side) {
+  const wordsOf = (point) => (shown.has(point) && isGenie(point[side]?.bound ?? "") ? genieWords(point[side].bound) : "");
+  const kinds = new Set(curves.flatMap((curve) => curve.points.map(wordsOf)).filter(Boolean));
+  if (!kinds.size) return "";
+  const start = `The genie is no attack: its ${view[side].name === "leakage" ? "leakage" : "DER"} is`;
+  const bound = [...kinds].find((kind) => kind !== NO_BOUND);
+  if (!bound) return `${start} ${NO_BOUND} here.`;
+  const exceptions = curves.flatMap(({ label, points }) => {
+    const texts = points.filter((point) => wordsOf(point) === NO_BOUND).map(({ place }) => view.along.texts[place]);
+    if (!texts.length) return [];
+    if (texts.length === points.length) return [label];
+    return [`${label && `${label} at `}${view.along.label} = ${texts.join(", ")}`];
+  });
+  const but = exceptions.length ? `, but ${NO_BOUND} for ${exceptions.join("; ")}` : "";
+  return `${start} ${bound.startsWith("upper") ? "an" : "a"} ${bound}${but}.`;
+}
+
+function notesOf(view, curves, { shown, nBars, nHidden, nLimits }, ignored) {
   const points = curves.flatMap((curve) => curve.points);
-  const bounds = points.flatMap((point) => [point.y.bound, point.x?.bound]).filter(Boolean);
-  const isGenie = (bound) => bound.includes("genie");
+  const bounds = [...shown].flatMap((point) => [point.y.bound, point.x?.bound]).filter(Boolean);
   const floor = view.y.floor ?? view.x?.floor;
   const costs = companionsOf(view)
     .filter(([variable]) => variable.name !== floor)
@@ -76,11 +93,11 @@ function notesOf(view, curves, { nHidden, nLimits }, ignored) {
   return [
     ...axesOf(view).map((axis) => unnamedOf(axis, view)),
     costs.length && `What hiding costs at these points: ${costs.join("; ")}.`,
-    bounds.some(isGenie) && "The genie is no attack: its DER is a lower bound, unless Values says otherwise.",
-    floor && bounds.length && "A pale bar reaches to the genie's DER. The best detector's lies on it.",
+    ...new Set(["y", "x"].map((side) => genieNote(view, curves, shown, side))),
+    nBars && "A pale bar reaches to the genie's DER. The best detector's lies on it.",
     !bounds.every(isGenie) &&
-      "Hollow markers: a better detector may exist, so against any detector the DER is only an upper bound " +
-        "and the leakage a lower one.",
+      `Hollow markers${bounds.some(isGenie) ? ", except the genie's" : ""}: a better detector may exist, ` +
+        "so against any detector the DER is only an upper bound and the leakage a lower one.",
     nLimits && `An arrow marks a value of zero, which is drawn at its upper 95 % limit. Such points: ${nLimits}.`,
     nHidden && `Points that these axes cannot show: ${nHidden}. They are under Values.`,
     ...[...new Set(reasons)].map((reason) => `Points without a value (${reason}): ${count(reason)}.`),

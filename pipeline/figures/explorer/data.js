@@ -5,6 +5,7 @@ const DATA = JSON.parse(document.getElementById("data").textContent);
 const AXES = new Map(DATA.axes.map((axis) => [axis.name, axis]));
 const VARIABLES = new Map(DATA.variables.map((variable) => [variable.name, variable]));
 const MAX_CURVES = DATA.colours.length; // More cannot be told apart.
+const NO_BOUND = "no bound";
 const THOUSANDS = new Intl.NumberFormat("en");
 
 /** A packed array, as a function of the cell. It is inflated once. */
@@ -38,6 +39,15 @@ async function reader(variable) {
     bound: bound ? variable.bound.texts[bound(cell)] : "",
     detector: detector ? variable.detector.names[detector(cell)] : "",
   });
+}
+
+function isGenie(bound) {
+  return bound.startsWith("the genie's");
+}
+
+/** What the genie's value is: "lower bound", "upper bound" or NO_BOUND. */
+function genieWords(bound) {
+  return bound.split(" ").slice(-2).join(" ");
 }
 
 /** The places on an axis, numbers in rising order. */

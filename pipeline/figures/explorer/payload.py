@@ -75,6 +75,7 @@ def describe(results: xr.Dataset, worst: xr.Dataset) -> Json:
     kind_of_bound = 2 * genie + is_bound(numbers).variable  # an index into `texts`
     for variable in variables:
         if words := _ANONYMITY.get(variable["name"]):
+            # data.js reads the genie's texts by their first and last two words.
             texts = ["", words.bound, words.genie_bound, "the genie's, and no bound"]
             variable["bound"] = {"where": _packed(kind_of_bound), "texts": texts}
         elif variable["name"] == "der_expected":
@@ -152,6 +153,7 @@ def _axis(results: xr.Dataset, name: str) -> Json:
         "name": name,
         "label": label,
         "texts": [texts[value] for value in values],
+        "values": [json.dumps(value) if isinstance(value, bool) else str(value) for value in values],
         # JSON has no infinity, but JavaScript's Number reads the word.
         "numbers": [v if math.isfinite(v) else json.dumps(v) for v in values] if is_numeric else None,
         "keys": [

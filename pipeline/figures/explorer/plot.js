@@ -36,6 +36,15 @@ function shortLogTicks([start, end]) {
   return new Map(steps.filter((step) => step >= start && step <= end).map((step) => [step, plain(text(step))]));
 }
 
+/** Bokeh's ticks are linear on a short or zoomed logarithmic axis, yet it would label them as powers of ten. */
+class LogLabels extends Bokeh.LogTickFormatter {
+  format_graphics(ticks, options) {
+    const isPower = (tick) => Math.abs(Math.log10(tick) - Math.round(Math.log10(tick))) < 1e-9;
+    if (ticks.every(isPower)) return super.format_graphics(ticks, options);
+    return new Bokeh.PrintfTickFormatter({ format: "%.12g" }).format_graphics(ticks, options); // The basic one rounds.
+  }
+}
+
 /** A logarithmic axis has no zero, so a rate of zero is drawn at its upper limit. */
 function isLimit({ value, high }, log) {
   return log && value === 0 && fits(high, log);
@@ -44,8 +53,13 @@ function isLimit({ value, high }, log) {
 /** A variable's label, which says if its points are only bounds: it goes wherever the plot does. */
 function boundedLabel(variable, estimates) {
   const bounds = new Set(estimates.filter(({ missing }) => !missing).map(({ bound }) => bound));
-  const named = [...bounds].filter(Boolean).join(" or ");
-  return named ? `${variable.label} (${bounds.has("") ? "hollow: " : ""}${named})` : variable.label;
+  const real = [...bounds].find((bound) => bound && !isGenie(bound));
+  const genie = [...bounds].filter(isGenie).map(genieWords);
+  const parts = [
+    real && `${bounds.has("") ? "hollow: " : ""}${real}`,
+    genie.length && `genie: ${genie.length > 1 ? `partly ${NO_BOUND}` : genie[0]}`,
+  ].filter(Boolean);
+  return parts.length ? `${variable.label}${parts.length > 1 ? "\n" : " "}(${parts.join("; ")})` : variable.label;
 }
 
 /** The scale of a variable, the points' `x` or `y`. It is linear if a logarithmic one would be empty. */
@@ -95,6 +109,7 @@ function axisScale(axis) {
 function labelAxis(axis, grid, scale) {
   axis.axis_label = plain(scale.label);
   axis.axis_label_text_font_style = "normal";
+  if (scale.type === "log") axis.formatter = new LogLabels();
   if (!scale.ticks) return;
   axis.ticker = grid.ticker = new Bokeh.FixedTicker({ ticks: [...scale.ticks.keys()] });
   axis.major_label_overrides = scale.ticks;
@@ -141,7 +156,7 @@ function drawCurve(figure, curve, { colour, marker }, across, up, columns) {
   });
 }
 
-/** The figure, the renderers of its markers, and how many measured points its axes show as limits, or not at all. */
+/** The figure, the renderers of its markers, the points shown, and how many have a pale bar, are limits or are hidden. */
 function figureOf(view, curves) {
   const points = curves.flatMap((curve) => curve.points);
   const up = variableScale(view.y, "y", points, view.log);
@@ -163,7 +178,10 @@ function figureOf(view, curves) {
   const tooltips = columns.map(([heading], k) => [heading, `@text${k}`]);
   figure.add_tools(new Bokeh.HoverTool({ renderers: markers, tooltips }));
   const measured = points.filter((point) => !Number.isNaN(point.y.value + (point.x?.value ?? 0)));
-  const hidden = measured.filter((point) => Number.isNaN(across.position(point) + up.position(point)));
   const nLimits = measured.filter((point) => up.atLimit(point) || across.atLimit?.(point)).length;
-  return { figure, markers, nHidden: hidden.length, nLimits };
+  const shown = new Set(measured.filter((point) => !Number.isNaN(across.position(point) + up.position(point))));
+  const hasBar = (scale, point) =>
+    fits(scale.floor?.(point), scale.type === "log") && scale.floor(point) !== scale.position(point);
+  const nBars = [...shown].filter((point) => hasBar(up, point) || hasBar(across, point)).length;
+  return { figure, markers, shown, nBars, nHidden: measured.length - shown.size, nLimits };
 }

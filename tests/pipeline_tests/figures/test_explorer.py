@@ -509,3 +509,83 @@ def test_whole_schemes_have_short_names_and_a_note_of_the_rest(browser, store):
     assert "in order, n_rx=[8, 12], n_tx=[4, 6], snr_db=[0, 5]" in page.text(".notes")
     page.choose("series", "(none)")
     assert "This scheme has n_rx=8, n_tx=4, snr_db=0." in page.text(".notes")
+
+
+@pytest.fixture(scope="module")
+def with_genie(tmp_path_factory):
+    params = {"precoder": ["group", "svd"], "noise_model": ["independent", "relative"], "snr_db": [0, 10]}
+    params |= {"detector": ["glrt", "replay", "genie"]}
+    return run(tmp_path_factory.mktemp("explorer") / "genie.zarr", params=params, trials=30)
+
+
+def ticks_of(page, side):
+    """Return the first plot's ticks on the "left" or "below", and their labels. 10² is "10^2"."""
+    script = """const {view} = PANELS[0], axis = view.owner.get_one(view.model[arguments[0]][0]);
+        const ticks = [...axis.tick_coords.major[axis.dimension]];
+        const text = (box) => box.text ?? `${box.base.text}^${box.expo.text}`;
+        return [ticks, axis.compute_labels(ticks).items.map(text)]"""
+    return page.browser.execute_script(script, side)
+
+
+def assert_true_ticks(page, side):
+    ticks, labels = ticks_of(page, side)
+    said = [float(label.replace("10^", "1e").replace("−", "-")) for label in labels]
+    assert len(ticks) > 1 and said == pytest.approx(ticks)
+
+
+@pytest.mark.system
+def test_a_logarithmic_axis_within_a_decade_has_true_labels(browser, with_genie):
+    page = Page(browser, with_genie)
+    page.open(f"{page.path.as_uri()}#along=snr_db&series=detector&y1=leakage&log1=true&x1=der")
+    assert_true_ticks(page, "left")
+
+
+@pytest.mark.system
+def test_a_swept_logarithmic_axis_has_true_labels_also_when_zoomed(browser, store):
+    page = Page(browser, run(store, params={"epsilon": [1e-5, 1e-4, 1e-3, 1e-2, 1e-1]}, trials=2))
+    assert "10^−3" in ticks_of(page, "below")[1]
+    browser.execute_script("PANELS[0].view.model.x_range.setv({start: 0.00255, end: 0.00395})")
+    assert_true_ticks(page, "below")
+
+
+@pytest.mark.system
+def test_the_words_on_bounds_hold_for_the_points_shown(browser, with_genie):
+    page = Page(browser, with_genie)
+
+    def show(**view):
+        page.open(f"{page.path.as_uri()}#{urlencode({'along': 'snr_db', 'series': 'detector'} | view)}")
+        return page.axis_label(), page.text(".notes")
+
+    relative = {"at-noise_model": "relative noise levels"}
+    assert show(y1="der", **relative)[0] == "DER\n(upper bound; genie: no bound)"
+    text = page.image()[1]
+    assert "its DER is no bound here" in text and "Values" not in text and "lower bound" not in text
+    label, notes = show(y1="leakage", **{"at-noise_model": "independent noise levels"})
+    assert label == "Leakage (bit)\n(hollow: lower bound; genie: upper bound)"
+    assert "its leakage is an upper bound." in notes and "Hollow markers, except the genie's" in notes
+    label, notes = show(y1="der", series="noise_model", **{"at-detector": "Genie"})
+    assert label == "DER (genie: partly no bound)" and "Hollow" not in notes
+    assert "its DER is a lower bound, but no bound for relative noise levels." in notes
+    notes = show(y1="der", along="noise_model")[1]
+    assert "but no bound for Genie at Noise model = relative noise levels." in notes
+    label, notes = show(y1="worst-case der", series="precoder", **relative)
+    assert label == "Worst-case DER (upper bound)" and "pale bar" not in notes
+
+
+@pytest.mark.system
+def test_a_pale_bar_is_explained_where_it_is_drawn(browser, store):
+    params = {"precoder": "group", "noise_model": "independent", "detector": ["glrt", "genie"]}
+    page = Page(browser, run(store, params=params | {"snr_db": [0, 10]}, trials=60))
+    page.choose("y", "Worst-case DER")
+    assert "pale bar" in page.text(".notes")
+
+
+@pytest.mark.system
+def test_an_address_may_name_a_value_as_the_config_does(page, results):
+    view = "along=snr_db&series=&y1=der&at-noise_model=independent&at-detector=replay&at-epsilon=1e-1"
+    page.open(f"{page.path.as_uri()}#{view}")
+    assert page.text("#address") == ""
+    expected = at(results, noise_model="independent", detector="replay", epsilon=0.1)["der"]
+    np.testing.assert_allclose(page.markers("y"), [expected], rtol=1e-6)
+    page.open(f"{page.path.as_uri()}#at-epsilon=&at-detector=genie")
+    assert "have no at-epsilon=, at-detector=genie" in page.text("#address")

@@ -88,6 +88,40 @@ def test_the_mark_of_a_bound_survives_own_words_and_further_calls():
     assert [text.get_text() for text in axes.get_legend().texts] == ["A*", "B"]
 
 
+def test_a_further_call_redraws_the_legend_below_a_figure_of_ours():
+    figure = figures.rate({"A": BOUND})
+    figures.rate(EXACT, ax=figure.axes[0], label="B", notes=False)
+    at_once = figures.rate({"A": BOUND, "B": EXACT}, notes=False)
+    assert legend(figure) == ["A*", "B"] and figure.axes[0].get_legend() is None
+    assert figure.get_figheight() == pytest.approx(at_once.get_figheight())
+    figure.axes[0].plot([1], [0.2], label="Theory")
+    assert "upper bound" in caption(figure) and legend(figure) == ["A*", "B", "Theory"]
+
+
+def test_a_figure_shrinks_when_its_legend_has_nothing_left():
+    figure = figures.rate(BOUND)
+    figures.rate(BOUND, ax=figure.axes[0], notes=False)
+    assert not figure.legends
+    assert figure.get_figheight() == pytest.approx(figures.rate(BOUND, notes=False).get_figheight())
+
+
+def test_a_marked_curve_without_a_label_is_named():
+    axes = Figure().subplots()
+    figures.rate(BOUND, ax=axes, notes=False)
+    figures.rate(EXACT, ax=axes, label="B", notes=False)
+    assert [text.get_text() for text in axes.get_legend().texts] == ["unlabelled curve*", "B"]
+
+
+def test_saving_beside_an_older_caption_warns_and_keeps_the_file(recwarn):
+    older = caption(figures.rate(BOUND, notes=False))
+    figures.save(figures.rate(BOUND, notes=False), "f")
+    figures.save(figures.rate(EXACT), "other")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="f.txt is not this figure's caption"):
+        figures.save(figures.rate(EXACT), "f.pdf")
+    assert Path("f.txt").read_text("utf-8") == older
+
+
 def test_the_axis_names_the_side_of_the_bound_for_what_it_shows():
     assert figures.rate(BOUND, "leakage", notes=False).axes[0].get_ylabel() == "Leakage, lower bound"
     assert figures.rate(BOUND, "ser", notes=False).axes[0].get_ylabel() == "SER"
