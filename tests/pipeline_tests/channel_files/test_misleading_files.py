@@ -112,7 +112,8 @@ def test_symbols_are_not_offered_as_paths(has_batch):
     grid = ofdm_grid()[: 10 if has_batch else 1]
     np.save("h.npy", grid if has_batch else grid[0])
     (offer,) = suggestions(refusal("h.npy", axes=None))
-    expected = np.einsum("bruatf->bftura", grid[:, 0]).reshape(-1, 4, 6, 4)
+    assert "channel.subcarriers=" + ("fft_size" if has_batch else "num_frequencies") in offer
+    expected = np.einsum("bruatf->btfura", grid[:, 0]).reshape(-1, 4, 6, 4)
     np.testing.assert_array_equal(matrices("channel=file", "channel.path=h.npy", *offer), expected)
 
 
