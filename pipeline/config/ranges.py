@@ -7,20 +7,12 @@ from decimal import Decimal
 from typing import Any
 
 from pipeline.config import checks
+from pipeline.config.parameters import PLUGIN_SECTIONS
 from pipeline.errors import ConfigError
 
 MAX_VALUES = 10_000
 # These take _sweep_.
-SWEPT_SECTIONS = (
-    "precoders",
-    "detectors",
-    "receivers",
-    "radios",
-    "codes",
-    "metrics",
-    "impairments",
-    "estimators",
-)
+SWEPT_SECTIONS = tuple(section for section in PLUGIN_SECTIONS if section != "alias_rules")
 
 _FINITE = checks.number(-1e300, 1e300)
 _KEYS = {
