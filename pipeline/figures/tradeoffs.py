@@ -86,6 +86,8 @@ def _draw_curve(panel: Panel, curve: DrawnCurve, wording: Wording, logarithmic: 
         panel, curve, np.where(np.isin(np.arange(len(shown)), marks), ser.value, np.nan), look, "x"
     )
     remark = "" if shown.any() else "SER = 0"
+    if logarithmic and shown.any() and (curve.estimates["ser"].value == 0).any():
+        panel.notes["no errors"] = "Points without symbol errors are left out"
     panel.name(line, curve, remark, captions.cost(curve, _AXES, wording), is_drawn=bool(shown.any()))
     if joined and curve.along and len(marks):
         units = wording.units(curve.along)

@@ -7,6 +7,7 @@ from helpers import run
 import pipeline
 from anoncore import Transmission
 from pipeline.figures.automatic import figures_for
+from pipeline.figures.plans import cuts_for
 from pipeline.results.table import print_summary
 
 
@@ -32,6 +33,7 @@ from pipeline.results.table import print_summary
         ("mobility", ["der_and_coded_bler", "ser", "der_by_detector"]),
         ("observers", ["der_and_coded_bler", "ser"]),
         ("pads", ["der_and_coded_bler", "ser"]),
+        ("earlier_work", ["frontier", "der_by_detector"]),
     ],
 )
 def test_a_shipped_sweep_draws_a_few_figures(store, sweep, stems):
@@ -132,3 +134,18 @@ def test_paired_keys_are_named_and_skipped_cells_left_out(store, capsys):
     printed = capsys.readouterr().out
     assert ["4", "2", "0", "-", "-"] in [line.split()[:5] for line in printed.splitlines()]
     assert "\n8 trials a point." in printed
+
+
+def test_a_title_names_a_paired_key_once(store):
+    params = {"precoder": "zf", "n_rx": [8, 10], "n_tx": [4, 6], "snr_db": [0, 1, 2, 3, 4], "evm": 0.1}
+    params["detector"] = ["glrt", "subspace", "least_distance", "replay"]  # which leave the sizes no room
+    results = run(store, trials=1, params=params, paired=[["n_rx", "n_tx"]])
+    (title,) = (cut.title for cut in cuts_for(results) if cut.stem == "der_by_detector")
+    assert title.count("$N_r$") == title.count("$N_t$") == 1 and "EVM" in title
+
+
+@pytest.mark.parametrize(("snrs", "is_noted"), [([0, 5], False), ([0, 5, 60], True)])
+def test_a_tradeoff_says_that_it_leaves_out_points_without_errors(store, snrs, is_noted):
+    results = run(store, trials=16, params={"precoder": "zf", "snr_db": snrs})
+    notes = pipeline.figures.tradeoff(results).legends[0].get_title().get_text()
+    assert ("without symbol errors" in notes.replace("\n", " ")) == is_noted
