@@ -1,5 +1,6 @@
 import locale
 import os
+import shutil
 import sys
 from types import ModuleType
 
@@ -9,6 +10,11 @@ if locale.getencoding().lower() != "utf-8":  # as on Windows. The tests read the
 
 import numpy as np
 import pytest
+
+BROWSER_FLAGS = (
+    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update "
+    "disable-sync window-size=1300,1000"
+)
 
 
 @pytest.fixture
@@ -36,3 +42,18 @@ def no_waiting_for_the_disk(monkeypatch):
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "results.zarr"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    webdriver = pytest.importorskip("selenium.webdriver")
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        pytest.skip("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in BROWSER_FLAGS.split() + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        driver.set_script_timeout(200)
+        yield driver

@@ -5,6 +5,9 @@ import inspect
 import math
 import re
 
+from docutils import nodes
+from sphinx.util.docutils import SphinxRole
+
 from pipeline.commands import help
 from pipeline.config.checks import Bounded
 from pipeline.config.compose import compose
@@ -16,26 +19,46 @@ from pipeline.store.contents import Contents
 
 PUBLIC_MODULES = ("pipeline", "pipeline.figures", "anoncore")
 WITH_EVERY_VARIABLE = ["params.code=ldpc", "params.detector=replay", "params.noise_model=independent"]
+KEY_HEADS = ["Key and default", "Meaning"]
 COMPANIONS = ("{}_low", "{}_high", "{}_se", "n_{}_trials")
 
 
+class Entry(SphinxRole):
+    """{key-entry}`NAME=DEFAULT` is a link to itself, at `#NAME`, and the search lists it as a key."""
+
+    def run(self):
+        kind, name = self.name.removesuffix("-entry"), self.text.partition("=")[0]
+        link = nodes.reference("", "", nodes.literal(text=self.text), refid=name)
+        domain = self.env.get_domain("std")
+        if (kind, name) not in domain.objects:  # Two kinds of cluster share some keys.
+            link["ids"].append(name)
+            domain.note_object(kind, name, name)
+        return [link], []
+
+
 def setup(app):
+    for kind in ("key", "variable"):
+        app.add_object_type(kind, kind)
+        app.add_role(f"{kind}-entry", Entry())
     app.connect("source-read", _fill)
     app.connect("autodoc-process-docstring", _keep_plain, priority=100)  # before Napoleon adds its markup
 
 
 def keys():
-    rows = [[f"`params.{name}`", f"`{p.default}`", _values(p), _meaning(p)] for name, p in PARAMETERS.items()]
+    rows = [
+        [_key(f"params.{name}", str(p.default)), f"{_meaning(p)}<br>Values: {_values(p)}"]
+        for name, p in PARAMETERS.items()
+    ]
     yield "## The model\n\nEach takes a value, a list or a range. A list or range becomes a dimension."
-    yield _table(["Key", "Default", "Values", "Meaning"], rows)
+    yield _table(KEY_HEADS, rows)
     yield "## The run"
     yield _key_table(help.run_keys())
     for group in GROUPS:
-        yield f"## {group.capitalize()}s"
+        yield f"## {group.capitalize()}s\n\nChoose one with {_key(group)}."
         for option in help.options(group):
             yield f"### `{group}={option.name}`\n\n{_text(option.summary)}"
             yield _key_table(option.keys) if option.keys else ""
-    yield "## Sweeps"
+    yield f"## Sweeps\n\nGive {_key('+sweep')} one of these names, or the path of your own file."
     yield _table(["Sweep", "What it runs"], [[f"`+sweep={n}`", _text(s)] for n, s in help.sweeps().items()])
 
 
@@ -44,12 +67,12 @@ def variables():
     results = dataset.of(Contents(experiment, experiment.tally.empty())).data_vars
     companions = {name: [c for form in COMPANIONS if (c := form.format(name)) in results] for name in results}
     rows = [
-        [f"`{name}`", _text(results[name].long_name), results[name].units.strip("1"), _codes(others)]
+        [f"{{variable-entry}}`{name}`", _described(results[name], others)]
         for name, others in companions.items()
         if not any(name in each for each in companions.values())
     ]
     yield "`_low` and `_high` are 95 % limits, `_se` is a standard error, `n_…_trials` a count of trials."
-    yield _table(["Variable", "Meaning", "Unit", "Comes with"], rows)
+    yield _table(["Variable", "Meaning"], rows)
 
 
 def functions():
@@ -95,9 +118,17 @@ def _meaning(parameter):
     return _text((parameter.meaning or parameter.long_name) + units)
 
 
+def _described(variable, companions):
+    units = "" if variable.units in ("", "1") else f" ({variable.units})"
+    return _text(variable.long_name + units) + (f"<br>With {_codes(companions)}" if companions else "")
+
+
 def _key_table(keys):
-    rows = [[f"`{key.name}`", f"`{key.default}`" if key.default else "", _text(key.meaning)] for key in keys]
-    return _table(["Key", "Default", "Meaning"], rows)
+    return _table(KEY_HEADS, [[_key(key.name, key.default), _text(key.meaning)] for key in keys])
+
+
+def _key(name, default=""):
+    return f"{{key-entry}}`{name}={default}`" if default else f"{{key-entry}}`{name}`"
 
 
 def _table(heads, rows):

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -32,30 +31,11 @@ SWEPT = {
     "detector": ["glrt", "replay"],
 }
 WORDS = {"glrt": "GLRT", "replay": "Replay"}
-FLAGS = (
-    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update "
-    "disable-sync window-size=1300,1000"
-)
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     return run(tmp_path_factory.mktemp("explorer") / "swept.zarr", params=SWEPT, trials=48)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    webdriver = pytest.importorskip("selenium.webdriver")
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in FLAGS.split() + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        driver.set_script_timeout(200)
-        yield driver
 
 
 def page_of(results):
