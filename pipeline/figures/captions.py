@@ -66,7 +66,8 @@ def note_bounds(panel: Panel, variable: str, side: Side, *, is_on_axis: bool = T
     if bounded := [curve for curve in panel.curves if curve.is_bound]:
         detectors = {curve.detector for curve in bounded}
         why = "the Bayes rule was not run" if detectors == {""} else "the detector is not the Bayes rule"
-        panel.notes["bound"] = f"{name} is {unsafe} bound{among(panel, bounded)}, as {why}"
+        joint = " where" if any(curve.along == "detector" for curve in bounded) else ", as"
+        panel.notes["bound"] = f"{name} is {unsafe} bound{among(panel, bounded)}{joint} {why}"
     genies = {curve.genie for curve in panel.curves} - {Genie.ABSENT}
     what = f"{safe} bound" if genies == {Genie.EXACT} else "no bound here"
     if genies:

@@ -149,3 +149,9 @@ def test_a_tradeoff_says_that_it_leaves_out_points_without_errors(store, snrs, i
     results = run(store, trials=16, params={"precoder": "zf", "snr_db": snrs})
     notes = pipeline.figures.tradeoff(results).legends[0].get_title().get_text()
     assert ("without symbol errors" in notes.replace("\n", " ")) == is_noted
+
+
+def test_a_curve_along_the_detectors_is_a_bound_only_in_part(store):
+    results = run(store, trials=2, params={"detector": ["glrt", "replay"], "noise_model": "independent"})
+    notes = pipeline.figures.rate(results, "der").legends[0].get_title().get_text()
+    assert "upper bound where the detector is not" in notes.replace("\n", " ")
