@@ -13,6 +13,7 @@ extensions = [
     "formulas",
     "navigation",
     "reference",
+    "spacing",
 ]
 exclude_patterns = ["tooling"]
 

@@ -18,7 +18,7 @@ def test_the_tutorial_does_what_it_says(capsys):
     text = (ROOT / "docs/tutorial.md").read_text("utf-8")
     printed, tables = "", 0
     for before, language, code in BLOCK.findall(text):
-        if file := re.search(r"Save this as `(.+?)`", before):
+        if file := re.search(r"Save\s+this\s+as\s+`(.+?)`", before):
             Path(file[1]).write_text(code, "utf-8")
         elif language == "sh":
             words = shlex.split(code)
@@ -33,3 +33,14 @@ def test_the_tutorial_does_what_it_says(capsys):
     assert tables == text.count("```text") > 0
     for name in ("runs/first_report/index.html", "whisper.png", "whisper.pdf", "whisper.csv"):
         assert Path(name).stat().st_size
+
+
+@pytest.mark.system
+def test_the_guides_to_analysis_and_figures_run():
+    names = {}
+    for page in ("analysis.md", "figures.md"):
+        for _, language, code in BLOCK.findall((ROOT / "docs" / page).read_text("utf-8")):
+            if language == "python":
+                exec(code, names)
+    assert "upper bound" in Path("paper/der.txt").read_text("utf-8")
+    assert "ser_epsilon_0.001" in Path("paper/ser.csv").read_text("utf-8")  # the column that pgfplots reads

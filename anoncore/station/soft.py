@@ -34,9 +34,9 @@ def decode_messages(framing: Framing, outputs: Complexes, *, steady: bool) -> In
 def soft_decisions(outputs: Complexes, modulation: str, *, steady: bool) -> Floats:
     """ln p(0)/p(1) of each label's bits, the highest first, (count, n_streams, L, bits of a symbol).
 
-    Gain and noise are fitted to each block alone, by the rules in docs/coding.md. PSK outputs may have any
-    scale, and QAM outputs must have been divided by their gain. `steady` says that one W served the block.
-    Otherwise PSK's gain varies from slot to slot, and QAM's outermost levels may be overshot.
+    Gain and noise are fitted to each block alone, by the rules in docs/soft-decisions.md. PSK outputs may
+    have any scale, and QAM outputs must have been divided by their gain. `steady` says that one W served the
+    block. Otherwise PSK's gain varies from slot to slot, and QAM's outermost levels may be overshot.
 
     >>> outputs = np.array([[[1.1, -0.9, 0.2, -1.3, 0.8, -1.0]]], complex)
     >>> soft_decisions(outputs, "bpsk", steady=True).ravel().round()

@@ -14,4 +14,4 @@ params:
   snr_db: {start: 0, stop: 30, step: 2}
   detector: [least_distance, glrt, replay]
 paired: [[precoder, n_rx, n_tx, n_streams, missing_antennas, combiner, n_aliases]]
-trials: 1000
+trials: 2000

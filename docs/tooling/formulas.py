@@ -5,6 +5,9 @@ import re
 from docutils import nodes
 from latex2mathml.converter import convert
 
+BARS_AND_SLASH = "&#x02016;|&#x0007C;|&#x0002F;"
+FUNCTIONS = "ln|log|exp|cos|cot|sinh|det|max|min"
+
 
 def setup(app):
     app.add_html_math_renderer("mathml", (_inline, None), (_block, None))
@@ -21,8 +24,9 @@ def _block(writer, node):
 
 
 def _mathml(node, display):
-    """Brackets size themselves, since the converter draws a pair of a fixed size unevenly."""
-    latex = re.sub(
-        r"\\[bB]igg?([lr])", lambda found: r"\left" if found[1] == "l" else r"\right", node.astext()
+    """Space and size a few signs as TeX does, since the converter leaves them to the browser."""
+    mathml = convert(node.astext(), display=display)
+    mathml = re.sub(
+        f"<mo>({BARS_AND_SLASH})</mo>", r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>', mathml
     )
-    return convert(latex, display=display)
+    return re.sub(f"<m[io]>({FUNCTIONS})</m[io]>", r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', mathml)

@@ -22,8 +22,8 @@ Location = str | os.PathLike[str]
 def load(store: Location) -> xr.Dataset:
     """A store's dataset, in memory, derived from the counts of one whole save.
 
-    Unlike a lazy `xarray.open_zarr`, it is safe during a run, and it notices damage. docs/store.md lists the
-    variables and their dimensions. The store's location is in `dataset.encoding["source"]`.
+    Unlike a lazy `xarray.open_zarr`, it is safe during a run, and it notices damage. docs/variables.md lists
+    the variables. The store's location is in `dataset.encoding["source"]`.
     It warns of cells that failed the run's self-check, or that an earlier release got wrong.
 
     >>> import pipeline

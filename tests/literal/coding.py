@@ -1,4 +1,7 @@
-"""docs/coding.md. The LDPC code itself is the project's, which its own tests compare with Sionna's."""
+"""docs/coding.md and docs/soft-decisions.md.
+
+The LDPC code itself is the project's, which its own tests compare with Sionna's.
+"""
 
 import hashlib
 from dataclasses import dataclass

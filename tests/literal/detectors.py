@@ -92,7 +92,7 @@ def statistics(s, block, symbols):
 
 
 def is_bayes(s):
-    """docs/threat-model.md, "The receiver"."""
+    """docs/anonymity.md, "What the detector knows"."""
     gives_sounded = s.plugin("channel") and vars(s.plugin("channel").func).get("gives_sounded")
     is_exact = s.csi_error_tx == s.csi_error_rx == s.doppler == 0 and s.estimator == "additive"
     knows_channels = s.detector == "genie" or (is_exact and not gives_sounded)

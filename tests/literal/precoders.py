@@ -65,7 +65,7 @@ def group(s, v):
 
 
 def group_beams(s, members):
-    """V U and γ, as in docs/threat-model.md. Both are zero if the shared space is too small."""
+    """V U and γ, as in docs/model.md. Both are zero if the shared space is too small."""
     _, values, right = np.linalg.svd(np.vstack([outside(h) for h in members]))
     shared = adjoint(right[np.sum(values > designs.NO_LEAK) :])
     if shared.shape[1] < s.n_streams:

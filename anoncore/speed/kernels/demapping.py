@@ -1,9 +1,9 @@
 """The probabilities of the bits in a block of samples, with gain and noise fitted to that block alone.
 
-Both fits are expectation-maximisation with a fixed number of rounds, on WIDTH blocks at once. docs/coding.md
-states the rules. `samples` is (count, groups, members), and each has `dimensions` real parts: with 1, its
-imaginary part is zero. `variance` is that of one real part. `labels` (n_points, n_bits) holds each point's
-bits, and `shares` (count, groups · members, n_bits) gets p(0) + j p(1), up to a common factor.
+Both fits are expectation-maximisation with a fixed number of rounds, on WIDTH blocks at once. The rules are
+in docs/soft-decisions.md. `samples` is (count, groups, members), and each has `dimensions` real parts: with
+1, its imaginary part is zero. `variance` is that of one real part. `labels` (n_points, n_bits) holds each
+point's bits, and `shares` (count, groups · members, n_bits) gets p(0) + j p(1), up to a common factor.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""What the README and docs/price.md say of cover on good radios, and on radios at the limits of 5G NR."""
+"""Cover's rates on good radios, and on radios at the limits of 5G NR, on which docs/anonymity.md rests."""
 
 import numpy as np
 import pytest

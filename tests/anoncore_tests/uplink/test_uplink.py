@@ -151,9 +151,10 @@ def test_wrong_arguments_to_its_methods_are_named():
         uplink.decode(block.received)
 
 
-def test_the_page_prints_what_it_says(capsys):
-    page, names = (ROOT / "docs/library.md").read_text("utf-8"), {}
-    assert (ROOT / "examples/own_cover.py").read_text("utf-8") in page
+@pytest.mark.parametrize("path", ["README.md", "docs/library.md"])
+def test_the_page_prints_what_it_says(capsys, path):
+    page, names = (ROOT / path).read_text("utf-8"), {}
+    assert "```text" in page
     for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(code, names)
     assert capsys.readouterr().out == "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))

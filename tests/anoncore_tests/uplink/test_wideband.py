@@ -81,7 +81,7 @@ def test_a_codeword_spans_the_subcarriers_and_so_survives_a_dead_one():
 
 
 def test_replay_over_subcarriers_attains_the_limit_for_a_pair():
-    """Claim 2 of docs/threat-model.md, with F times the samples."""
+    """Claim 2 of docs/proofs.md, with F times the samples."""
     settings = {"precoder": "group", "masking": "group", "noise_model": "independent", "n_users": 2}
     uplink = Uplink(**settings, n_subcarriers=4, block_length=8, channel=Multipath(), noise_spread_db=0.7)
     block = uplink.send(range(600))

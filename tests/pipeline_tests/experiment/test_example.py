@@ -32,22 +32,6 @@ def link(rng):
     )
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "per_antenna.py",
-        "per_antenna.yaml",
-        "robust.py",
-        "clipped.py",
-        "from_matlab.py",
-        "from_matlab.yaml",
-        "regularised.m",
-    ],
-)
-def test_the_manual_shows_the_file_as_it_is(name):
-    assert Path(name).read_text("utf-8") in (ROOT / "docs/plugins.md").read_text("utf-8")
-
-
 def test_the_limit_holds_and_a_loose_one_gives_p2(store):
     results = run(store, SMALL, "precoders.capped._sweep_.limit=[1,2,8]")
     own, p2 = results.sel(precoder="capped"), results.sel(precoder="anonymous", capped_limit=8)

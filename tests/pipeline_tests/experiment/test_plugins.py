@@ -50,8 +50,6 @@ def mine():
 @pytest.mark.system
 def test_the_documented_example_runs_on_workers():
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-    for name in ("my_algorithms.py", "my_sweep.yaml"):
-        assert Path(name).read_text("utf-8") in (ROOT / "docs/plugins.md").read_text("utf-8")
     result = cli("+sweep=my_sweep.yaml", "trials=32", "output=x.zarr")
     assert result.returncode == 0, result.stderr
     assert "worst-case DER" in result.stdout
