@@ -160,17 +160,11 @@ def test_a_precoder_of_ones_own_carries_pads_like_the_built_in(store):
 
 def test_the_examples_lower_the_total_power_and_turn_the_phase(store):
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-    everyone = ["+sweep=pads", "params.n_aliases=14", "params.snr_db=6", "trials=32"]
-    least = run(
-        store,
-        everyone,
-        "params.precoder=[soft_group,least]",
-        "precoders.least._target_=least_power.LeastPower",
-    )
+    small = ["params.snr_db=6", "params.n_streams=4", "params.code_rate=0.5", "trials=32"]
+    least = run(store, "+sweep=least_power.yaml", small)
     for name in ("radiated_power", "ser"):
         assert least[name].sel(precoder="least") < least[name].sel(precoder="soft_group")
-    phase = {"phase": {"_target_": "phase_error.turned", "_sweep_": {"degrees": [0, 20]}}}
-    turned = run("turned.zarr", everyone, "params.radio=phase", radios=phase)
+    turned = run("turned.zarr", "+sweep=phase_error.yaml", small, "radios.phase._sweep_.degrees=[0,20]")
     assert turned["ser"].sel(phase_degrees=0) == least["ser"].sel(precoder="soft_group")
     assert turned["coded_bler"].sel(phase_degrees=20) > 0.8
 
