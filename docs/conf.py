@@ -29,5 +29,6 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = html_use_index = False
-html_static_path = ["tooling/style.css"]
+html_static_path = ["tooling/style.css", "tooling/menus.js"]
 html_css_files = ["style.css"]
+html_js_files = ["menus.js"]

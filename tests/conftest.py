@@ -10,6 +10,7 @@ if locale.getencoding().lower() != "utf-8":  # as on Windows. The tests read the
 
 import numpy as np
 import pytest
+from selenium import webdriver
 
 BROWSER_FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update "
@@ -46,7 +47,6 @@ def store(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    webdriver = pytest.importorskip("selenium.webdriver")
     if not (shutil.which("chromium") and shutil.which("chromedriver")):
         pytest.skip("needs chromium and chromedriver")
     options = webdriver.ChromeOptions()

@@ -77,7 +77,8 @@ def build(source, target="site"):
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    build(ROOT / "docs", folder)  # `make docs` judges its warnings.
+    result = build(ROOT / "docs", folder)
+    assert result.returncode == 0, result.stderr
     return folder
 
 
@@ -152,7 +153,10 @@ def test_the_menu_of_a_narrow_window_works_by_keyboard(browser, site):
         pytest.fail("Tab does not reach it")
 
     visit(browser, site, "keys.html", 400)
-    tab_to(lambda element: element.get_attribute("id") == "__navigation").send_keys(Keys.SPACE)
+    menu = tab_to(lambda element: element.get_attribute("id") == "__navigation")
+    for key, is_open in [(Keys.ENTER, True), (Keys.ESCAPE, False), (Keys.SPACE, True)]:
+        menu.send_keys(key)
+        assert menu.is_selected() == is_open
     link = tab_to(lambda element: element.get_attribute("textContent") == "Tutorial")
     WebDriverWait(browser, 60).until(lambda _: link.rect["x"] >= 0)
     link.send_keys(Keys.ENTER)
