@@ -14,16 +14,7 @@ from pipeline.figures.slugs import slugs
 from pipeline.figures.wording import Wording, is_numeric, is_worst_case
 from pipeline.results.adversary import detector_axes
 from pipeline.results.names import claim
-from pipeline.results.shown import (
-    OptionOwner,
-    config_of,
-    costs,
-    keys_of,
-    link_rates,
-    swept_options,
-    working_rate,
-)
-from pipeline.results.steps import short_steps
+from pipeline.results.shown import OptionOwner, config_of, costs, link_rates, swept_options, working_rate
 from pipeline.results.thinning import combinations, ignores, thin
 
 MAX_SERIES = len(SAFE_COLOURS)
@@ -172,8 +163,5 @@ def _title(cut: xr.Dataset, plan: Plan, results: xr.Dataset) -> str:
         if name in fixed and (name in plan.dims or fixed[name] != PARAMETERS[name].default)
     }
     shown.pop("detector", None)  # The DER's axis names it.
-    for dim in [dim for dim in shown if keys_of(results, dim) != [dim]]:
-        for key in short_steps(results, dim)[shown[dim]]:  # The step's name has these already.
-            shown.pop(key, None)
     text = Wording(results).settings(shown)
     return text[:1].upper() + text[1:]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pipeline.config.parameters import PARAMETERS
 from pipeline.experiment.outcomes import BY_NAME
 from pipeline.results.shown import config_of, in_sentence, is_genie, keys_of
-from pipeline.results.steps import are_schemes, is_one_number, short_steps
+from pipeline.results.steps import are_schemes, is_one_number, separator, short_steps
 
 _LOG_SPAN = 100  # Values that span two decades are read as logarithmic.
 _AXIS_CHARACTERS = 60  # that fit under a column's axis
@@ -74,8 +74,7 @@ class Wording:
         if (keys := keys_of(self.results, name)) != [name]:
             if are_schemes(self.results, name):
                 return "Scheme"
-            joint = " = " if is_one_number(self.results, name) else ", "
-            label = joint.join(map(self.axis, keys))
+            label = separator(self.results, name).join(map(self.axis, keys))
             return label if printed_length(label) <= _AXIS_CHARACTERS else self.symbol(name)
         described = self.results[name].attrs
         if "shown" in described:  # the value of a crossing
@@ -94,8 +93,7 @@ class Wording:
         if name in self.own:
             return self.own[name]
         if name in self.results.coords and (keys := keys_of(self.results, name)) != [name]:
-            joint = " = " if is_one_number(self.results, name) else ", "
-            return joint.join(self.symbol(key) or self.axis(key) for key in keys)
+            return separator(self.results, name).join(self.symbol(key) or self.axis(key) for key in keys)
         return PARAMETERS[name].symbol if name in PARAMETERS else self._described(name)
 
     def units(self, name: str) -> str:
@@ -127,12 +125,17 @@ class Wording:
         return f"{symbol} = {text} {self.units(name)}".strip()
 
     def settings(self, settings: Mapping[str, Any], without: Collection[str] = ()) -> str:
-        """Write several settings, such as "P2, SNR = 20 dB"."""
+        """Write several settings, such as "P2, SNR = 20 dB". A key in a paired step's name is said there."""
+        paired = {
+            dim: short_steps(self.results, dim)[label]
+            for dim, label in settings.items()
+            if keys_of(self.results, dim) != [dim]
+        }
         texts = []
         for dim, label in settings.items():
-            step = (
-                short_steps(self.results, dim)[label] if keys_of(self.results, dim) != [dim] else {dim: label}
-            )
+            if any(dim in step for step in paired.values()):
+                continue
+            step = paired.get(dim, {dim: label})
             kept = [(name, value) for name, value in step.items() if name not in without]
             if len(kept) > 1 and is_one_number(self.results, dim):
                 texts.append(

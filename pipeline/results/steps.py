@@ -72,6 +72,11 @@ def is_one_number(results: xr.Dataset, dim: str) -> bool:
     return bool(columns) and all(np.array_equal(column, columns[0]) for column in columns)
 
 
+def separator(results: xr.Dataset, dim: str) -> str:
+    """Return what stands between the names of paired keys."""
+    return " = " if is_one_number(results, dim) else ", "
+
+
 def as_numbers(results: xr.Dataset, dim: str) -> xr.Dataset:
     """Label the steps of a dimension that `is_one_number` with that number."""
     return results.assign_coords({dim: (dim, _numbers(results, dim)[0], results[dim].attrs)})

@@ -34,6 +34,7 @@ from pipeline.results.steps import (
     as_numbers,
     is_one_number,
     is_path,
+    separator,
     short_steps,
     steps_of,
     unnamed_keys,
@@ -179,9 +180,7 @@ def _axis_label(results: xr.Dataset, name: str) -> str:
     if are_schemes(results, name):
         return "Scheme"
     if (keys := keys_of(results, name)) != [name]:
-        return (" = " if is_one_number(results, name) else ", ").join(
-            _axis_label(results, key) for key in keys
-        )
+        return separator(results, name).join(_axis_label(results, key) for key in keys)
     axis, declared = results[name], _declared(results, name)
     return _with_units(
         _without_mathematics(declared.label) if declared else axis.attrs.get("long_name", name), axis
