@@ -151,16 +151,16 @@ def _columns(
 
 def _throughput(contents: Contents, stopped_low: Booleans) -> tuple[list[_Column], Collection[str]]:
     """Its columns and their inner axes."""
-    experiment, uncoded = contents.experiment, BY_NAME["bler"]
-    coded = BY_NAME["coded_bler"] if experiment.coded.any() else uncoded
-    inner_axes = experiment.inner_axes(uncoded.depends)
-    rates = (
-        stopping.rate_after_stopping(
-            _fullest(experiment, contents.counts, outcome, inner_axes), experiment, outcome, stopped_low
-        )
-        for outcome in (uncoded, coded)
-    )
-    bits = derived.throughput(experiment, *rates)
+    experiment = contents.experiment
+    inner_axes = experiment.inner_axes(BY_NAME["bler"].depends)
+
+    def rate(outcome: Outcome) -> Estimate:
+        counts = _fullest(experiment, contents.counts, outcome, inner_axes)
+        return stopping.rate_after_stopping(counts, experiment, outcome, stopped_low)
+
+    uncoded = rate(BY_NAME["bler"])
+    coded = rate(BY_NAME["coded_bler"]) if experiment.coded.any() else uncoded
+    bits = derived.throughput(experiment, uncoded, coded)
     return list(_with_limits("throughput", bits, "throughput in error-free blocks", "bit/slot")), inner_axes
 
 
