@@ -43,10 +43,8 @@ def decode(block: Block) -> Decoded:
     if not scheme.receiver:
         estimates = linear_estimates(block, heard)
     steady = block.emission.precoded.answer.weights is not None
-    outputs = finite("the combiner's output", estimates).reshape(-1, *estimates.shape[2:])
-    return Decoded(
-        symbols, _message(block, framing, soft_decisions(outputs, scheme.modulation, steady=steady))
-    )
+    ratios = soft_decisions(estimates.reshape(-1, *estimates.shape[2:]), scheme.modulation, steady=steady)
+    return Decoded(symbols, _message(block, framing, ratios))
 
 
 def _message(block: Block, framing: Framing, ratios: Floats) -> Integers:

@@ -27,7 +27,6 @@ class _Samples(NamedTuple):
 
 def decode_messages(framing: Framing, outputs: Complexes, *, steady: bool) -> Integers:
     """A combiner's outputs (count, n_streams, L) to messages (count, k)."""
-    outputs = finite("the combiner's output", outputs)
     return framing.decode(soft_decisions(outputs, framing.modulation, steady=steady))
 
 
@@ -42,7 +41,7 @@ def soft_decisions(outputs: Complexes, modulation: str, *, steady: bool) -> Floa
     >>> soft_decisions(outputs, "bpsk", steady=True).ravel().round()
     array([ 16., -13.,   3., -18.,  11., -14.])
     """
-    values, points, labels = _split(outputs, modulation)
+    values, points, labels = _split(finite("the combiner's output", outputs), modulation)
     values = _at_unit_size(values) if modulation in PSK else values.clip(-_FAR, _FAR)
     by_slot = modulation in PSK and not steady
     values = values.swapaxes(1, 2) if by_slot else values
